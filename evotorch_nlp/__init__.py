@@ -1,0 +1,22 @@
+"""Tag text by evolutionary search."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .evolve import GA, Exact
+    from .tagging import Tagger
+
+__version__ = "0.1.0"
+__all__ = ["GA", "Exact", "Tagger"]
+
+
+def __getattr__(name: str) -> Any:
+    # Names load on first use, so that the command line can answer --help without torch.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(".tagging" if name == "Tagger" else ".evolve", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

@@ -1,0 +1,3 @@
+"""Compiled kernels: arrays in, arrays out. They import nothing of evotorch_nlp."""
+
+__all__: list[str] = []
