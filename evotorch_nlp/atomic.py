@@ -1,0 +1,88 @@
+"""Write a file so that its name only ever shows complete content."""
+
+import errno
+import io
+import os
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, BinaryIO
+
+_DESCRIPTORS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
+_REMEDIES: dict[int | None, str] = {
+    errno.ENOENT: "its folder does not exist; create it or choose another path",
+    errno.EISDIR: "it is a folder; name a file",
+    errno.ENOSPC: "the disk is full; free some space or choose another path",
+}
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """Yield a binary file that takes the place of `path` if the block succeeds.
+
+    An existing file keeps its mode, and a symbolic link keeps pointing at it. Devices and pipes
+    cannot be replaced, so they are written directly.
+    """
+    name = os.fspath(path)
+    with _naming(name):
+        mode = _existing_mode(name)
+    if name.startswith(_DESCRIPTORS) or (mode is not None and not stat.S_ISREG(mode)):
+        with io.BufferedWriter(_File(name, "a", name)) as direct:
+            yield direct
+        return
+
+    target = os.path.realpath(name)
+    folder, base = os.path.split(target)
+    temporary = os.path.join(folder, f".{base[:40]}.{os.urandom(6).hex()}.part")
+    try:
+        with io.BufferedWriter(_File(temporary, "x", name)) as file:
+            if mode is not None:
+                with suppress(OSError):  # Some file systems have no modes.
+                    os.chmod(temporary, stat.S_IMODE(mode))
+            yield file
+            if not file.closed:
+                file.flush()
+                with _naming(name):
+                    os.fsync(file.fileno())
+        with _naming(name):
+            os.replace(temporary, target)
+    finally:
+        with suppress(OSError):
+            os.unlink(temporary)
+
+
+def _existing_mode(name: str) -> int | None:
+    if not os.path.basename(name) or os.path.isdir(name):
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
+    try:
+        mode = os.stat(name).st_mode
+    except FileNotFoundError:
+        return None
+    if not os.access(name, os.W_OK):  # A rename would succeed even over a read-only file.
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+    return mode
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    """Restate an OSError in terms of the path that the user gave."""
+    try:
+        yield
+    except OSError as error:
+        cause = _REMEDIES.get(error.errno, f"{error.strerror}; choose another path")
+        restated = type(error)(f"cannot write {name}: {cause}")
+        restated.errno = error.errno
+        raise restated from None
+
+
+class _File(io.FileIO):
+    """A raw file whose errors name the user's path, not the temporary one."""
+
+    def __init__(self, path: str, mode: str, shown: str) -> None:
+        self._shown = shown
+        with _naming(shown):
+            super().__init__(path, mode)
+
+    def write(self, data: Any) -> int:
+        with _naming(self._shown):
+            return super().write(data)

@@ -1,0 +1,6 @@
+"""Read corpora, and split raw text into sentences and words."""
+
+from .reading import read_tagged
+from .text import Token, tokenize
+
+__all__ = ["Token", "read_tagged", "tokenize"]

@@ -1,0 +1,13 @@
+"""The tag sets that can be recognised on sight."""
+
+# ruff: noqa: SIM905
+
+UNIVERSAL = frozenset(
+    "ADJ ADP ADV AUX CCONJ DET INTJ NOUN NUM PART PRON PROPN PUNCT SCONJ SYM VERB X".split()
+)
+PENN = frozenset(
+    "CC CD DT EX FW IN JJ JJR JJS LS MD NN NNP NNPS NNS PDT POS PRP PRP$ RB RBR RBS RP SYM TO UH "
+    "VB VBD VBG VBN VBP VBZ WDT WP WP$ WRB".split()
+)
+COMMON_BROWN = frozenset("AT BEDZ BEZ CS HV NP PP$ PPO PPS PPSS".split())
+FAMILIAR = UNIVERSAL | PENN | COMMON_BROWN

@@ -1,0 +1,72 @@
+"""The `text` format: raw prose, cut into sentences and words."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .boundaries import split_sentences
+from .sentence import Sentence, Tags
+from .words import split_words
+
+# Control characters, zero-width spaces and stray byte-order marks separate words as spaces do.
+_INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\u200b\ufeff]")
+
+
+class Token(NamedTuple):
+    """A word of raw text: `text[token.start : token.end] == token.word`."""
+
+    word: str
+    start: int
+    end: int
+
+
+@dataclass(slots=True)
+class TextSentence(Sentence):
+    text: str
+    start: int  # Of `text` in its source, in characters.
+    opens_paragraph: bool
+
+    def spans(self) -> list[tuple[int, int]]:
+        """Each word's start and end in the source."""
+        spans, end = [], 0
+        for word in self.words:
+            start = self.text.find(word, end)
+            end = start + len(word)
+            spans.append((self.start + start, self.start + end))
+        return spans
+
+
+def read(chunks: Iterable[str], source: str) -> Iterator[TextSentence]:
+    line, opens_paragraph = 1, True
+    start = 0
+    for piece, closes_paragraph in split_sentences(_INVISIBLE.sub(" ", part) for part in chunks):
+        if text := piece.lstrip():
+            gap = len(piece) - len(text)
+            first_line = line + piece.count("\n", 0, gap)
+            words = split_words(text)
+            yield TextSentence(words, source, first_line, text, start + gap, opens_paragraph)
+            opens_paragraph = False
+        opens_paragraph |= closes_paragraph
+        start += len(piece)
+        line += piece.count("\n")
+
+
+def write(sentence: Sentence, tags: Tags, number: int) -> str:
+    """A sentence as a paragraph of its own, so that it reads back as one."""
+    text = sentence.text if isinstance(sentence, TextSentence) else " ".join(sentence.words)
+    return " ".join(text.split()) + "\n\n" if sentence.words else ""
+
+
+def tokenize(text: str) -> list[list[Token]]:
+    """Split English text into sentences of tokens, as the English Web Treebank does.
+
+    >>> [[token.word for token in sentence] for sentence in tokenize("Don't run. Walk!")]
+    [['Do', "n't", 'run', '.'], ['Walk', '!']]
+    """
+    if not isinstance(text, str):
+        raise TypeError(f"tokenize takes one str, not {type(text).__name__}")
+    return [
+        [Token(word, *span) for word, span in zip(sentence.words, sentence.spans(), strict=True)]
+        for sentence in read([text], "text")
+    ]

@@ -1,0 +1,168 @@
+"""Split a sentence into words by the conventions of the English Web Treebank.
+
+Text is first split at whitespace into runs. Every pattern that can fail after reading ahead
+reads a bounded distance, so time is linear in the length of any run.
+"""
+
+import re
+import unicodedata
+from itertools import accumulate, chain, pairwise
+
+from .english import ABBREVIATIONS, BEFORE_NUMBER, FUSED, PREFIXES
+
+
+def _any_of(words: frozenset[str]) -> str:
+    return "|".join(re.escape(word) for word in sorted(words, key=lambda word: (-len(word), word)))
+
+
+_LETTER = r"[^\W\d_]"
+_ALNUM = r"[^\W_]"
+_END = rf"(?!{_ALNUM})"
+_CLITIC = rf"(?:n't|'(?:s|m|d|re|ve|ll)){_END}"
+_ABBREVIATION = (
+    rf"(?:{_any_of(ABBREVIATIONS)}|(?:{_LETTER}\.){{1,8}}{_LETTER}|(?-i:[A-Z]))\.(?!\.\.)"
+)
+_SUFFIXES = (
+    "com|org|net|edu|gov|mil|info|biz|io|uk|ca|de|au|nz|"
+    "docx?|xlsx?|pptx?|pdf|txt|html?|jpe?g|gif|png|zip|exe|csv|wpd|py"
+)
+_UNITS = "am|pm|[ap]\\.m|k|m|mm|cm|km|kg|mg|ml|g|gb|mb|lbs?|oz|ft|hrs?|mins?|yrs?|mph|mw|bn"
+_TOKEN = re.compile(
+    "|".join(
+        (
+            r"(?:(?:https?|ftps?|file)://|www\.|mailto:)[^<>\"“”]++",  # See _trim_address.
+            r"\w[\w.+%'-]{0,63}+@\w++(?:[.-]\w++)*+",
+            rf"(?:\w[\w-]{{0,62}}+\.){{1,5}}(?:{_SUFFIXES}){_END}(?:/[\w/%=&?#~-]*+(?:\.\w++)*+)?",
+            rf"(?<!\w)[@#]{_LETTER}\w*+",
+            rf"{_ABBREVIATION}(?!{_LETTER}\b)",
+            rf"(?:{_LETTER}\.){{1,8}}{_LETTER}{_END}",
+            rf"(?:b/c|w/o|n/a|c/o|a/c){_END}|w/",
+            _CLITIC,
+            rf"(?<!\w)'(?:\d\ds?|em|til|cause){_END}(?!')",
+            r"\d{1,4}/\d{1,2}/\d{2,4}(?!\d)|\d\d?/\d\d?(?![\d/])",
+            r"(?:\d-)?(?:\d{3}[-/])?\d{3}-\d{4}(?!\d)|\d{5}-\d{4}(?!\d)|\d-\d{4}(?!\d)",
+            r"\d{4}-\d\d-\d\d(?!\d)|\d\d?-\d\d?-\d{2,4}(?!\d)",
+            rf"\d{{1,12}}+(?=(?:{_UNITS}){_END})",
+            rf"\d{{1,3}}0's{_END}",
+            r"(?:\d++(?:[.:]\d++|,\d{3}(?!\d))++|(?<![\w.])\.\d++)(?:(?:st|nd|rd|th)\b)?",
+            rf"(?:(?:{_any_of(PREFIXES)})-(?={_ALNUM})){{0,3}}"
+            rf"{_ALNUM}(?:(?!{_CLITIC})(?:{_ALNUM}|_{{1,2}}(?={_ALNUM})|(?<={_LETTER})'(?={_LETTER})"
+            rf"|(?-i:(?<=[A-Z])&(?=[A-Z]))))*+",
+            rf"[:;=]-?(?:\)++|\(++|(?-i:[DPp]){_END})|:/(?!.)|<3(?!\d)|\^_{{0,8}}\^",
+            r"[.!?]++",
+            r"[-=]++>?|(?P<repeated>[*_+~<>#$/\\`,…—])(?P=repeated)*+|''",
+            r".",
+        )
+    ),
+    re.IGNORECASE,
+)
+_ADDRESS = re.compile(r"[a-z]{3,5}://|www\.|mailto:", re.IGNORECASE)
+_ENDS_IN_ABBREVIATION = re.compile(rf"(?<![\w.'’&]){_ABBREVIATION}\Z", re.IGNORECASE)
+_NUMBERED = re.compile(rf"\b(?:{_any_of(BEFORE_NUMBER)})\Z", re.IGNORECASE)
+_STOP_BEFORE_NUMBER = re.compile(r"\.\s\d")
+_LOOK_ALIKES = {"’": "'", "ʼ": "'", "´": "'", "‐": "-", "‑": "-"}
+_JOINER, _KEYCAP = "\u200d", "\u20e3"
+
+
+class _Memo(dict[str, tuple[str, ...]]):
+    """The words of runs already seen. It forgets them all when full, so its size is bounded."""
+
+    def __missing__(self, run: str) -> tuple[str, ...]:
+        words = (run,) if run.isalpha() and _is_plain(run) else _split_run(run)
+        if len(run) <= 40:
+            if len(self) >= 100_000:
+                self.clear()
+            self[run] = words
+        return words
+
+
+_MEMO = _Memo()
+
+
+def split_words(sentence: str) -> list[str]:
+    """The words of one sentence: all its characters but whitespace, unchanged and in order."""
+    runs = sentence.split()
+    pieces = list(map(_MEMO.__getitem__, runs))
+    if _STOP_BEFORE_NUMBER.search(sentence):
+        for index, (words, after) in enumerate(pairwise(pieces.copy())):
+            if len(words) > 1 and words[-1] == "." and _is_numbered(words[-2], after[0]):
+                pieces[index] = (*words[:-2], words[-2] + ".")
+    words_ = list(chain.from_iterable(pieces))
+    # An abbreviation that ends the sentence gives up its full stop.
+    if len(words_) > 1 and words_[-1][-1] == "." and words_[-1][-2:-1].isalpha():
+        words_[-1:] = words_[-1][:-1], "."
+    return words_
+
+
+def ends_in_abbreviation(run: str, after: str) -> bool:
+    """Whether the full stop that ends `run` belongs to a word, given the text after it."""
+    return bool(_ENDS_IN_ABBREVIATION.search(run)) or _is_numbered(run[:-1], after)
+
+
+def _is_numbered(word: str, after: str) -> bool:
+    return after[0].isdigit() and bool(_NUMBERED.search(word))
+
+
+def _is_plain(letters: str) -> bool:
+    return letters.lower() not in FUSED and "ʼ" not in letters
+
+
+def _split_run(run: str) -> tuple[str, ...]:
+    if run.isascii():
+        cuts = _cuts(run)
+    else:
+        outline, starts = _outline(run)
+        cuts = [starts[cut] for cut in _cuts(outline)]
+    return tuple(run[start:end] for start, end in pairwise(cuts))
+
+
+def _cuts(run: str) -> list[int]:
+    """The start of every word, then the end of the run."""
+    cuts = [0]
+    while match := _TOKEN.match(run, cuts[-1]):
+        word = match[0]
+        if _ADDRESS.match(word):
+            word = _trim_address(word)
+        lengths = FUSED.get(word.lower(), (len(word),))
+        cuts += accumulate(lengths, initial=cuts.pop())
+    return cuts
+
+
+def _trim_address(address: str) -> str:
+    """Drop the punctuation after a URL, but not a bracket that the URL itself opened."""
+    end = len(address.rstrip(".,;:!?')]}*…»"))
+    for opener, closer in ("()", "[]"):
+        if address.startswith(closer, end) and address.count(opener) > address.count(
+            closer, 0, end
+        ):
+            end += 1
+    return address[:end]
+
+
+def _outline(run: str) -> tuple[str, list[int]]:
+    """One stand-in for each character as a reader sees it, and where in `run` each starts.
+
+    The patterns then need not know about combining accents, emoji sequences or curly apostrophes.
+    """
+    outline: list[str] = []
+    starts: list[int] = []
+    for index, character in enumerate(run):
+        if index and _extends(run, index, starts[-1]):
+            if character == _KEYCAP:
+                outline[-1] = _KEYCAP
+        else:
+            outline.append(_LOOK_ALIKES.get(character, character))
+            starts.append(index)
+    return "".join(outline), [*starts, len(run)]
+
+
+def _extends(run: str, index: int, start: int) -> bool:
+    character = run[index]
+    category = unicodedata.category(character)
+    if category in ("Mn", "Mc", "Me", "Cf") or "\U0001f3fb" <= character <= "\U0001f3ff":
+        return True
+    if run[index - 1] == _JOINER:
+        return category in ("So", "Sm", "Cn")
+    return index == start + 1 and all(
+        "\U0001f1e6" <= half <= "\U0001f1ff" for half in run[start : index + 1]
+    )
