@@ -4,6 +4,7 @@ import errno
 import io
 import os
 import stat
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, BinaryIO
@@ -26,7 +27,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     name = os.fspath(path)
     with _naming(name):
         mode = _existing_mode(name)
-    if name.startswith(_DESCRIPTORS) or (mode is not None and not stat.S_ISREG(mode)):
+    if _is_direct(name, mode):
         with io.BufferedWriter(_File(name, "a", name)) as direct:
             yield direct
         return
@@ -49,6 +50,18 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             os.unlink(temporary)
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Raise now the OSError that `replacing(path)` would raise after a long computation."""
+    name = os.fspath(path)
+    with _naming(name):
+        if not _is_direct(name, _existing_mode(name)):
+            tempfile.TemporaryFile(dir=os.path.dirname(os.path.realpath(name))).close()
+
+
+def _is_direct(name: str, mode: int | None) -> bool:
+    return name.startswith(_DESCRIPTORS) or (mode is not None and not stat.S_ISREG(mode))
 
 
 def _existing_mode(name: str) -> int | None:

@@ -102,7 +102,7 @@ def check_cells(sentence: Sentence, cells: Sequence[str], kind: str) -> None:
     if joined.isprintable() and " " not in joined and all(cells):
         return
     for cell in cells:
-        if "\t" in cell or cell.splitlines() != [cell.strip()]:
+        if "\t" in cell or len(cell.splitlines()) != 1 or cell != cell.strip().lstrip("\ufeff"):
             raise sentence.error(
                 f"the {kind} {quoted(cell)} is empty, holds a tab or a line break, or has "
                 "whitespace at an end, which a column cannot hold; correct it"

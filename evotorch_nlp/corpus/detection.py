@@ -43,11 +43,18 @@ def detect(name: str, head: str, needs_tags: bool = False) -> str:
         return "tagged"
     if _is_conll(lines, needs_tags):
         return "conll"
-    sample = "\n".join(filled)
+    return "tokens" if _is_tokens(filled) else "text"
+
+
+def _is_tokens(lines: Sequence[str]) -> bool:
+    """Whether punctuation stands apart from words, on lines short enough to be sentences."""
+    sample = "\n".join(lines)
     detached = len(_DETACHED.findall(sample))
-    if detached > 10 * len(_ATTACHED.findall(sample)) and 4 * detached >= len(filled):
-        return "tokens"
-    return "text"
+    return (
+        detached > 5 * len(_ATTACHED.findall(sample))
+        and 4 * detached >= len(lines)
+        and len(sample) < 5000 * len(lines)
+    )
 
 
 def _is_conllu(lines: Sequence[str]) -> bool:

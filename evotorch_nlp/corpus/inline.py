@@ -58,7 +58,7 @@ def _joined(sentence: Sentence, items: Sequence[str], kind: str) -> str:
     line = " ".join(items)
     if not (line.isprintable() and line.count(" ") == len(items) - 1 and all(items)):
         for item in items:
-            if split_items(item) != [item]:
+            if split_items(item) != [item] or (item is items[0] and item.startswith("\ufeff")):
                 raise sentence.error(
                     f"the {kind} {quoted(item)} is empty or holds whitespace, which a format "
                     "split at spaces cannot write; use --to conllu"

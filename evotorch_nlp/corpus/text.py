@@ -9,8 +9,11 @@ from .boundaries import split_sentences
 from .sentence import Sentence, Tags
 from .words import split_words
 
-# Control characters, zero-width spaces and stray byte-order marks separate words as spaces do.
+# Control characters, zero-width spaces, stray byte-order marks and a terminal's colour codes
+# separate words as spaces do.
 _INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\u200b\ufeff]")
+_COLOUR = re.compile(r"\x1b\[[0-9;]{0,40}[mK]")
+_UNFINISHED_COLOUR = re.compile(r"\x1b(?:\[[0-9;]{0,40})?\Z")
 
 
 class Token(NamedTuple):
@@ -40,7 +43,7 @@ class TextSentence(Sentence):
 def read(chunks: Iterable[str], source: str) -> Iterator[TextSentence]:
     line, opens_paragraph = 1, True
     start = 0
-    for piece, closes_paragraph in split_sentences(_INVISIBLE.sub(" ", part) for part in chunks):
+    for piece, closes_paragraph in split_sentences(_blank_invisible(chunks)):
         if text := piece.lstrip():
             gap = len(piece) - len(text)
             first_line = line + piece.count("\n", 0, gap)
@@ -50,6 +53,17 @@ def read(chunks: Iterable[str], source: str) -> Iterator[TextSentence]:
         opens_paragraph |= closes_paragraph
         start += len(piece)
         line += piece.count("\n")
+
+
+def _blank_invisible(chunks: Iterable[str]) -> Iterator[str]:
+    """Put a space for each invisible character, so that offsets stay as they are."""
+    held = ""
+    for chunk in chunks:
+        text = _COLOUR.sub(lambda code: " " * len(code[0]), held + chunk)
+        unfinished = _UNFINISHED_COLOUR.search(text)
+        held = unfinished[0] if unfinished else ""
+        yield _INVISIBLE.sub(" ", text.removesuffix(held))
+    yield _INVISIBLE.sub(" ", held)
 
 
 def write(sentence: Sentence, tags: Tags, number: int) -> str:

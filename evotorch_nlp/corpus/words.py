@@ -20,20 +20,24 @@ _ALNUM = r"[^\W_]"
 _END = rf"(?!{_ALNUM})"
 _CLITIC = rf"(?:n't|'(?:s|m|d|re|ve|ll)){_END}"
 _ABBREVIATION = (
-    rf"(?:{_any_of(ABBREVIATIONS)}|(?:{_LETTER}\.){{1,8}}{_LETTER}|(?-i:[A-Z]))\.(?!\.\.)"
+    rf"(?:{_any_of(ABBREVIATIONS)}|(?:{_LETTER}\.){{1,8}}{_LETTER}|(?-i:[A-Z]|Mon|Wed))\.(?!\.\.)"
 )
 _SUFFIXES = (
     "com|org|net|edu|gov|mil|info|biz|io|uk|ca|de|au|nz|"
     "docx?|xlsx?|pptx?|pdf|txt|html?|jpe?g|gif|png|zip|exe|csv|wpd|py"
 )
-_UNITS = "am|pm|[ap]\\.m|k|m|mm|cm|km|kg|mg|ml|g|gb|mb|lbs?|oz|ft|hrs?|mins?|yrs?|mph|mw|bn"
+_UNITS = (
+    r"am|pm|[ap]\.m|k|m|mm|cm|km|kg|mg|ml|gb|mb|lbs?|oz|ft|hrs?|mins?|yrs?|mph|mw|hz|bn|"
+    "hours?|days?|weeks?|months?|years?"
+)
 _TOKEN = re.compile(
     "|".join(
         (
             r"(?:(?:https?|ftps?|file)://|www\.|mailto:)[^<>\"“”]++",  # See _trim_address.
-            r"\w[\w.+%'-]{0,63}+@\w++(?:[.-]\w++)*+",
-            rf"(?:\w[\w-]{{0,62}}+\.){{1,5}}(?:{_SUFFIXES}){_END}(?:/[\w/%=&?#~-]*+(?:\.\w++)*+)?",
+            r"\w[\w.+%'-]{0,63}+@\w++(?:[.-]\w++)*",
+            rf"(?:\w[\w-]{{0,62}}+\.){{1,5}}(?:{_SUFFIXES}){_END}(?:/[\w/%=&?#~-]*+(?:\.\w++)*)?",
             rf"(?<!\w)[@#]{_LETTER}\w*+",
+            r"(?-i:[a-z]{2,20}+(?:\.[a-z]{2,20}+){2,8}\b|US\$)",
             rf"{_ABBREVIATION}(?!{_LETTER}\b)",
             rf"(?:{_LETTER}\.){{1,8}}{_LETTER}{_END}",
             rf"(?:b/c|w/o|n/a|c/o|a/c){_END}|w/",
@@ -44,22 +48,23 @@ _TOKEN = re.compile(
             r"\d{4}-\d\d-\d\d(?!\d)|\d\d?-\d\d?-\d{2,4}(?!\d)",
             rf"\d{{1,12}}+(?=(?:{_UNITS}){_END})",
             rf"\d{{1,3}}0's{_END}",
-            r"(?:\d++(?:[.:]\d++|,\d{3}(?!\d))++|(?<![\w.])\.\d++)(?:(?:st|nd|rd|th)\b)?",
+            r"(?:\d++(?:[.:]\d++|,\d{3}(?!\d))+|(?<![\w.])\.\d++)(?:(?:st|nd|rd|th)\b)?",
             rf"(?:(?:{_any_of(PREFIXES)})-(?={_ALNUM})){{0,3}}"
             rf"{_ALNUM}(?:(?!{_CLITIC})(?:{_ALNUM}|_{{1,2}}(?={_ALNUM})|(?<={_LETTER})'(?={_LETTER})"
-            rf"|(?-i:(?<=[A-Z])&(?=[A-Z]))))*+",
+            rf"|(?-i:(?<=[A-Z])&(?=[A-Z]))))*",
             rf"[:;=]-?(?:\)++|\(++|(?-i:[DPp]){_END})|:/(?!.)|<3(?!\d)|\^_{{0,8}}\^",
             r"[.!?]++",
-            r"[-=]++>?|(?P<repeated>[*_+~<>#$/\\`,…—])(?P=repeated)*+|''",
+            r"[-=]++>?|(?P<repeated>[*_+~<>#$/\\`,…—])(?P=repeated)*|''",
             r".",
         )
     ),
     re.IGNORECASE,
 )
 _ADDRESS = re.compile(r"[a-z]{3,5}://|www\.|mailto:", re.IGNORECASE)
-_ENDS_IN_ABBREVIATION = re.compile(rf"(?<![\w.'’&]){_ABBREVIATION}\Z", re.IGNORECASE)
+_ENDS_IN_ABBREVIATION = re.compile(rf"(?<![\w.'&]){_ABBREVIATION}\Z", re.IGNORECASE)
 _NUMBERED = re.compile(rf"\b(?:{_any_of(BEFORE_NUMBER)})\Z", re.IGNORECASE)
 _STOP_BEFORE_NUMBER = re.compile(r"\.\s\d")
+_TYPED_APOSTROPHE = re.compile(r"(?<=\w)`(?=\w)")
 _LOOK_ALIKES = {"’": "'", "ʼ": "'", "´": "'", "‐": "-", "‑": "-"}
 _JOINER, _KEYCAP = "\u200d", "\u20e3"
 
@@ -87,15 +92,16 @@ def split_words(sentence: str) -> list[str]:
         for index, (words, after) in enumerate(pairwise(pieces.copy())):
             if len(words) > 1 and words[-1] == "." and _is_numbered(words[-2], after[0]):
                 pieces[index] = (*words[:-2], words[-2] + ".")
-    words_ = list(chain.from_iterable(pieces))
+    found = list(chain.from_iterable(pieces))
     # An abbreviation that ends the sentence gives up its full stop.
-    if len(words_) > 1 and words_[-1][-1] == "." and words_[-1][-2:-1].isalpha():
-        words_[-1:] = words_[-1][:-1], "."
-    return words_
+    if len(found) > 1 and found[-1][-1] == "." and found[-1][0].isalpha():
+        found[-1:] = found[-1][:-1], "."
+    return found
 
 
 def ends_in_abbreviation(run: str, after: str) -> bool:
     """Whether the full stop that ends `run` belongs to a word, given the text after it."""
+    run = run if run.isascii() else _outline(run)[0]
     return bool(_ENDS_IN_ABBREVIATION.search(run)) or _is_numbered(run[:-1], after)
 
 
@@ -118,6 +124,7 @@ def _split_run(run: str) -> tuple[str, ...]:
 
 def _cuts(run: str) -> list[int]:
     """The start of every word, then the end of the run."""
+    run = _TYPED_APOSTROPHE.sub("'", run)
     cuts = [0]
     while match := _TOKEN.match(run, cuts[-1]):
         word = match[0]
@@ -131,11 +138,8 @@ def _cuts(run: str) -> list[int]:
 def _trim_address(address: str) -> str:
     """Drop the punctuation after a URL, but not a bracket that the URL itself opened."""
     end = len(address.rstrip(".,;:!?')]}*…»"))
-    for opener, closer in ("()", "[]"):
-        if address.startswith(closer, end) and address.count(opener) > address.count(
-            closer, 0, end
-        ):
-            end += 1
+    if address.startswith(")", end) and address.count("(") > address.count(")", 0, end):
+        end += 1
     return address[:end]
 
 
@@ -150,10 +154,18 @@ def _outline(run: str) -> tuple[str, list[int]]:
         if index and _extends(run, index, starts[-1]):
             if character == _KEYCAP:
                 outline[-1] = _KEYCAP
+            elif outline[-1].isalpha():
+                outline[-1] = _foreign_letter(outline[-1])
         else:
-            outline.append(_LOOK_ALIKES.get(character, character))
+            plain = _LOOK_ALIKES.get(character, character)
+            outline.append(_foreign_letter(plain) if plain.isalpha() and plain > "z" else plain)
             starts.append(index)
     return "".join(outline), [*starts, len(run)]
+
+
+def _foreign_letter(letter: str) -> str:
+    """A letter of the same case, so that an accent counts the same composed or not."""
+    return "Q" if letter.isupper() else "q"
 
 
 def _extends(run: str, index: int, start: int) -> bool:

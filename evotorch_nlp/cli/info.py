@@ -1,0 +1,43 @@
+"""`evotorch-nlp info`."""
+
+import platform
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from . import options
+from .messages import PROGRAM, print_table
+from .taggers import column_of
+
+
+def info(
+    model: Annotated[
+        str | None, typer.Argument(metavar="MODEL", help="Describe this model in full.")
+    ] = None,
+    device: options.Device = "auto",
+    backend: options.Backend = "auto",
+) -> None:
+    """Show versions, the device and backend in use, and the models."""
+    from importlib.metadata import version
+
+    from ..evolve.runtime import Runtime
+    from ..storage import BUNDLED
+    from ..tagging import Tagger
+
+    runtime = Runtime.choose(device, backend)
+    rows: dict[str, object] = {PROGRAM: __version__, "python": platform.python_version()}
+    rows |= {package: version(package) for package in ("torch", "numba", "numpy", "nltk")}
+    rows |= {"device": runtime.device, "backend": runtime.backend, "threads": runtime.threads}
+    rows["bundled models"] = ", ".join(BUNDLED)
+    if model is not None:
+        tagger = Tagger.load(model, device=device, backend=backend)
+        rows |= {
+            "model": model,
+            "fitness": tagger.fitness_model,
+            "column": column_of(tagger),
+            "search": tagger.search,
+            "tags": f"{len(tagger.tagset)}: {' '.join(tagger.tagset)}",
+        }
+        rows |= {key: value for key, value in tagger.metadata.items() if key not in rows}
+    print_table(rows)

@@ -1,0 +1,88 @@
+"""The options that several commands share."""
+
+from collections.abc import Iterable
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from ..corpus.formats import FORMATS
+
+DEFAULT_MODEL = "en-xpos"
+_FORMAT_NAMES = ", ".join(FORMATS)
+
+
+class Column(StrEnum):
+    upos = "upos"
+    xpos = "xpos"
+
+
+def _known_format(name: str | None) -> str | None:
+    if name is not None and name not in FORMATS:
+        raise typer.BadParameter(f"{name!r} is not one of {_FORMAT_NAMES}")
+    return name
+
+
+def parse_settings(pairs: Iterable[str] | None) -> dict[str, str]:
+    settings = {}
+    for pair in pairs or ():
+        key, _, value = pair.partition("=")
+        if not (key.strip() and value.strip()):
+            raise typer.BadParameter(
+                f"{pair!r} is not KEY=VALUE, such as population=40", param_hint="'--set'"
+            )
+        settings[key.strip()] = value.strip()
+    return settings
+
+
+Files = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="FILE", help="Input files. None, or -, is standard input."),
+]
+Output = Annotated[
+    str | None,
+    typer.Option("--output", "-o", metavar="FILE", help="Write here, not to standard output."),
+]
+Model = Annotated[
+    str, typer.Option("--model", metavar="MODEL", help="A bundled model's name, or a model file.")
+]
+FromFormat = Annotated[
+    str | None,
+    typer.Option(
+        "--from",
+        metavar="FORMAT",
+        callback=_known_format,
+        help=f"Input format: {_FORMAT_NAMES}. Detected by default.",
+    ),
+]
+ToFormat = Annotated[
+    str | None,
+    typer.Option(
+        "--to",
+        metavar="FORMAT",
+        callback=_known_format,
+        help="Output format. By default the output's extension decides; "
+        "failing that, conllu and conll stay as they are and the rest become tagged.",
+    ),
+]
+Encoding = Annotated[
+    str | None,
+    typer.Option("--encoding", metavar="NAME", help="Input encoding. Detected by default."),
+]
+Search = Annotated[
+    str | None,
+    typer.Option("--search", metavar="NAME", help="The search, such as ga (the default) or exact."),
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="A setting of the search: population=40. Repeatable."
+    ),
+]
+Seed = Annotated[int, typer.Option("--seed", metavar="N", help="Seed of the random numbers.")]
+Device = Annotated[
+    str, typer.Option("--device", metavar="DEVICE", help="auto, or a torch device: cpu, cuda:0.")
+]
+Backend = Annotated[
+    str, typer.Option("--backend", metavar="NAME", help="What runs the search: auto, numba, torch.")
+]

@@ -1,0 +1,119 @@
+"""`evotorch-nlp train`."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from itertools import chain
+from typing import Annotated
+
+import typer
+
+from ..corpus.conllu import ConlluSentence
+from . import options
+from .files import STANDARD, check_output, name_of, read_files
+from .messages import report
+
+PartlyTagged = list[tuple[str, str | None]]
+
+
+class Fitness(StrEnum):
+    learned = "learned"
+    counts = "counts"
+
+
+def train_tagger(
+    output: Annotated[
+        str, typer.Option("--output", "-o", metavar="MODEL", help="The model file to write.")
+    ],
+    files: options.Files = None,
+    fitness: Annotated[Fitness, typer.Option(help="The fitness model.")] = Fitness.learned,
+    column: Annotated[
+        options.Column | None,
+        typer.Option(help="The CoNLL-U column to learn. By default, upos."),
+    ] = None,
+    context: Annotated[
+        str, typer.Option(metavar="L-R", help="How many tags to the left and right are context.")
+    ] = "1-1",
+    dev: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Tagged sentences held out from training.")
+    ] = None,
+    lexicon: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE", help="A tagged file that fixes its words' candidate tags. Repeatable."
+        ),
+    ] = None,
+    from_format: options.FromFormat = None,
+    encoding: options.Encoding = None,
+    seed: options.Seed = 0,
+    device: options.Device = "auto",
+    backend: options.Backend = "auto",
+) -> None:
+    """Train a tagger for any language and tag set."""
+    widths = re.fullmatch(r"([0-9]{1,9})-([0-9]{1,9})", context)
+    if not widths:
+        raise typer.BadParameter(f"{context!r} is not L-R, such as 2-1", param_hint="'--context'")
+    if output == STANDARD:
+        raise typer.BadParameter("a model needs a file name", param_hint="'--output'")
+    files, lexicon, held_out = files or [STANDARD], lexicon or [], [dev] if dev else []
+    check_output(output, [*files, *held_out, *lexicon])
+    reader = _Reader(from_format, encoding, column.value if column else "upos")
+    sentences = reader.read(files)
+    column_is_known = column is not None or reader.met_conllu
+    dev_sentences = reader.read(held_out) or None
+    counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
+    for word, tag in chain.from_iterable(reader.read(lexicon)):
+        if tag is not None:
+            counts[word][tag] += 1
+
+    from ..tagging import Tagger
+
+    tagger = Tagger.train(
+        sentences,
+        fitness=fitness.value,
+        context=(int(widths[1]), int(widths[2])),
+        lexicon=dict(counts) or None,
+        dev=dev_sentences,
+        seed=seed,
+        device=device,
+        backend=backend,
+        progress=True,
+    )
+    if column_is_known:
+        tagger.metadata["column"] = reader.column
+    tagger.save(output)
+    report("done", f"wrote {output}: {len(tagger.tagset)} tags, from {len(sentences):,} sentences")
+
+
+@dataclass
+class _Reader:
+    format: str | None
+    encoding: str | None
+    column: str
+    met_conllu: bool = False
+
+    def read(self, paths: Sequence[str]) -> list[PartlyTagged]:
+        found = [sentence for path in paths for sentence in self._read_one(path)]
+        if paths and not found:
+            raise ValueError(
+                f"no sentences in {', '.join(map(name_of, paths))}; give a tagged file"
+            )
+        return found
+
+    def _read_one(self, path: str) -> list[PartlyTagged]:
+        found, is_conllu = [], False
+        for sentence in read_files([path], self.format, self.encoding, needs_tags=True):
+            is_conllu = isinstance(sentence, ConlluSentence)
+            if sentence.words:
+                found.append(list(zip(sentence.words, sentence.tags(self.column), strict=True)))
+        if found and not any(tag for _, tag in chain.from_iterable(found)):
+            raise ValueError(
+                f"the {self.column} column of {name_of(path)} has no tags; "
+                "choose the other with --column"
+                if is_conllu
+                else f"{name_of(path)} has words but no tags; put the tags in a second column"
+            )
+        self.met_conllu |= is_conllu
+        return found
