@@ -73,7 +73,7 @@ class _Memo(dict[str, tuple[str, ...]]):
     """The words of runs already seen. It forgets them all when full, so its size is bounded."""
 
     def __missing__(self, run: str) -> tuple[str, ...]:
-        words = (run,) if run.isalpha() and _is_plain(run) else _split_run(run)
+        words = _split_run(run)
         if len(run) <= 40:
             if len(self) >= 100_000:
                 self.clear()
@@ -109,11 +109,21 @@ def _is_numbered(word: str, after: str) -> bool:
     return after[0].isdigit() and bool(_NUMBERED.search(word))
 
 
-def _is_plain(letters: str) -> bool:
-    return letters.lower() not in FUSED and "ʼ" not in letters
+def _is_plain(run: str) -> bool:
+    return run.isalpha() and run.lower() not in FUSED and "ʼ" not in run
+
+
+def _may_abbreviate(letters: str) -> bool:
+    return len(letters) <= 3 or letters.lower() in ABBREVIATIONS
 
 
 def _split_run(run: str) -> tuple[str, ...]:
+    # Most runs are one word, alone or before one mark, and need no pattern.
+    if _is_plain(run):
+        return (run,)
+    stem, mark = run[:-1], run[-1]
+    if _is_plain(stem) and (mark in ',;:!?)"' or (mark == "." and not _may_abbreviate(stem))):
+        return stem, mark
     if run.isascii():
         cuts = _cuts(run)
     else:
