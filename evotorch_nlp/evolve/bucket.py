@@ -1,0 +1,88 @@
+"""Spans of like length as padded tensors, on which populations are drawn and scored."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from .fitness import Fitness
+from .keys import roulette
+from .lattice import Lattice, Spans
+
+
+class Herd(NamedTuple):
+    """Scored individuals. All int64, with leading axes `[B, ...]`, usually `[B, I, P]`."""
+
+    genes: Tensor
+    """[..., L]: codes, 0 past the span's end."""
+    terms: Tensor
+    """[..., L]: each gene's own score."""
+    fitness: Tensor
+
+    def take(self, rows: Tensor) -> "Herd":
+        """The individuals `rows [B, I, M]` of each island."""
+        wide = rows[..., None].expand(*rows.shape, self.genes.shape[-1])
+        return Herd(
+            self.genes.gather(2, wide), self.terms.gather(2, wide), self.fitness.gather(2, rows)
+        )
+
+    def join(self, other: "Herd") -> "Herd":
+        return Herd(*(torch.cat(pair, 2) for pair in zip(self, other, strict=True)))
+
+    def where(self, condition: Tensor, other: "Herd") -> "Herd":
+        """This herd where `condition [B, I, P]` holds, and the other elsewhere."""
+        return Herd(
+            torch.where(condition[..., None], self.genes, other.genes),
+            torch.where(condition[..., None], self.terms, other.terms),
+            torch.where(condition, self.fitness, other.fitness),
+        )
+
+
+class Bucket:
+    """B spans, padded to L genes."""
+
+    def __init__(self, fitness: Fitness, lattice: Lattice, spans: Spans) -> None:
+        self.fitness, self.lattice, self.spans = fitness, lattice, spans
+        self.reach = reach = fitness.left + fitness.right
+        self.length = int(spans.lengths.max())
+        place = torch.arange(-reach, self.length + reach, device=spans.starts.device)
+        # [B, L + 2 reach]: the genes with their surroundings
+        self.around = (spans.starts[:, None] + place).clamp(max=len(lattice.sizes) - 1)
+        self.place = place[reach : reach + self.length]
+        self.positions = self.around[:, reach : reach + self.length]
+        self.mask = self.place < spans.lengths[:, None]
+        self.sizes = torch.where(self.mask, lattice.sizes[self.positions], 1).long()
+        self.free = self.sizes > 1
+        # [B, L + reach]: the genes whose terms depend on the span
+        scored = slice(fitness.left, self.length + 2 * reach - fitness.right)
+        self.scored = self.around[:, scored]
+        self.counted = place[scored] < spans.lengths[:, None] + fitness.left
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def draw(self, bits: Tensor) -> Tensor:
+        """Alleles drawn by weight, one for each random number of `bits [B, ..., L]`."""
+        weights = self.lattice.weights[self.positions].long()
+        drawn = roulette(weights, bits.reshape(len(self), -1, self.length).mT)
+        return (drawn * self.free[..., None]).mT.reshape(bits.shape)
+
+    def decode(self, genes: Tensor) -> Tensor:
+        """Alleles `[B, M, L]` of codes `[B, ..., L]`: a code counts round its gene's alleles."""
+        return genes.reshape(len(self), -1, self.length) % self.sizes[:, None]
+
+    def score(self, genes: Tensor) -> Herd:
+        """Score individuals `[B, ..., L]`."""
+        left, right = self.fitness.left, self.fitness.right
+        alleles = pad(self.decode(genes), (self.reach, self.reach))
+        cells = self.around[:, None] * self.lattice.symbols.shape[1] + alleles
+        terms = self.fitness.terms(self.lattice.symbols.take(cells).long(), self.scored)
+        terms = terms + self.lattice.scores.take(cells.narrow(-1, left, terms.shape[-1]))
+        terms = terms * self.counted[:, None]
+        own = terms.narrow(-1, right, self.length).reshape(genes.shape)
+        return Herd(genes, own, terms.sum(-1).reshape(genes.shape[:-1]))
+
+    def write(self, genes: Tensor, alleles: Tensor) -> None:
+        """Put one individual `[B, L]` a span into the chain's `alleles [N]`."""
+        alleles[self.positions[self.mask]] = self.decode(genes)[:, 0][self.mask].to(alleles.dtype)

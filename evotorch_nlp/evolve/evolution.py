@@ -1,0 +1,103 @@
+"""The evolution loop that every algorithm runs in."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from evotorch_nlp_kernels.cpu import evolution as kernels
+from evotorch_nlp_kernels.cpu.evolution import Schedule
+
+from .bucket import Bucket
+from .fitness import Fitness
+from .keys import Stream, fold, random
+from .lattice import Lattice, Spans, buckets
+from .runtime import Runtime
+from .search import State
+
+
+class Algorithm(NamedTuple):
+    """A search with its settings as integers, which the definition and the kernel both read."""
+
+    step: Callable[[Any, int, Bucket, State, Tensor, int], State]
+    plan: Any
+    schedule: Schedule
+
+
+class Progress(NamedTuple):
+    """How the search of each span went. All int64."""
+
+    generations: Tensor
+    """[S]"""
+    evaluations: Tensor
+    """[S]"""
+    history: Tensor
+    """[S, generations + 1]: the best fitness so far. It has no columns unless asked for."""
+
+
+def evolve(
+    algorithm: Algorithm,
+    fitness: Fitness,
+    lattice: Lattice,
+    spans: Spans,
+    alleles: Tensor,
+    keep_history: bool,
+    runtime: Runtime,
+) -> Progress:
+    """Evolve each span, and write its best individual into `alleles [N]`."""
+    _, plan, schedule = algorithm
+    if runtime.backend == "numba" and len(spans.starts):
+        starts, lengths, keys = (column.numpy() for column in spans)
+        results = kernels.evolve(
+            plan,
+            schedule,
+            fitness.arrays(),
+            lattice.arrays(),
+            (starts, lengths, keys),
+            alleles.numpy(),
+            keep_history,
+            runtime.threads,
+        )
+        return Progress(*map(torch.from_numpy, results))
+    count, columns = len(spans.starts), (schedule.generations + 1) * keep_history
+    zeros = spans.starts.new_zeros
+    progress = Progress(zeros(count), zeros(count), zeros(count, columns))
+    individuals = 2 * schedule.islands * schedule.population * max(schedule.bits, 1)
+    for which in buckets(spans.lengths, max(individuals, lattice.symbols.shape[1])):
+        bucket = Bucket(fitness, lattice, spans.take(which))
+        best, made = _run(algorithm, bucket, columns)
+        bucket.write(best, alleles)
+        for whole, part in zip(progress, made, strict=True):
+            whole[which] = part
+    return progress
+
+
+def _run(algorithm: Algorithm, bucket: Bucket, columns: int) -> tuple[Tensor, Progress]:
+    step, plan, schedule = algorithm
+    device = bucket.positions.device
+    key = fold(bucket.spans.keys[:, None], torch.arange(schedule.islands, device=device))
+    genes = bucket.draw(random(key, 0, Stream.DRAW, schedule.population, bucket.length))
+    if schedule.warm:
+        genes[:, :, 0] = 0
+    state = State(bucket.score(genes), torch.full_like(key, schedule.population), key * 0)
+
+    generations = torch.zeros_like(bucket.spans.keys)
+    evaluations = state.evaluated.sum(1)
+    history = generations.new_zeros(len(bucket), columns)
+    running = bucket.free.any(1)
+    for generation in range(schedule.generations + 1):
+        if generation:
+            stepped = step(plan, schedule.bits, bucket, state, key, generation)
+            state = stepped._replace(herd=stepped.herd.where(running[:, None, None], state.herd))
+            generations += running
+            evaluations += running * state.evaluated.sum(1)
+        fitness = state.herd.fitness.flatten(1)
+        top = fitness.amax(1, keepdim=True)
+        history[:, generation:] = top
+        running = running & ((top - fitness).sum(1) > schedule.tolerance * fitness.shape[1])
+        # Asking makes a device wait for the host, so it is done only now and then.
+        if generation % 8 == 0 and not running.any():
+            break
+    best = state.herd.genes.flatten(1, 2)[torch.arange(len(bucket)), fitness.argmax(1)]
+    return best, Progress(generations, evaluations, history)

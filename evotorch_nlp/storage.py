@@ -1,0 +1,92 @@
+"""Model files: safetensors with a JSON description, a format version and a checksum."""
+
+import json
+import os
+import zlib
+from pathlib import Path
+from typing import Any
+
+import safetensors.torch
+from safetensors import SafetensorError
+from torch import Tensor
+
+FORMAT_VERSION = 1
+BUNDLED = ("en-xpos", "en-upos")
+
+_KEY = "evotorch_nlp"
+
+Config = dict[str, Any]
+Tensors = dict[str, Tensor]
+
+
+def locate(model: str | os.PathLike[str]) -> Path:
+    """The file of a bundled model's name, or of a path."""
+    if isinstance(model, str) and model in BUNDLED:
+        return Path(__file__).parent / "models" / f"{model}.safetensors"
+    path = Path(model)
+    remedy = f"give a model file or one of {', '.join(BUNDLED)}"
+    if path.is_dir():
+        raise IsADirectoryError(f"the model '{path}' is a folder: {remedy}")
+    if not path.exists():
+        raise FileNotFoundError(f"there is no model '{path}': {remedy}")
+    return path
+
+
+def _checksum(config: Config, tensors: Tensors) -> int:
+    total = zlib.crc32(json.dumps(config, sort_keys=True).encode())
+    for name in sorted(tensors):
+        array = tensors[name].numpy()
+        total = zlib.crc32(f"{name} {array.dtype} {array.shape}".encode(), total)
+        total = zlib.crc32(array.tobytes(), total)
+    return total
+
+
+def pack(task: str, config: Config, tensors: Tensors) -> bytes:
+    tensors = {name: tensor.cpu().contiguous() for name, tensor in tensors.items()}
+    header = {
+        "format": FORMAT_VERSION,
+        "task": task,
+        "checksum": _checksum(config, tensors),
+        "config": config,
+    }
+    return safetensors.torch.save(tensors, {_KEY: json.dumps(header, sort_keys=True)})
+
+
+def unpack(data: bytes, task: str, source: object) -> tuple[Config, Tensors]:
+    """Read what `pack` wrote. `source` names the file in errors."""
+    damaged = ValueError(
+        f"'{source}' is damaged or is not an evotorch_nlp model: copy it again, or train a new one"
+    )
+    try:
+        size = int.from_bytes(data[:8], "little")
+        header = json.loads(json.loads(data[8 : 8 + size])["__metadata__"][_KEY])
+        version = header["format"]
+        is_newer = version > FORMAT_VERSION
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise damaged from None
+    if is_newer:
+        raise ValueError(
+            f"'{source}' has model format {version}, newer than the format {FORMAT_VERSION} that "
+            "this version reads: upgrade evotorch-nlp"
+        )
+    try:
+        config, stored_task = header["config"], header["task"]
+        tensors = safetensors.torch.load(data)
+        is_whole = version == FORMAT_VERSION and header["checksum"] == _checksum(config, tensors)
+    except (SafetensorError, ValueError, KeyError, TypeError, RuntimeError):
+        raise damaged from None
+    if not is_whole:
+        raise damaged
+    if stored_task != task:
+        raise ValueError(f"'{source}' holds a {stored_task}, not a {task}: give a {task} model")
+    return config, tensors
+
+
+def prefixed(prefix: str, tensors: Tensors) -> Tensors:
+    return {f"{prefix}.{name}": tensor for name, tensor in tensors.items()}
+
+
+def section(prefix: str, tensors: Tensors) -> Tensors:
+    """The tensors that `prefixed` named."""
+    start = f"{prefix}."
+    return {name.removeprefix(start): tensors[name] for name in tensors if name.startswith(start)}

@@ -1,0 +1,5 @@
+"""Part-of-speech tagging."""
+
+from .tagger import Tagger
+
+__all__ = ["Tagger"]

@@ -1,0 +1,118 @@
+"""Sentences as one flat chain of word-type ids."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, count
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..evolve.lattice import Spans, keyed
+from ..evolve.runtime import Runtime
+from .spelling import Features, features, normalise, spell
+
+
+@dataclass(frozen=True)
+class Batch:
+    """S sentences in a chain of N positions, with a gap before, between and after them.
+
+    A gap is as wide as the model looks, so no computation needs to know where a sentence ends.
+    """
+
+    sentences: Sequence[Sequence[str]]
+    words: list[str]
+    """The V word types, normalised. Type 0 is the gap."""
+    types: Tensor
+    """[N] int32."""
+    starts: Tensor
+    """[S] int64: each sentence's first position."""
+    lengths: Tensor
+    """[S] int64."""
+    runtime: Runtime
+
+    @cached_property
+    def features(self) -> Features:
+        return features(spell(self.words), self.runtime)
+
+    def spans(self, seed: int) -> Spans:
+        """The sentences, each with a random key that hashes the seed and its own words."""
+        types, starts, lengths = (
+            tensor.to(self.runtime.device) for tensor in (self.types, self.starts, self.lengths)
+        )
+        salts = self.features.keys[:, 0].index_select(0, types)
+        return keyed(salts, starts, lengths, seed, self.runtime)
+
+    def attach(self, names: np.ndarray[Any, Any], ids: Tensor) -> list[list[tuple[str, str]]]:
+        """Pair each token with the name of its id in `ids [N]`."""
+        labels = iter(names.take(ids.cpu().numpy()[self.types.numpy() > 0]).tolist())
+        return [list(zip(sentence, labels, strict=False)) for sentence in self.sentences]
+
+    def scatter(self, values: Iterable[int], gap: int) -> Tensor:
+        """`[N]` int64 from one value a token, with `gap` between the sentences."""
+        spread = np.full(len(self.types), gap, np.int64)
+        spread[self.types.numpy() > 0] = np.fromiter(values, np.int64)
+        return torch.from_numpy(spread)
+
+
+def encode(sentences: Sequence[Sequence[str]], gap: int, runtime: Runtime) -> Batch:
+    """Number the word types of some sentences and chain them, `gap` positions apart."""
+    lengths = np.fromiter(map(len, sentences), np.int64, len(sentences))
+    ends = (lengths + gap).cumsum()
+    tokens = int(lengths.sum())
+    index: defaultdict[str, int] = defaultdict(count(1).__next__)
+    try:
+        ids = np.fromiter(map(index.__getitem__, chain.from_iterable(sentences)), np.int32, tokens)
+        words = ["", *index]
+        is_ascii = "".join(words).isascii()
+    except TypeError:
+        token = next(t for t in chain.from_iterable(sentences) if not isinstance(t, str))
+        raise TypeError(
+            f"a token must be a str, not {type(token).__name__} ({token!r:.40}): "
+            "give each sentence as a list of words"
+        ) from None
+    is_token = np.ones(tokens + gap * (len(sentences) + 1), np.bool_)
+    is_token[:gap] = False
+    is_token[ends[:, None] + np.arange(gap)] = False
+    types = np.zeros(len(is_token), np.int32)
+    types[is_token] = ids
+    return Batch(
+        sentences,
+        words if is_ascii else list(map(normalise, words)),
+        torch.from_numpy(types),
+        torch.from_numpy(ends - lengths),
+        torch.from_numpy(lengths),
+        runtime,
+    )
+
+
+def as_sentence(tokens: Any) -> Sequence[Any]:
+    """A sentence as a sequence. Refuses a string, which would be read letter by letter."""
+    if isinstance(tokens, list | tuple):
+        return tokens
+    if isinstance(tokens, str | bytes) or not isinstance(tokens, Iterable):
+        raise TypeError(
+            f"a sentence must be a list of tokens, not {type(tokens).__name__} "
+            f"({tokens!r:.40}): tokenize the text first"
+        )
+    return list(tokens)
+
+
+def groups(sentences: Iterable[Any], positions: int) -> Iterator[list[Sequence[Any]]]:
+    """Consecutive sentences, about `positions` tokens at a time, and always whole."""
+    if isinstance(sentences, str | bytes):
+        raise TypeError("expected a list of sentences, not one string: tokenize the text first")
+    group: list[Sequence[Any]] = []
+    size = 0
+    for tokens in sentences:
+        sentence = tokens if type(tokens) is list else as_sentence(tokens)
+        group.append(sentence)
+        size += len(sentence) + 1
+        if size >= positions:
+            yield group
+            group, size = [], 0
+    if group:
+        yield group

@@ -1,0 +1,84 @@
+"""Callers' limits on the tags that tokens may take."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .batch import Batch
+
+Allowed = Iterable[Sequence[Collection[str] | None] | None]
+Item = TypeVar("Item")
+
+
+class Constraints(NamedTuple):
+    positions: Tensor
+    """[A] int64: the limited tokens' places in the chain."""
+    masks: Tensor
+    """[A, T] bool: the tags that each may take."""
+
+    def to(self, device: torch.device) -> "Constraints":
+        return Constraints(self.positions.to(device), self.masks.to(device))
+
+    def narrow(self, candidates: Tensor) -> Tensor:
+        """`[A, T]`: the allowed tags among `candidates`; where there is none, all allowed tags."""
+        both = self.masks & candidates
+        return torch.where(both.any(1, keepdim=True), both, self.masks)
+
+
+def in_step(name: str, items: Iterator[Item], count: int, before: int) -> list[Item]:
+    """The next `count` entries of the argument `name`, which has one for each sentence."""
+    taken = [item for _, item in zip(range(count), items, strict=False)]
+    if len(taken) < count:
+        raise ValueError(
+            f"{name} has {before + len(taken)} entries, but there are more sentences: "
+            "give one for each sentence"
+        )
+    return taken
+
+
+def tag_id(tag: Any, tag_ids: Mapping[str, int]) -> int:
+    if not isinstance(tag, str) or tag not in tag_ids:
+        raise ValueError(f"{tag!r} is not a tag of this model: choose from tagger.tagset")
+    return tag_ids[tag]
+
+
+def from_allowed(
+    batch: Batch, allowed: Sequence[Any], tag_ids: Mapping[str, int], before: int
+) -> Constraints:
+    """Check one entry of `allowed` for each sentence. `before` sentences precede the batch."""
+    positions: list[int] = []
+    rows: list[int] = []
+    columns: list[int] = []
+    places = zip(allowed, batch.starts.tolist(), batch.lengths.tolist(), strict=True)
+    for number, (limits, start, length) in enumerate(places, before):
+        if limits is None:
+            continue
+        if isinstance(limits, str) or not isinstance(limits, Sequence):
+            raise TypeError(f"allowed[{number}] must be None or a list with an entry a token")
+        if len(limits) != length:
+            raise ValueError(
+                f"allowed[{number}] has {len(limits)} entries for {length} tokens: "
+                "give None or a set of tags for each token"
+            )
+        for place, tags in enumerate(limits):
+            if tags is None:
+                continue
+            if isinstance(tags, str) or not isinstance(tags, Collection):
+                raise TypeError(f"allowed[{number}][{place}] must be a set of tags, not {tags!r}")
+            if not tags:
+                raise ValueError(f"allowed[{number}][{place}] is empty: give None or some tags")
+            columns += (tag_id(tag, tag_ids) for tag in tags)
+            rows += [len(positions)] * len(tags)
+            positions.append(start + place)
+    masks = np.zeros((len(positions), len(tag_ids)), np.bool_)
+    masks[rows, columns] = True
+    return Constraints(torch.tensor(positions, dtype=torch.int64), torch.from_numpy(masks))
+
+
+def from_tags(chain: Tensor, tags: int) -> Constraints:
+    """Hold every token to its tag in `chain [N]`, where `tags` fills the gaps."""
+    positions = (chain < tags).nonzero()[:, 0]
+    return Constraints(positions, chain[positions, None] == torch.arange(tags))

@@ -1,0 +1,78 @@
+"""Words with their candidate tags and how often each was seen."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import repeat
+from numbers import Real
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..storage import Tensors
+from .spelling import normalise
+
+GAP, UNKNOWN = 0, 1
+"""The two rows that stand before the words' own."""
+
+Entries = dict[str, Counter[str]]
+
+
+def checked_entries(lexicon: Mapping[str, Mapping[str, int]]) -> Entries:
+    """A user's lexicon under normalised words. A count below 1 is raised to 1."""
+    if not isinstance(lexicon, Mapping):
+        raise TypeError(f"lexicon must map a word to {{tag: count}}, not be a {type(lexicon)}")
+    entries: Entries = defaultdict(Counter)
+    for word, tags in lexicon.items():
+        if not isinstance(word, str) or not isinstance(tags, Mapping):
+            raise TypeError(f"lexicon must map a word to {{tag: count}}, not {word!r} to {tags!r}")
+        if not tags:
+            raise ValueError(f"the lexicon gives {word!r} no tag: give it one, or leave it out")
+        for tag, count in tags.items():
+            if not (isinstance(tag, str) and isinstance(count, Real) and 0 <= float(count) < 2**31):
+                raise ValueError(
+                    f"the lexicon gives {word!r} {{{tag!r}: {count!r}}}: "
+                    "a tag must be a str, and its count a number from 0 to 2**31"
+                )
+            entries[normalise(word)][tag] += max(1, int(count))
+    return dict(entries)
+
+
+class Lexicon:
+    """Candidate tags as padded rows `[2 + words, C]` int32, the most frequent first."""
+
+    def __init__(self, words: Sequence[str], tensors: Tensors) -> None:
+        self.words = words
+        self._rows = {word: row for row, word in enumerate(words, 2)}
+        sizes = tensors["sizes"]
+        self.sizes = torch.cat([sizes.new_zeros(2), sizes])
+        width = max(1, int(self.sizes.max()))
+        filled = torch.arange(width, device=sizes.device) < self.sizes[:, None]
+        self.tags, self.counts = (
+            sizes.new_zeros(filled.shape).masked_scatter(filled, tensors[name])
+            for name in ("tags", "counts")
+        )
+
+    @staticmethod
+    def tabulate(entries: Entries, tag_ids: Mapping[str, int]) -> tuple[list[str], Tensors]:
+        """The words and tensors from which a `Lexicon` is made."""
+        words = sorted(entries)
+        ranked = [
+            pair
+            for word in words
+            for pair in sorted((-count, tag_ids[tag]) for tag, count in entries[word].items())
+        ]
+        counts, tags = torch.tensor(ranked, dtype=torch.int32).view(-1, 2).unbind(1)
+        sizes = torch.tensor([len(entries[word]) for word in words], dtype=torch.int32)
+        return words, {"sizes": sizes, "tags": tags.contiguous(), "counts": -counts}
+
+    def rows(self, words: Sequence[str]) -> Tensor:
+        """`[V]` int32: the row of each of a batch's word types."""
+        rows = np.fromiter(map(self._rows.get, words, repeat(UNKNOWN)), np.int32, len(words))
+        rows[0] = GAP
+        return torch.from_numpy(rows).to(self.sizes.device)
+
+    def dense(self, rows: Tensor, tags: int) -> Tensor:
+        """`[M, tags]`: the count of every tag for each of `rows [M]`."""
+        counts = self.counts.new_zeros(len(rows), tags)
+        return counts.scatter_add(1, self.tags[rows].long(), self.counts[rows])

@@ -1,0 +1,30 @@
+"""What the tagger asks of a fitness model."""
+
+from enum import Enum, auto
+from typing import Protocol
+
+from ..evolve.fitness import Fitness
+from ..evolve.lattice import Lattice
+from .batch import Batch
+from .constraints import Constraints
+
+
+class Keep(Enum):
+    """Which of a token's candidate tags go into the lattice."""
+
+    LIKELY = auto()
+    """The few that the shortcuts keep."""
+    OPTIMAL = auto()
+    """All that can be part of an optimum."""
+    ALL = auto()
+
+
+class Model(Protocol):
+    @property
+    def gap(self) -> int:
+        """Positions needed between sentences."""
+
+    def space(
+        self, batch: Batch, constraints: Constraints | None, keep: Keep
+    ) -> tuple[Fitness, Lattice]:
+        """The fitness and the candidates of a batch. Tag T, after the last, fills the gaps."""

@@ -1,0 +1,60 @@
+"""The sizes and rates with which the learned model is trained."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from torch import Tensor
+
+
+class WordVectors(NamedTuple):
+    """Pretrained vectors. Their learned projection is folded into the model's own embeddings."""
+
+    words: list[str]
+    table: Tensor
+
+
+@dataclass(frozen=True)
+class Recipe:
+    epochs: int = 12
+    batch: int = 512
+    dimensions: int = 64
+    hidden: int = 256
+    """A multiple of 64."""
+    rate: float = 3e-3
+    embedding_rate: float = 0.05
+    decay: float = 0.05
+    rarity: float = 1.0
+    """A feature seen n times is hidden with probability rarity / (rarity + n)."""
+    feature_dropout: float = 0.1
+    input_dropout: float = 0.2
+    hidden_dropout: float = 0.15
+    smoothing: float = 0.02
+    alone_share: float = 0.25
+    """The share of the loss that ignores the neighbours' tags."""
+    case_share: float = 0.04
+    """The share of sentences shown in upper case, and likewise in lower case."""
+    least_count: int = 1
+    """Rarer features get no embedding, except for the folded word itself."""
+    vectors: WordVectors | None = None
+
+    @classmethod
+    def sized(cls, words: int) -> "Recipe":
+        """Less text gets more epochs, smaller batches and more noise."""
+        scarcity = min(max(math.log10(200_000 / words), 0), 1)
+
+        def between(large: float, small: float) -> float:
+            return large + scarcity * (small - large)
+
+        return cls(
+            epochs=min(max(round(14 * (200_000 / words) ** 0.4), 4), 150),
+            batch=round(between(512, 256)),
+            decay=between(0.05, 0.1),
+            rarity=between(1, 3),
+            feature_dropout=between(0.1, 0.15),
+            input_dropout=between(0.2, 0.4),
+            hidden_dropout=between(0.15, 0.3),
+            smoothing=between(0.02, 0.05),
+            case_share=between(0.03, 0.01),
+            least_count=1 + words // 400_000,
+        )

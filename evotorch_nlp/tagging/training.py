@@ -1,0 +1,72 @@
+"""From tagged sentences to the contents of a model file."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from ..evolve import GA, registry
+from ..evolve.contexts import count_contexts
+from ..evolve.runtime import Runtime
+from ..storage import Config, Tensors, prefixed
+from .batch import encode
+from .counts import WIDEST
+from .examples import TaggedSentences, split
+from .fitting import fit
+from .lexicon import Lexicon, checked_entries
+from .recipe import Recipe
+
+COUNTING_DEFAULTS = {"context": (1, 1), "rare_cut": False, "lexical": False}
+
+
+def train(
+    tagged_sents: TaggedSentences,
+    fitness: str,
+    counting: dict[str, Any],
+    lexicon: Mapping[str, Mapping[str, int]] | None,
+    dev: TaggedSentences | None,
+    seed: int,
+    runtime: Runtime,
+    progress: bool | None,
+    recipe: Recipe | None = None,
+) -> tuple[Config, Tensors]:
+    """`counting` holds the options of the counts model, as `Tagger.train` names them."""
+    if fitness not in ("learned", "counts"):
+        raise ValueError(f"unknown fitness {fitness!r}: choose 'learned' or 'counts'")
+    counting = counting | {"context": _checked_context(counting["context"])}
+    entries = {} if lexicon is None else checked_entries(lexicon)
+    examples = split(tagged_sents)
+    tags = examples.tagset()
+    if not tags:
+        raise ValueError("there is no tagged word to train on: give sentences of (word, tag) pairs")
+    tagset = sorted(tags.union(*entries.values()))
+    tag_ids = {tag: i for i, tag in enumerate(tagset)}
+
+    if fitness == "learned":
+        for name in (name for name in counting if counting[name] != COUNTING_DEFAULTS[name]):
+            warnings.warn(f"{name} has no effect unless fitness is 'counts'", stacklevel=3)
+        held_out = None if dev is None else split(dev)
+        tensors = fit(examples, held_out, tag_ids, seed, runtime, progress, recipe)
+        config: Config = {"scorer": "window", "search": registry.to_json(GA())}
+    else:
+        left, right = counting["context"]
+        chain = examples.chain(encode(examples.words, max(1, left + right), runtime), tag_ids)
+        counts = count_contexts(chain, len(tagset), left, right, counting["rare_cut"])
+        tensors = prefixed("contexts", counts)
+        entries = examples.entries() | entries
+        # Shortcuts come closer to this fitness's optimum, which tags worse than the papers' GA.
+        search = registry.to_json(GA(shortcuts=False))
+        config = {"context": [left, right], "lexical": bool(counting["lexical"]), "search": search}
+    words, candidates = Lexicon.tabulate(entries, tag_ids)
+    config |= {"fitness": fitness, "tagset": tagset, "words": words, "metadata": {}}
+    return config, tensors | prefixed("lexicon", candidates)
+
+
+def _checked_context(context: Any) -> tuple[int, int]:
+    widths = range(WIDEST + 1)
+    if not isinstance(context, tuple | list) or len(context) != 2:
+        raise ValueError(f"context must be a pair (left, right), such as (1, 1), not {context!r}")
+    if context[0] not in widths or context[1] not in widths:
+        raise ValueError(
+            f"context {tuple(context)} is out of range: use 0 to {WIDEST} on each side"
+        )
+    return int(context[0]), int(context[1])

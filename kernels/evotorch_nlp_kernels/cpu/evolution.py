@@ -1,0 +1,120 @@
+"""The whole evolution loop, for one span after another."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import ga
+from .fitness import Fitness
+from .jit import Array, by_type, helper, kernel, spread
+from .keys import DRAW, fold, random, stream
+from .population import Lattice, Pool, Span, allocate, decode, draw, enter, fittest, score
+
+_step = by_type({ga.GAPlan: ga.step})
+
+
+class Schedule(NamedTuple):
+    """What the loop needs to know, whatever the algorithm."""
+
+    population: int
+    """On each island."""
+    generations: int
+    tolerance: int = -1
+    """Stop when the mean fitness is this near the best; never, if it is negative."""
+    bits: int = 0
+    """Bits in a gene, or 0 for the integer coding."""
+    warm: bool = False
+    """The first individual takes every gene's first allele."""
+    islands: int = 1
+
+
+@helper
+def _populate(
+    schedule: Schedule, fitness: Fitness, lattice: Lattice, span: Span, pool: Pool, key: int
+) -> None:
+    for row in range(schedule.islands * span.population):
+        island, p = divmod(row, span.population)
+        drawing = fold(stream(fold(key, island), 0, DRAW), p)
+        for i in range(span.length):
+            pool.genes[row, i] = 0
+        if p > 0 or not schedule.warm:
+            for j in range(span.free):
+                i = pool.free[j]
+                pool.genes[row, i] = draw(lattice, span.start + i, random(drawing, i))
+        score(fitness, lattice, span, pool, row, row - 1)
+
+
+@kernel
+def _evolve(
+    plan: Any,
+    schedule: Schedule,
+    fitness: Fitness,
+    lattice: Lattice,
+    starts: Array,
+    lengths: Array,
+    keys: Array,
+    pool: Pool,
+    alleles: Array,
+    generations: Array,
+    evaluations: Array,
+    history: Array,
+) -> None:
+    size = schedule.population
+    rows = schedule.islands * size
+    for s in range(len(starts)):
+        free = enter(fitness, lattice, pool, starts[s], lengths[s])
+        span = Span(starts[s], lengths[s], free, schedule.bits, size)
+        _populate(schedule, fitness, lattice, span, pool, keys[s])
+        generation, evaluated = 0, rows
+        while True:
+            best = fittest(pool, 0, rows)
+            lag = 0
+            for row in range(rows):
+                lag += pool.fitness[best] - pool.fitness[row]
+            if generation < history.shape[1]:
+                history[s, generation] = pool.fitness[best]
+            if generation == schedule.generations or free == 0 or lag <= schedule.tolerance * rows:
+                break
+            generation += 1
+            for island in range(schedule.islands):
+                key = fold(keys[s], island)
+                evaluated += _step(
+                    plan, fitness, lattice, span, pool, island * size, key, generation
+                )
+        for later in range(generation + 1, history.shape[1]):
+            history[s, later] = pool.fitness[best]
+        generations[s], evaluations[s] = generation, evaluated
+        for i in range(span.length):
+            alleles[span.start + i] = decode(lattice, span.start + i, pool.genes[best, i])
+
+
+def evolve(
+    plan: Any,
+    schedule: Schedule,
+    fitness: Fitness,
+    lattice: Lattice,
+    spans: tuple[Array, Array, Array],
+    alleles: Array,
+    keep_history: bool,
+    threads: int,
+) -> tuple[Array, Array, Array]:
+    """Write each span's best alleles; return its generations, evaluations and history."""
+    count = len(spans[0])
+    results = (
+        np.zeros(count, np.int64),
+        np.zeros(count, np.int64),
+        np.zeros((count, (schedule.generations + 1) * keep_history), np.int64),
+    )
+    rows = (2 * schedule.islands + 1) * schedule.population
+
+    def work(first: int, last: int) -> None:
+        starts, lengths, keys = (column[first:last] for column in spans)
+        length = int(lengths.max())
+        scratch = max(rows, length * max(schedule.bits, 1))
+        pool = allocate(rows, length, fitness.left + fitness.right, scratch)
+        outputs = (result[first:last] for result in results)
+        _evolve(plan, schedule, fitness, lattice, starts, lengths, keys, pool, alleles, *outputs)
+
+    if count:
+        spread(work, count, 4, threads)
+    return results

@@ -1,0 +1,69 @@
+"""How kernels are compiled, cached and spread over the cores.
+
+Kernels are serial, allocate nothing and release the GIL; `spread` runs one on plain threads.
+Numba's own threading layers are avoided, since each is unsafe either across a fork or when two
+Python threads call at once, and starting one changes torch's thread count.
+"""
+
+import zlib
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from numba.extending import overload
+
+Array = np.ndarray[Any, Any]
+Kernel = Callable[..., Any]
+
+# Without its runtime Numba keeps no reference counts, whose atomic updates dominate small calls.
+_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy"}
+_SOURCES = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py"))))
+
+
+def helper(function: Kernel) -> Kernel:
+    """Compile a function that only kernels call."""
+    return numba.njit(**_OPTIONS, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+
+
+def inline(function: Kernel) -> Kernel:
+    """Compile a small helper into each of its callers."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return numba.njit(**_OPTIONS, **options)(function)
+
+
+def kernel(function: Kernel) -> Kernel:
+    """Compile a function that Python calls, and cache it on disk where that is possible."""
+    # Numba's cache overlooks changes in other files, so its entries are named after all of them.
+    function.__qualname__ += f"_{_SOURCES:08x}"
+    try:
+        return numba.njit(**_OPTIONS, cache=True)(function)
+    except RuntimeError:  # No cache directory is writable.
+        return numba.njit(**_OPTIONS)(function)
+
+
+def by_type(choices: dict[type, Kernel]) -> Kernel:
+    """A helper that, when compiled, becomes the choice for its first argument's tuple class."""
+
+    def generic(first: Any, *rest: Any) -> Any:
+        return choices[type(first)](first, *rest)
+
+    def choose(first, *rest):  # type: ignore[no-untyped-def]  # Numba compares the signatures.
+        chosen = choices[first.instance_class]
+        return lambda first, *rest: chosen(first, *rest)
+
+    overload(generic, jit_options={**_OPTIONS, "forceinline": True})(choose)
+    return generic
+
+
+def spread(work: Callable[[int, int], None], count: int, grain: int, threads: int) -> None:
+    """Call `work(first, last)` over `range(count)`, in pieces of at least `grain` items."""
+    pieces = min(count // max(grain, 1), 4 * threads)
+    if threads < 2 or pieces < 2:
+        work(0, count)
+        return
+    edges = [count * piece // pieces for piece in range(pieces + 1)]
+    with ThreadPoolExecutor(min(threads, pieces)) as pool:
+        list(pool.map(work, edges, edges[1:]))

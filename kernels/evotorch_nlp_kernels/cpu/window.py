@@ -1,0 +1,175 @@
+"""The window network fused with pruning: feature hashes in, a lattice out.
+
+Stored models depend on the constants here. Six shares fit in 16 bits, and sums fit in 32.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import Array, inline, kernel, spread
+from .population import Lattice
+from .simd import TILE, multiply, tiles
+
+WINDOW = 5
+FIRST_SHIFT = 10
+MOST_SHARE = 5400
+MOST_HIDDEN = 4095
+
+_BLOCK = 32
+_LOWEST = -(1 << 31)
+
+
+class Network(NamedTuple):
+    keys: Array
+    directory: Array
+    """Where the keys with each value of their top `64 - shift` bits begin."""
+    shift: int
+    embeddings: Array
+    first: Array
+    cases: Array
+    second: Array
+    bias: Array
+
+
+class Chain(NamedTuple):
+    types: Array
+    cases: Array
+    starts: Array
+    lengths: Array
+
+
+class Limits(NamedTuple):
+    masks: Array
+    rows: Array
+    margins: Array
+    half_life: int
+    weight_bits: int
+
+
+def arrange(
+    keys: Array, embeddings: Array, first: Array, cases: Array, second: Array, bias: Array
+) -> Network:
+    """Lay a network's arrays out for the kernels."""
+    bits = len(keys).bit_length()
+    index = np.searchsorted(keys >> 64 - bits, np.arange((1 << bits) + 1) - (1 << bits - 1))
+    layers = tiles(np.concatenate(first, axis=1)), cases, tiles(second), bias
+    return Network(keys, index.astype(np.int32), 64 - bits, embeddings, *layers)
+
+
+@inline
+def _embed(network: Network, keys: Array, word: int, vector: Array) -> None:
+    for d in range(len(vector)):
+        vector[d] = 0 if word else network.embeddings[1, d]
+    for slot in range(keys.shape[1] if word else 0):
+        key = keys[word, slot]
+        bucket = (key >> network.shift) + (len(network.directory) >> 1)
+        for i in range(network.directory[bucket], network.directory[bucket + 1]):
+            if network.keys[i] == key:
+                row = network.embeddings[i + 2]
+                for d in range(len(vector)):
+                    vector[d] += row[d]
+
+
+@kernel
+def _project(
+    network: Network, keys: Array, first: int, last: int, vectors: Array, sums: Array, shares: Array
+) -> None:
+    """Each word type's share of the first layer, at each place in the window."""
+    for block in range(first, last, _BLOCK):
+        count = min(_BLOCK, last - block)
+        for i in range(count):
+            _embed(network, keys, block + i, vectors[i])
+        for tile in range(len(network.first)):
+            for i in range(count):
+                multiply(vectors[i], network.first[tile], sums)
+                out = shares[block + i, tile * TILE :]
+                for j in range(TILE):
+                    share = np.int32(sums[j] + (1 << FIRST_SHIFT - 1)) >> np.int32(FIRST_SHIFT)
+                    out[j] = min(max(np.int32(share), np.int32(-MOST_SHARE)), np.int32(MOST_SHARE))
+
+
+@inline
+def _rank(scores: Array, limits: Limits, position: int, lattice: Lattice) -> None:
+    permitted, most = limits.masks[limits.rows[position]], lattice.symbols.shape[1]
+    peak = top = np.int32(_LOWEST)
+    for tag in range(len(permitted)):
+        peak = max(peak, scores[tag])
+        top = max(top, scores[tag] if permitted[tag] else np.int32(_LOWEST))
+    best = 0
+    while scores[best] != top or not permitted[best]:
+        best += 1
+    margins, kept, size = limits.margins[best], lattice.symbols[position], 0
+    for tag in range(len(permitted)):
+        if top - scores[tag] > margins[tag] or not permitted[tag]:
+            continue
+        at = size
+        while at > 0 and scores[kept[at - 1]] < scores[tag]:
+            if at < most:
+                kept[at] = kept[at - 1]
+            at -= 1
+        if at < most:
+            kept[at] = tag
+            size = min(size + 1, most)
+    for k in range(size):
+        halvings = min((top - scores[kept[k]]) // limits.half_life, limits.weight_bits)
+        lattice.scores[position, k] = scores[kept[k]] - peak
+        lattice.weights[position, k] = 1 << (limits.weight_bits - halvings)
+    lattice.sizes[position] = size
+
+
+@kernel
+def _score(
+    network: Network,
+    shares: Array,
+    chain: Chain,
+    limits: Limits,
+    first: int,
+    last: int,
+    hidden: Array,
+    scores: Array,
+    lattice: Lattice,
+) -> None:
+    types = chain.types
+    for sentence in range(first, last):
+        start, end = chain.starts[sentence], chain.starts[sentence] + chain.lengths[sentence]
+        case = 0
+        for at in range(start, end):
+            case |= chain.cases[types[at]]
+        bias = network.cases[case]
+        for at in range(start, end):
+            a, b, c = shares[types[at - 2], 0], shares[types[at - 1], 1], shares[types[at], 2]
+            d, e = shares[types[at + 1], 3], shares[types[at + 2], 4]
+            for j in range(len(hidden)):
+                total = np.int16(bias[j] + a[j] + b[j] + c[j] + d[j] + e[j])
+                hidden[j] = min(max(total, np.int16(0)), np.int16(MOST_HIDDEN))
+            for tile in range(len(network.second)):
+                multiply(hidden, network.second[tile], scores[tile * TILE :])
+            for tag in range(len(network.bias)):
+                scores[tag] += network.bias[tag]
+            _rank(scores, limits, at, lattice)
+
+
+def lattice(
+    network: Network, keys: Array, chain: Chain, limits: Limits, most: int, threads: int
+) -> Lattice:
+    """The `most` best tags of each token. Gaps get the tag after the last."""
+    units, positions = network.cases.shape[1], len(chain.types)
+    shares = np.empty((len(keys), WINDOW * units), np.int16)
+    symbols, scores, weights = np.zeros((3, positions, most), np.int32)
+    symbols[:, 0] = len(network.bias)
+    found = Lattice(symbols, scores, weights, np.ones(positions, np.int32))
+
+    def project(first: int, last: int) -> None:
+        vectors = np.empty((_BLOCK, network.embeddings.shape[1]), np.int16)
+        _project(network, keys, first, last, vectors, np.empty(TILE, np.int32), shares)
+
+    def score(first: int, last: int) -> None:
+        space = np.empty(units, np.int16), np.empty(len(network.second) * TILE, np.int32)
+        _score(
+            network, shares.reshape(-1, WINDOW, units), chain, limits, first, last, *space, found
+        )
+
+    spread(project, len(keys), 500, threads)
+    spread(score, len(chain.starts), 2000 * len(chain.starts) // positions, threads)
+    return found
