@@ -1,7 +1,7 @@
 import pytest
-from samples import corpus
 
 from evotorch_nlp import Tagger
+from samples import corpus
 
 
 @pytest.fixture(scope="session")

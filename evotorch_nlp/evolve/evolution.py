@@ -47,7 +47,7 @@ def evolve(
 ) -> Progress:
     """Evolve each span, and write its best individual into `alleles [N]`."""
     _, plan, schedule = algorithm
-    if runtime.backend == "numba" and len(spans.starts):
+    if runtime.backend == "numba":
         starts, lengths, keys = (column.numpy() for column in spans)
         results = kernels.evolve(
             plan,

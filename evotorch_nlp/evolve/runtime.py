@@ -23,11 +23,13 @@ class Runtime:
 
     device: torch.device
     backend: str
+    sharers: int = 1
+    """How many batches run at once and divide the threads among them."""
 
     @property
     def threads(self) -> int:
         """Kernels use as many threads as torch does, up to NUMBA_NUM_THREADS."""
-        return int(min(torch.get_num_threads(), numba.config.NUMBA_NUM_THREADS))
+        return max(1, min(torch.get_num_threads(), numba.config.NUMBA_NUM_THREADS) // self.sharers)
 
     @classmethod
     def choose(cls, device: str | torch.device = "auto", backend: str = "auto") -> "Runtime":

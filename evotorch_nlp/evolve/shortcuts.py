@@ -13,25 +13,43 @@ from .lattice import Lattice, Spans, buckets
 from .runtime import Runtime
 
 MOST_ALLELES = 4
-MARGIN = 6 * NAT
+MARGIN = 4 * NAT
 """Pruning keeps a gene's best `MOST_ALLELES` alleles, of those within this of its best."""
 
 _BLOCK = 256
 
 
-def stretches(
-    lattice: Lattice, sequences: Spans, reach: int, runtime: Runtime
-) -> tuple[Spans, Tensor]:
+def settle(
+    fitness: Fitness,
+    lattice: Lattice,
+    sequences: Spans,
+    budget: int,
+    alleles: Tensor,
+    runtime: Runtime,
+) -> tuple[Spans, Tensor, Spans]:
+    """Cut the sequences, and enumerate into `alleles [N]` each stretch of up to `budget` genomes.
+
+    Returns those stretches, how many genomes each has, and the stretches that are left.
+    """
+    if runtime.backend == "numba":
+        owners = sequences.starts.numpy(), sequences.keys.numpy()
+        found = kernels.settle(
+            fitness.arrays(), lattice.arrays(), *owners, budget, alleles.numpy(), runtime.threads
+        )
+        small, large = ([*map(torch.from_numpy, columns)] for columns in found)
+        return Spans(*small[:3]), small[3], Spans(*large[:3])
+    spans, genomes = _stretches(lattice, sequences, fitness.left + fitness.right)
+    is_small = genomes <= budget
+    enumerated, genomes = spans.take(is_small), genomes[is_small]
+    _enumerate(fitness, lattice, enumerated, genomes, alleles)
+    return enumerated, genomes, spans.take(~is_small)
+
+
+def _stretches(lattice: Lattice, sequences: Spans, reach: int) -> tuple[Spans, Tensor]:
     """Cut wherever `reach` genes in a row have one allele, since no term spans such a run.
 
     Returns the stretches that still have a choice, and how many genomes `[S]` each has.
     """
-    if runtime.backend == "numba":
-        found = kernels.stretches(
-            lattice.sizes.numpy(), sequences.starts.numpy(), sequences.keys.numpy(), reach
-        )
-        starts, lengths, keys, genomes = map(torch.from_numpy, found)
-        return Spans(starts, lengths, keys), genomes
     free = (lattice.sizes > 1).nonzero()[:, 0]
     opens = free.diff(prepend=free.new_tensor([-reach - 1])) > reach
     starts, ends = free[opens], free[opens.roll(-1)] + 1
@@ -42,19 +60,10 @@ def stretches(
     return Spans(starts, ends - starts, keys), genomes.clamp(max=kernels.MOST_GENOMES).long()
 
 
-def enumerate_best(
-    fitness: Fitness,
-    lattice: Lattice,
-    spans: Spans,
-    genomes: Tensor,
-    alleles: Tensor,
-    runtime: Runtime,
+def _enumerate(
+    fitness: Fitness, lattice: Lattice, spans: Spans, genomes: Tensor, alleles: Tensor
 ) -> None:
     """Score all `genomes [S]` of each span, and write the first best into `alleles [N]`."""
-    if runtime.backend == "numba":
-        arrays = spans.starts.numpy(), spans.lengths.numpy(), alleles.numpy()
-        kernels.enumerate_best(fitness.arrays(), lattice.arrays(), *arrays, runtime.threads)
-        return
     best = torch.full_like(genomes, IMPOSSIBLE)
     first, most = 0, int(genomes.max()) if len(genomes) else 0
     while first < most:

@@ -1,5 +1,6 @@
 """From a lattice to the best genome of each sequence, by any search."""
 
+from functools import cache
 from typing import NamedTuple
 
 import torch
@@ -13,7 +14,7 @@ from .lattice import Lattice, Spans, buckets
 from .registry import algorithm, uses_shortcuts
 from .runtime import Runtime
 from .search import Search
-from .shortcuts import enumerate_best, stretches
+from .shortcuts import settle
 
 
 class Solution(NamedTuple):
@@ -26,6 +27,13 @@ class Solution(NamedTuple):
     progress: Progress
 
 
+@cache
+def _nothing(device: torch.device) -> Solution:
+    empty = torch.zeros(0, dtype=torch.int64, device=device)
+    spans = Spans(empty, empty, empty)
+    return Solution(empty, spans, empty, spans, Progress(empty, empty, empty[:, None]))
+
+
 def solve(
     search: Search,
     fitness: Fitness,
@@ -35,12 +43,10 @@ def solve(
     keep_history: bool = False,
 ) -> Solution:
     """Search every sequence. For shortcuts, the caller has already pruned the lattice."""
-    nothing = sequences.starts[:0]
-    enumerated, genomes = Spans(nothing, nothing, nothing), nothing
+    _, enumerated, genomes, evolved, progress = nothing = _nothing(runtime.device)
     if isinstance(search, Exact):
-        best = lattice.decode(viterbi(fitness, lattice, sequences, 1, runtime)[0][0])
-        progress = Progress(nothing, nothing, nothing[:, None])
-        return Solution(best, enumerated, genomes, enumerated, progress)
+        best = viterbi(fitness, lattice, sequences, 1, runtime)[0][0]
+        return nothing._replace(symbols=lattice.decode(best))
 
     chosen = algorithm(search)
     schedule = chosen.schedule
@@ -48,14 +54,13 @@ def solve(
         lattice = lattice.head(1 << schedule.bits)
     alleles = torch.zeros_like(lattice.sizes)
     if uses_shortcuts(search):
-        spans, genomes = stretches(lattice, sequences, fitness.left + fitness.right, runtime)
-        small = genomes <= schedule.islands * schedule.population * (schedule.generations + 1)
-        enumerated, genomes, evolved = spans.take(small), genomes[small], spans.take(~small)
-        enumerate_best(fitness, lattice, enumerated, genomes, alleles, runtime)
+        budget = schedule.islands * schedule.population * (schedule.generations + 1)
+        enumerated, genomes, evolved = settle(fitness, lattice, sequences, budget, alleles, runtime)
         chosen = chosen._replace(schedule=schedule._replace(warm=True))
     else:
         evolved = sequences.take(sequences.lengths > 0)
-    progress = evolve(chosen, fitness, lattice, evolved, alleles, keep_history, runtime)
+    if len(evolved.starts):
+        progress = evolve(chosen, fitness, lattice, evolved, alleles, keep_history, runtime)
     return Solution(lattice.decode(alleles), enumerated, genomes, evolved, progress)
 
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, count
+from itertools import chain, count, repeat
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ from ..evolve.lattice import Spans, keyed
 from ..evolve.runtime import Runtime
 from .spelling import Features, features, normalise, spell
 
+_SHARING_PAYS = 2000
+
 
 @dataclass(frozen=True)
 class Batch:
@@ -24,8 +26,10 @@ class Batch:
     """
 
     sentences: Sequence[Sequence[str]]
+    forms: list[str]
+    """The V word types. Type 0 is the gap."""
     words: list[str]
-    """The V word types, normalised. Type 0 is the gap."""
+    """The same, normalised."""
     types: Tensor
     """[N] int32."""
     starts: Tensor
@@ -48,8 +52,18 @@ class Batch:
 
     def attach(self, names: np.ndarray[Any, Any], ids: Tensor) -> list[list[tuple[str, str]]]:
         """Pair each token with the name of its id in `ids [N]`."""
-        labels = iter(names.take(ids.cpu().numpy()[self.types.numpy() > 0]).tolist())
-        return [list(zip(sentence, labels, strict=False)) for sentence in self.sentences]
+        types, labels = self.types.numpy(), ids.cpu().numpy()
+        if len(types) < _SHARING_PAYS or set(map(type, self.forms)) != {str}:
+            tags = iter(names.take(labels[types > 0]).tolist())
+            return list(map(list, map(zip, self.sentences, repeat(tags))))
+        # Equal pairs share one tuple: making and collecting one a token would cost the most of all.
+        codes = types.astype(np.int64) * len(names) + labels * (types > 0)
+        distinct, inverse = np.unique(codes, return_inverse=True)
+        words, labels = np.divmod(distinct, len(names))
+        pairs = zip(np.array(self.forms, object)[words], names[labels], strict=True)
+        shared = np.fromiter(pairs, object, len(distinct)).take(inverse)
+        places = zip(self.starts.tolist(), self.lengths.tolist(), strict=True)
+        return [shared[start : start + length].tolist() for start, length in places]
 
     def scatter(self, values: Iterable[int], gap: int) -> Tensor:
         """`[N]` int64 from one value a token, with `gap` between the sentences."""
@@ -81,6 +95,7 @@ def encode(sentences: Sequence[Sequence[str]], gap: int, runtime: Runtime) -> Ba
     types[is_token] = ids
     return Batch(
         sentences,
+        words,
         words if is_ascii else list(map(normalise, words)),
         torch.from_numpy(types),
         torch.from_numpy(ends - lengths),

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import repeat
+from itertools import chain, repeat
 from numbers import Integral
 from typing import Any
 
@@ -16,6 +16,7 @@ from ..atomic import replacing
 from ..evolve import registry
 from ..evolve.exact import Exact
 from ..evolve.fixed import NAT
+from ..evolve.overlap import overlapped
 from ..evolve.record import Record
 from ..evolve.report import records
 from ..evolve.runtime import Runtime, survive_fork
@@ -174,11 +175,13 @@ class Tagger(TaggerI):
         """
         search = self._search if search is None else registry.checked(search)
         seed = _whole("seed", seed)
-        tagged: list[Tagged] = []
-        for batch, constraints in self._batches(sentences, allowed, _keep(search)):
-            solution = self._solve(batch, constraints, search, seed)
-            tagged += batch.attach(self._names, solution.symbols)
-        return tagged
+
+        def work(job: tuple[Batch, Constraints | None], runtime: Runtime) -> list[Tagged]:
+            batch = replace(job[0], runtime=runtime)
+            return batch.attach(self._names, self._solve(batch, job[1], search, seed).symbols)
+
+        jobs = self._batches(sentences, allowed, _keep(search))
+        return list(chain.from_iterable(overlapped(work, jobs, self._runtime)))
 
     def evolve(
         self,
@@ -250,7 +253,7 @@ class Tagger(TaggerI):
         keep_history: bool = False,
     ) -> Solution:
         space = self._model.space(batch, constraints, _keep(search))
-        return solve(search, *space, batch.spans(seed), self._runtime, keep_history)
+        return solve(search, *space, batch.spans(seed), batch.runtime, keep_history)
 
 
 def _keep(search: Search) -> Keep:

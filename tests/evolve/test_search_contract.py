@@ -4,7 +4,6 @@ import itertools
 
 import pytest
 import torch
-from samples import NUMBA, TORCH, problem
 
 from evotorch_nlp import GA, Exact
 from evotorch_nlp.evolve import contexts, lattice, registry
@@ -12,6 +11,7 @@ from evotorch_nlp.evolve.bucket import Bucket
 from evotorch_nlp.evolve.exact import viterbi
 from evotorch_nlp.evolve.fixed import IMPOSSIBLE
 from evotorch_nlp.evolve.solve import first_fitness, solve
+from samples import NUMBA, TORCH, problem
 
 SEARCHES = [
     GA(generations=12, shortcuts=False),

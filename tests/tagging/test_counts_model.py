@@ -6,9 +6,9 @@ import random
 from collections import Counter
 
 import pytest
-from samples import WORDS, accuracy, corpus, tags, words
 
 from evotorch_nlp import GA, Exact, Tagger
+from samples import WORDS, accuracy, corpus, tags, words
 
 TRAIN = corpus(60, seed=2)
 FIRST_DRAW = GA(population=2, generations=0, shortcuts=False)

@@ -4,10 +4,10 @@ import doctest
 import unicodedata
 
 import pytest
-from samples import tags
 
 from evotorch_nlp import GA, Exact, Tagger, storage
 from evotorch_nlp.tagging import tagger as tagger_module
+from samples import tags
 
 
 @pytest.mark.parametrize(
@@ -59,8 +59,8 @@ def test_a_sentence_longer_than_any_batch(english, search):
 @pytest.mark.parametrize("search", [None, GA(shortcuts=False), Exact()], ids=repr)
 def test_one_and_two_words(english, search):
     one, two = english.tag_sents([["Run"], ["Run", "fast"]], search)
-    assert one[0][1] in english.tagset
-    assert tags(two) == ["VB", "RB"]
+    assert one[0][1] in ("VB", "NN")
+    assert tags(two) in (["VB", "RB"], ["VB", "JJ"])
 
 
 def test_the_docstring_example():

@@ -3,7 +3,6 @@ import random
 
 import pytest
 import torch
-from samples import NUMBA, TORCH, accuracy, corpus, words
 
 from evotorch_nlp import Exact, Tagger
 from evotorch_nlp.evolve.fixed import NAT
@@ -17,6 +16,7 @@ from evotorch_nlp.tagging.network import Network
 from evotorch_nlp.tagging.recipe import Recipe, WordVectors
 from evotorch_nlp.tagging.spelling import features, spell
 from evotorch_nlp.tagging.window import WindowScorer
+from samples import NUMBA, TORCH, accuracy, corpus, words
 
 ODD = [
     "",

@@ -10,10 +10,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import torch
 from nltk.tag.api import TaggerI
-from samples import accuracy, corpus, tags, words
 
 from evotorch_nlp import GA, Exact, Tagger
 from evotorch_nlp.tagging import tagger as tagger_module
+from samples import accuracy, corpus, tags, words
 
 GOLD = corpus(40, seed=9, longest=25)
 TEXT = [*words(GOLD), [], ["kor"], ["unseen", "", "kor", "other"]]

@@ -115,6 +115,5 @@ def evolve(
         outputs = (result[first:last] for result in results)
         _evolve(plan, schedule, fitness, lattice, starts, lengths, keys, pool, alleles, *outputs)
 
-    if count:
-        spread(work, count, 4, threads)
+    spread(work, count, 4, threads)
     return results

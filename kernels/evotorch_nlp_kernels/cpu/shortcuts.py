@@ -28,15 +28,6 @@ def _stretches(sizes: Array, owners: Array, owner_keys: Array, reach: int, found
     return last + 1
 
 
-def stretches(sizes: Array, owners: Array, owner_keys: Array, reach: int) -> Array:
-    """`[4, S]`: each stretch's start, length, key and number of genomes.
-
-    `owners` holds the starts of the sequences that are cut.
-    """
-    found = np.empty((4, len(sizes) // (reach + 1) + 1), np.int64)
-    return found[:, : _stretches(sizes, owners, owner_keys, reach, found)]
-
-
 @kernel
 def _enumerate(
     fitness: Fitness, lattice: Lattice, starts: Array, lengths: Array, pool: Pool, alleles: Array
@@ -69,14 +60,29 @@ def _enumerate(
                     break
 
 
-def enumerate_best(
-    fitness: Fitness, lattice: Lattice, starts: Array, lengths: Array, alleles: Array, threads: int
-) -> None:
-    """Write the best alleles of each span, by trying them all."""
+def settle(
+    fitness: Fitness,
+    lattice: Lattice,
+    owners: Array,
+    owner_keys: Array,
+    budget: int,
+    alleles: Array,
+    threads: int,
+) -> tuple[Array, Array]:
+    """Cut the sequences that start at `owners`, and write the best alleles of small stretches.
+
+    Returns the small stretches and the others, each `[4, S]`: start, length, key and genomes.
+    """
+    reach = fitness.left + fitness.right
+    found = np.empty((4, len(alleles) // (reach + 1) + 1), np.int64)
+    found = found[:, : _stretches(lattice.sizes, owners, owner_keys, reach, found)]
+    is_small = found[3] <= budget
+    small = found.compress(is_small, axis=1)
 
     def work(first: int, last: int) -> None:
-        pool = allocate(1, int(lengths[first:last].max()), fitness.left + fitness.right)
-        _enumerate(fitness, lattice, starts[first:last], lengths[first:last], pool, alleles)
+        starts, lengths = small[0, first:last], small[1, first:last]
+        _enumerate(fitness, lattice, starts, lengths, allocate(1, lengths.max(), reach), alleles)
 
-    if len(starts):
-        spread(work, len(starts), 1000, threads)
+    if small.size:
+        spread(work, small.shape[1], 1000, threads)
+    return small, found.compress(~is_small, axis=1)

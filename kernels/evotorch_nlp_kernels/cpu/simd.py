@@ -1,5 +1,8 @@
 """A product of 16-bit integers in vector registers, which Numba's loops do not reach."""
 
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -12,12 +15,28 @@ from .jit import Array
 
 TILE = 64
 _LANES = 8
+_PAIRS = 64
+
+
+def aligned(shape: tuple[int, ...], dtype: type) -> Array:
+    """An unfilled array that starts a cache line, so that no vector load straddles two."""
+    raw = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
+    start = -raw.__array_interface__["data"][0] % 64
+    return raw[start : start + len(raw) - 64].view(dtype).reshape(shape)
+
+
+def inputs(rows: int, size: int) -> Array:
+    """Zeroed vectors for `multiply`, which reads whole blocks and needs zeros past `size`."""
+    return np.zeros((rows, size + -size % (2 * _PAIRS)), np.int16)
 
 
 def tiles(matrix: Array) -> Array:
     """Lay out `[K, M]` int16, K even, as `[M / TILE, K / 2, TILE, 2]`, padding M with zeros."""
     padded = np.pad(matrix, ((0, 0), (0, -matrix.shape[1] % TILE)))
-    return np.ascontiguousarray(padded.reshape(len(matrix) // 2, 2, -1, TILE).transpose(2, 0, 3, 1))
+    laid = padded.reshape(len(matrix) // 2, 2, -1, TILE).transpose(2, 0, 3, 1)
+    result = aligned(laid.shape, np.int16)
+    result[:] = laid
+    return result
 
 
 def _vector(bits: int, lanes: int) -> Any:
@@ -35,9 +54,28 @@ def _pair_sums(builder: Any, a: Any, b: Any, has_avx2: bool) -> Any:
     return builder.add(*(builder.shuffle_vector(products, products, half) for half in halves))
 
 
+@contextmanager
+def _set_bits(builder: Any, bits: Any) -> Iterator[Any]:
+    """Emit a loop over the places of an integer's set bits."""
+    rest = cgutils.alloca_once_value(builder, bits)
+    test, body, end = (builder.append_basic_block() for _ in range(3))
+    builder.branch(test)
+    builder.position_at_end(test)
+    left = builder.load(rest)
+    builder.cbranch(builder.icmp_unsigned("!=", left, bits.type(0)), body, end)
+    builder.position_at_end(body)
+    yield builder.cttz(left, ir.IntType(1)(1))
+    builder.store(builder.and_(left, builder.sub(left, bits.type(1))), rest)
+    builder.branch(test)
+    builder.position_at_end(end)
+
+
 @intrinsic
 def multiply(typing: Any, vector: Any, tile: Any, out: Any) -> Any:
-    """`out[:TILE] = vector @ tile`, for contiguous int16, int16 and int32 arrays."""
+    """`out[:TILE] = vector @ tile`, for contiguous int16, int16 and int32 arrays.
+
+    Pairs of zeros in the vector are skipped, and after a rectifier most pairs are.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         x, w, y = (
@@ -49,15 +87,21 @@ def multiply(typing: Any, vector: Any, tile: Any, out: Any) -> Any:
         pairs = builder.bitcast(x.data, ir.IntType(32).as_pointer())
         weights = builder.bitcast(w.data, narrow.as_pointer())
         sums = [cgutils.alloca_once_value(builder, wide(None)) for _ in range(TILE // _LANES)]
-        with cgutils.for_range(builder, builder.extract_value(w.shape, 0)) as loop:
-            pair = builder.load(builder.gep(pairs, [loop.index]), align=2)
-            lane = builder.insert_element(wide(None), pair, ir.IntType(32)(0))
-            repeated = builder.bitcast(builder.shuffle_vector(lane, lane, wide(None)), narrow)
-            row = builder.gep(weights, [builder.mul(loop.index, loop.index.type(len(sums)))])
-            for i, total in enumerate(sums):
-                block = builder.load(builder.gep(row, [loop.index.type(i)]), align=2)
-                product = _pair_sums(builder, repeated, block, has_avx2)
-                builder.store(builder.add(builder.load(total), product), total)
+        block = _vector(32, _PAIRS)
+        count = builder.extract_value(w.shape, 0)
+        with cgutils.for_range_slice(builder, count.type(0), count, count.type(_PAIRS)) as (at, _):
+            inputs = builder.bitcast(builder.gep(pairs, [at]), block.as_pointer())
+            used = builder.icmp_unsigned("!=", builder.load(inputs, align=2), block(None))
+            with _set_bits(builder, builder.bitcast(used, ir.IntType(_PAIRS))) as bit:
+                index = builder.add(at, bit)
+                pair = builder.load(builder.gep(pairs, [index]), align=2)
+                lane = builder.insert_element(wide(None), pair, ir.IntType(32)(0))
+                repeated = builder.bitcast(builder.shuffle_vector(lane, lane, wide(None)), narrow)
+                row = builder.gep(weights, [builder.mul(index, index.type(len(sums)))])
+                for i, total in enumerate(sums):
+                    part = builder.load(builder.gep(row, [index.type(i)]), align=2)
+                    product = _pair_sums(builder, repeated, part, has_avx2)
+                    builder.store(builder.add(builder.load(total), product), total)
         results = builder.bitcast(y.data, wide.as_pointer())
         for i, total in enumerate(sums):
             builder.store(builder.load(total), builder.gep(results, [ir.IntType(32)(i)]), align=4)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .jit import Array, inline, kernel, spread
 from .population import Lattice
-from .simd import TILE, multiply, tiles
+from .simd import TILE, aligned, inputs, multiply, tiles
 
 WINDOW = 5
 FIRST_SHIFT = 10
@@ -59,7 +59,7 @@ def arrange(
 
 @inline
 def _embed(network: Network, keys: Array, word: int, vector: Array) -> None:
-    for d in range(len(vector)):
+    for d in range(network.embeddings.shape[1]):
         vector[d] = 0 if word else network.embeddings[1, d]
     for slot in range(keys.shape[1] if word else 0):
         key = keys[word, slot]
@@ -67,7 +67,7 @@ def _embed(network: Network, keys: Array, word: int, vector: Array) -> None:
         for i in range(network.directory[bucket], network.directory[bucket + 1]):
             if network.keys[i] == key:
                 row = network.embeddings[i + 2]
-                for d in range(len(vector)):
+                for d in range(network.embeddings.shape[1]):
                     vector[d] += row[d]
 
 
@@ -90,19 +90,23 @@ def _project(
 
 
 @inline
-def _rank(scores: Array, limits: Limits, position: int, lattice: Lattice) -> None:
+def _rank(scores: Array, limits: Limits, position: int, near: Array, lattice: Lattice) -> None:
+    # The loops over all tags have no branches.
     permitted, most = limits.masks[limits.rows[position]], lattice.symbols.shape[1]
     peak = top = np.int32(_LOWEST)
     for tag in range(len(permitted)):
         peak = max(peak, scores[tag])
-        top = max(top, scores[tag] if permitted[tag] else np.int32(_LOWEST))
-    best = 0
-    while scores[best] != top or not permitted[best]:
-        best += 1
-    margins, kept, size = limits.margins[best], lattice.symbols[position], 0
+        scores[tag] = scores[tag] if permitted[tag] else np.int32(_LOWEST)
+        top = max(top, scores[tag])
+    best = np.int32(len(permitted))
     for tag in range(len(permitted)):
-        if top - scores[tag] > margins[tag] or not permitted[tag]:
-            continue
+        best = min(best, np.int32(tag if scores[tag] == top else len(permitted)))
+    margins, count = limits.margins[best], np.uint64(0)
+    for tag in range(len(permitted)):
+        near[count] = tag
+        count += np.uint64(permitted[tag] & (top - scores[tag] <= margins[tag]))
+    kept, size = lattice.symbols[position], 0
+    for tag in near[:count]:
         at = size
         while at > 0 and scores[kept[at - 1]] < scores[tag]:
             if at < most:
@@ -128,6 +132,7 @@ def _score(
     last: int,
     hidden: Array,
     scores: Array,
+    near: Array,
     lattice: Lattice,
 ) -> None:
     types = chain.types
@@ -140,14 +145,14 @@ def _score(
         for at in range(start, end):
             a, b, c = shares[types[at - 2], 0], shares[types[at - 1], 1], shares[types[at], 2]
             d, e = shares[types[at + 1], 3], shares[types[at + 2], 4]
-            for j in range(len(hidden)):
+            for j in range(len(bias)):
                 total = np.int16(bias[j] + a[j] + b[j] + c[j] + d[j] + e[j])
                 hidden[j] = min(max(total, np.int16(0)), np.int16(MOST_HIDDEN))
             for tile in range(len(network.second)):
                 multiply(hidden, network.second[tile], scores[tile * TILE :])
             for tag in range(len(network.bias)):
                 scores[tag] += network.bias[tag]
-            _rank(scores, limits, at, lattice)
+            _rank(scores, limits, at, near, lattice)
 
 
 def lattice(
@@ -155,17 +160,17 @@ def lattice(
 ) -> Lattice:
     """The `most` best tags of each token. Gaps get the tag after the last."""
     units, positions = network.cases.shape[1], len(chain.types)
-    shares = np.empty((len(keys), WINDOW * units), np.int16)
+    shares = aligned((len(keys), WINDOW * units), np.int16)
     symbols, scores, weights = np.zeros((3, positions, most), np.int32)
     symbols[:, 0] = len(network.bias)
     found = Lattice(symbols, scores, weights, np.ones(positions, np.int32))
 
     def project(first: int, last: int) -> None:
-        vectors = np.empty((_BLOCK, network.embeddings.shape[1]), np.int16)
+        vectors = inputs(_BLOCK, network.embeddings.shape[1])
         _project(network, keys, first, last, vectors, np.empty(TILE, np.int32), shares)
 
     def score(first: int, last: int) -> None:
-        space = np.empty(units, np.int16), np.empty(len(network.second) * TILE, np.int32)
+        space = inputs(1, units)[0], *np.empty((2, len(network.second) * TILE), np.int32)
         _score(
             network, shares.reshape(-1, WINDOW, units), chain, limits, first, last, *space, found
         )

@@ -1,0 +1,23 @@
+"""What the measuring scripts share: a stopwatch, and tables in Markdown."""
+
+import gc
+import time
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+
+def seconds(function: Callable[..., Any], *arguments: Any) -> float:
+    """The time of one call, with any garbage collection that it put off."""
+    gc.collect()
+    start = time.perf_counter()
+    result = function(*arguments)
+    gc.collect(0)
+    elapsed = time.perf_counter() - start
+    del result
+    return elapsed
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    for row in (header, ["---"] * len(header), *rows):
+        print(f"| {' | '.join(row)} |")
+    print(flush=True)
