@@ -4,11 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .evolve import GA, Exact
+    from .evolve import CHC, GA, Annealing, Exact, Islands
     from .tagging import Tagger
 
 __version__ = "0.1.0"
-__all__ = ["GA", "Exact", "Tagger"]
+__all__ = ["CHC", "GA", "Annealing", "Exact", "Islands", "Tagger"]
 
 
 def __getattr__(name: str) -> Any:

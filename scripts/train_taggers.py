@@ -23,7 +23,7 @@ CREDIT = (
     "corpus (Zeldes 2017; CC BY and CC BY-SA), as labelled by their annotators, with input "
     "vectors of RoBERTa-base (Liu et al. 2019; MIT licence)."
 )
-RECIPE = Recipe(epochs=16, rarity=3, case_share=0.04, least_count=2)
+RECIPE = Recipe(epochs=16, case_share=0.04, least_count=2)
 COMPONENTS = 384
 VECTOR_LENGTH = 10
 PENN_SHARE = 0.15

@@ -27,6 +27,12 @@ class Herd(NamedTuple):
             self.genes.gather(2, wide), self.terms.gather(2, wide), self.fitness.gather(2, rows)
         )
 
+    def across(self, rows: Tensor) -> "Herd":
+        """The individuals `rows [B, I, P]`, counted over all islands."""
+        merged = Herd(*(part.flatten(1, 2)[:, None] for part in self))
+        taken = merged.take(rows.flatten(1)[:, None])
+        return Herd(*(part.view_as(like) for part, like in zip(taken, self, strict=True)))
+
     def join(self, other: "Herd") -> "Herd":
         return Herd(*(torch.cat(pair, 2) for pair in zip(self, other, strict=True)))
 

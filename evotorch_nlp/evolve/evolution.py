@@ -15,6 +15,7 @@ from .keys import Stream, fold, random
 from .lattice import Lattice, Spans, buckets
 from .runtime import Runtime
 from .search import State
+from .selection import migration
 
 
 class Algorithm(NamedTuple):
@@ -63,7 +64,7 @@ def evolve(
     count, columns = len(spans.starts), (schedule.generations + 1) * keep_history
     zeros = spans.starts.new_zeros
     progress = Progress(zeros(count), zeros(count), zeros(count, columns))
-    individuals = 2 * schedule.islands * schedule.population * max(schedule.bits, 1)
+    individuals = 2 * schedule.migration.islands * schedule.population * max(schedule.bits, 1)
     for which in buckets(spans.lengths, max(individuals, lattice.symbols.shape[1])):
         bucket = Bucket(fitness, lattice, spans.take(which))
         best, made = _run(algorithm, bucket, columns)
@@ -76,7 +77,7 @@ def evolve(
 def _run(algorithm: Algorithm, bucket: Bucket, columns: int) -> tuple[Tensor, Progress]:
     step, plan, schedule = algorithm
     device = bucket.positions.device
-    key = fold(bucket.spans.keys[:, None], torch.arange(schedule.islands, device=device))
+    key = fold(bucket.spans.keys[:, None], torch.arange(schedule.migration.islands, device=device))
     genes = bucket.draw(random(key, 0, Stream.DRAW, schedule.population, bucket.length))
     if schedule.warm:
         genes[:, :, 0] = 0
@@ -89,7 +90,10 @@ def _run(algorithm: Algorithm, bucket: Bucket, columns: int) -> tuple[Tensor, Pr
     for generation in range(schedule.generations + 1):
         if generation:
             stepped = step(plan, schedule.bits, bucket, state, key, generation)
-            state = stepped._replace(herd=stepped.herd.where(running[:, None, None], state.herd))
+            herd = stepped.herd
+            if schedule.migration.senders and generation % schedule.migration.every == 0:
+                herd = herd.across(migration(schedule.migration, herd.fitness, key, generation))
+            state = stepped._replace(herd=herd.where(running[:, None, None], state.herd))
             generations += running
             evaluations += running * state.evaluated.sum(1)
         fitness = state.herd.fitness.flatten(1)

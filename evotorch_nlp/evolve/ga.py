@@ -12,8 +12,9 @@ from .bucket import Bucket
 from .coding import BITS
 from .fixed import NAT
 from .keys import RATE_ONE, Stream, chance, random, roulette
-from .operators import mutate, one_point, replace_unfit, scaled, weak_cut
+from .operators import mutate, one_point, replace_unfit, weak_cut
 from .search import MOST_INDIVIDUALS, Search, State, check_choice, check_count, check_number
+from .selection import scaled
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,7 @@ class Stream(IntEnum):
     CUT = 3
     MUTATE = 4
     REPLACE = 5
+    MIGRATE = 6
 
 
 def _shift(x: Tensor, bits: int) -> Tensor:

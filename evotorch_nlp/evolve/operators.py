@@ -8,19 +8,6 @@ from .fixed import IMPOSSIBLE
 from .keys import chance, roulette
 
 
-def scaled(fitness: Tensor) -> Tensor:
-    """Selection weights `[..., P]`: fitness above the worst, scaled linearly about its mean.
-
-    The slope is 1.5 where the best is within 25% of the mean, and 0.5 otherwise. Weights are
-    multiplied by 2P to keep them whole.
-    """
-    size = fitness.shape[-1]
-    merit = fitness - fitness.amin(-1, keepdim=True) + 1
-    total = merit.sum(-1, keepdim=True)
-    slope = torch.where(4 * size * merit.amax(-1, keepdim=True) < 5 * total, 3, 1)
-    return (slope * size * merit + (2 - slope) * total).clamp(min=0)
-
-
 def weak_cut(terms: Tensor, mask: Tensor, bits: Tensor) -> Tensor:
     """The gene `[B, I, M]` before which to cut, drawn by how far it scores below the best.
 
@@ -41,6 +28,23 @@ def one_point(first: Tensor, second: Tensor, cut: Tensor, tail: Tensor) -> Tenso
         place == cut[..., None], tail[..., None], -(place > cut[..., None]).long()
     )
     return first ^ ((first ^ second) & swapped)
+
+
+def half_uniform(parents: Tensor, bits: int, keys: Tensor) -> tuple[Tensor, Tensor]:
+    """HUX: swap a random half, rounded down, of the places where `parents [..., 2, L]` differ.
+
+    A place is a gene or, with `bits`, one of its bits; `keys [..., L, places]` is a random number
+    for each. Returns the children `[..., 2, L]` and the parents' Hamming distance `[...]`.
+    """
+    differences = (parents[..., 0, :] ^ parents[..., 1, :])[..., None]
+    if bits:
+        differences = differences & (1 << torch.arange(bits, device=parents.device))
+    differs = differences != 0
+    distance = differs.sum((-2, -1))
+    keys = keys.masked_fill(~differs, torch.iinfo(torch.int64).max).flatten(-2)
+    swapped = keys.argsort(stable=True).argsort() < distance[..., None] // 2
+    flips = (differences * swapped.view_as(differs)).sum(-1)
+    return parents ^ flips[..., None, :], distance
 
 
 def mutate(bucket: Bucket, genes: Tensor, bits: Tensor, rate: int) -> Tensor:

@@ -2,16 +2,28 @@
 
 from collections.abc import Mapping
 from dataclasses import fields, replace
+from functools import lru_cache
 from types import ModuleType
 from typing import Any
 
-from . import ga
+from . import annealing, chc, ga
 from .evolution import Algorithm
 from .exact import Exact
+from .islands import Islands, island_size, migration_plan
 from .search import Search
 
-SEARCHES: dict[str, type[Search]] = {"ga": ga.GA, "exact": Exact}
-_ALGORITHMS: dict[type[Search], ModuleType] = {ga.GA: ga}
+SEARCHES: dict[str, type[Search]] = {
+    "ga": ga.GA,
+    "chc": chc.CHC,
+    "annealing": annealing.Annealing,
+    "islands": Islands,
+    "exact": Exact,
+}
+_ALGORITHMS: dict[type[Search], ModuleType] = {
+    ga.GA: ga,
+    chc.CHC: chc,
+    annealing.Annealing: annealing,
+}
 _TRUTHS = {"true": True, "yes": True, "on": True, "1": True}
 _TRUTHS |= {"false": False, "no": False, "off": False, "0": False}
 
@@ -23,35 +35,77 @@ def checked(search: object) -> Search:
     return search
 
 
+def core(search: Search) -> Search:
+    """The search itself, or the one on its islands."""
+    return search.search if isinstance(search, Islands) else search
+
+
 def uses_shortcuts(search: Search) -> bool:
-    return bool(getattr(search, "shortcuts", False))
+    return bool(getattr(core(search), "shortcuts", False))
 
 
+@lru_cache(64)
 def algorithm(search: Search) -> Algorithm:
-    module = _ALGORITHMS[type(search)]
-    return Algorithm(module.step, *module.prepare(search))
+    module = _ALGORITHMS[type(core(search))]
+    plan, schedule = module.prepare(core(search))
+    if isinstance(search, Islands):
+        schedule = schedule._replace(
+            population=island_size(search), migration=migration_plan(search)
+        )
+    return Algorithm(module.step, plan, schedule)
+
+
+def _name(search: Search) -> str:
+    return next(name for name, kind in SEARCHES.items() if kind is type(search))
 
 
 def to_json(search: Search) -> dict[str, Any]:
-    name = next(name for name, kind in SEARCHES.items() if kind is type(search))
-    return {"name": name} | {field.name: getattr(search, field.name) for field in fields(search)}
+    stored = {field.name: getattr(search, field.name) for field in fields(search)}
+    if isinstance(search, Islands):
+        stored["search"] = to_json(search.search)
+    return {"name": _name(search)} | stored
 
 
 def from_json(stored: Mapping[str, Any]) -> Search:
-    return _kind(stored["name"])(**{key: stored[key] for key in stored if key != "name"})
+    settings = {key: stored[key] for key in stored if key != "name"}
+    if "search" in settings:
+        settings["search"] = from_json(settings["search"])
+    return _kind(stored["name"])(**settings)
 
 
 def make_search(name: str | None, settings: Mapping[str, str], default: Search) -> Search:
-    """A search from text: the one named, or else `default`, with some settings changed."""
-    search = default if name is None or _kind(name) is type(default) else _kind(name)()
-    known = [field.name for field in fields(search)]
-    changes = {}
-    for key, text in settings.items():
+    """A search from text: the one named, or else `default`, with some settings changed.
+
+    A named search inherits the default's `shortcuts`, which belongs to the model. For islands,
+    the setting `search` names what runs on them, and that search's settings stand beside theirs.
+    """
+    kind = type(default) if name is None else _kind(name)
+    if kind is Islands:
+        own = {key: settings[key] for key in _settings(Islands) if key in settings}
+        rest = {key: settings[key] for key in settings if key not in own}
+        inner = make_search(own.pop("search", None), rest, core(default))
+        if isinstance(inner, Exact | Islands):
+            raise ValueError(f"{_name(inner)} cannot run on islands: set search to another one")
+        base = default if isinstance(default, Islands) else Islands()
+        return replace(base, search=inner, **_parsed(base, own))
+    search = core(default)
+    if kind is not type(search):
+        shared = "shortcuts" in _settings(kind) and hasattr(search, "shortcuts")
+        search = kind(**{"shortcuts": uses_shortcuts(search)} if shared else {})
+    return replace(search, **_parsed(search, settings))
+
+
+def _settings(kind: type[Search]) -> list[str]:
+    return [field.name for field in fields(kind)]
+
+
+def _parsed(search: Search, settings: Mapping[str, str]) -> dict[str, Any]:
+    known = _settings(type(search))
+    for key in settings:
         if key not in known:
             remedy = f"choose from {', '.join(known)}" if known else "it has none"
             raise ValueError(f"{type(search).__name__} has no setting {key!r}: {remedy}")
-        changes[key] = _parse(key, text, type(getattr(search, key)))
-    return replace(search, **changes)
+    return {key: _parse(key, text, type(getattr(search, key))) for key, text in settings.items()}
 
 
 def _kind(name: str) -> type[Search]:

@@ -54,7 +54,7 @@ def solve(
         lattice = lattice.head(1 << schedule.bits)
     alleles = torch.zeros_like(lattice.sizes)
     if uses_shortcuts(search):
-        budget = schedule.islands * schedule.population * (schedule.generations + 1)
+        budget = schedule.migration.islands * schedule.population * (schedule.generations + 1)
         enumerated, genomes, evolved = settle(fitness, lattice, sequences, budget, alleles, runtime)
         chosen = chosen._replace(schedule=schedule._replace(warm=True))
     else:

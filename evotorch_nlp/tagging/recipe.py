@@ -24,7 +24,7 @@ class Recipe:
     rate: float = 3e-3
     embedding_rate: float = 0.05
     decay: float = 0.05
-    rarity: float = 1.0
+    rarity: float = 3.0
     """A feature seen n times is hidden with probability rarity / (rarity + n)."""
     feature_dropout: float = 0.1
     input_dropout: float = 0.2
@@ -50,7 +50,6 @@ class Recipe:
             epochs=min(max(round(14 * (200_000 / words) ** 0.4), 4), 150),
             batch=round(between(512, 256)),
             decay=between(0.05, 0.1),
-            rarity=between(1, 3),
             feature_dropout=between(0.1, 0.15),
             input_dropout=between(0.2, 0.4),
             hidden_dropout=between(0.15, 0.3),

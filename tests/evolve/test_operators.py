@@ -4,7 +4,7 @@ import pytest
 import torch
 
 from evotorch_nlp import GA, Exact
-from evotorch_nlp.evolve import operators
+from evotorch_nlp.evolve import operators, selection
 from evotorch_nlp.evolve.bucket import Herd
 from evotorch_nlp.evolve.fixed import NAT, log
 from evotorch_nlp.evolve.keys import RATE_ONE, Stream, chance, fold, random, roulette
@@ -43,7 +43,7 @@ def test_logarithms_are_close_and_the_same_in_the_kernel():
 def test_linear_scaling_is_the_papers(merit, slope):
     mean = sum(merit) / len(merit)
     expected = [max(slope * f + mean * (1 - slope), 0) for f in merit]
-    assert (operators.scaled(torch.tensor(merit) - 500) / (2 * len(merit))).tolist() == (
+    assert (selection.scaled(torch.tensor(merit) - 500) / (2 * len(merit))).tolist() == (
         pytest.approx(expected)
     )
 

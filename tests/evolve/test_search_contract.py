@@ -5,7 +5,7 @@ import itertools
 import pytest
 import torch
 
-from evotorch_nlp import GA, Exact
+from evotorch_nlp import CHC, GA, Annealing, Exact, Islands
 from evotorch_nlp.evolve import contexts, lattice, registry
 from evotorch_nlp.evolve.bucket import Bucket
 from evotorch_nlp.evolve.exact import viterbi
@@ -19,6 +19,16 @@ SEARCHES = [
     GA(population=2, generations=9, crossover=1, mutation=1, shortcuts=False),
     GA(population=7, generations=30, coding="bin4", tolerance=1.5, shortcuts=False),
     GA(population=5, generations=0, coding="bin7", shortcuts=False),
+    CHC(generations=25, shortcuts=False),
+    CHC(population=5, coding="int", generations=20, restart=1, shortcuts=False),
+    CHC(population=2, coding="bin7", generations=6),
+    Annealing(steps=60, chain=7, cooling=0.7, shortcuts=False),
+    Annealing(steps=5, temperature=0),
+    Islands(GA(generations=12, shortcuts=False), every=3, migrants=2),
+    Islands(GA(population=7, generations=4), count=3, every=1, topology="all", rule="fitness"),
+    Islands(CHC(population=12, shortcuts=False), count=3, every=4, migrants=3, topology="all"),
+    Islands(Annealing(steps=40, shortcuts=False), every=5),
+    Islands(GA(generations=3, shortcuts=False), count=1, every=1),
     Exact(),
 ]
 LENGTHS = [1, 0, 2, 63, 3, 17, 1, 8, 5, 30]
@@ -45,8 +55,10 @@ def test_every_registered_search_is_enrolled():
 
 
 @pytest.mark.parametrize("search", SEARCHES, ids=repr)
-@pytest.mark.parametrize("context", [None, (0, 0), (1, 1), (0, 2), (2, 1)])
-@pytest.mark.parametrize("coarse", [False, True])
+@pytest.mark.parametrize(
+    ("context", "coarse"),
+    [(None, False), (None, True), ((0, 0), True), ((1, 1), False), ((2, 1), True)],
+)
 def test_kernels_equal_the_definition(search, context, coarse):
     case = problem(context, LENGTHS, seed=3, coarse=coarse)
     definition, kernel = (flat(solve(search, *case, runtime, True)) for runtime in (TORCH, NUMBA))

@@ -4,13 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import ga
+from . import annealing, chc, ga
 from .fitness import Fitness
 from .jit import Array, by_type, helper, kernel, spread
 from .keys import DRAW, fold, random, stream
-from .population import Lattice, Pool, Span, allocate, decode, draw, enter, fittest, score
+from .population import Lattice, Pool, Span, allocate, copy, decode, draw, enter, fittest, score
+from .selection import Migration, migration
 
-_step = by_type({ga.GAPlan: ga.step})
+_step = by_type(
+    {ga.GAPlan: ga.step, chc.CHCPlan: chc.step, annealing.AnnealingPlan: annealing.step}
+)
 
 
 class Schedule(NamedTuple):
@@ -25,14 +28,14 @@ class Schedule(NamedTuple):
     """Bits in a gene, or 0 for the integer coding."""
     warm: bool = False
     """The first individual takes every gene's first allele."""
-    islands: int = 1
+    migration: Migration = Migration()
 
 
 @helper
 def _populate(
     schedule: Schedule, fitness: Fitness, lattice: Lattice, span: Span, pool: Pool, key: int
 ) -> None:
-    for row in range(schedule.islands * span.population):
+    for row in range(schedule.migration.islands * span.population):
         island, p = divmod(row, span.population)
         drawing = fold(stream(fold(key, island), 0, DRAW), p)
         for i in range(span.length):
@@ -44,10 +47,26 @@ def _populate(
         score(fitness, lattice, span, pool, row, row - 1)
 
 
+@helper
+def _migrate(
+    plan: Migration, fitness: Fitness, span: Span, pool: Pool, key: int, generation: int
+) -> None:
+    rows = plan.islands * span.population
+    migration(plan, pool.fitness[:rows], key, generation, pool.values, pool.order)
+    sources = pool.order[2 * rows :]
+    # A migrant may itself be replaced at home, so all wait in spare rows before any lands.
+    for row in range(2 * rows):
+        place = row % rows
+        if sources[place] != place:
+            source, target = (sources[place], rows + place) if row < rows else (row, place)
+            copy(fitness, span, pool, source, target)
+
+
 @kernel
 def _evolve(
     plan: Any,
     schedule: Schedule,
+    travel: Migration | None,
     fitness: Fitness,
     lattice: Lattice,
     starts: Array,
@@ -60,7 +79,7 @@ def _evolve(
     history: Array,
 ) -> None:
     size = schedule.population
-    rows = schedule.islands * size
+    rows = schedule.migration.islands * size
     for s in range(len(starts)):
         free = enter(fitness, lattice, pool, starts[s], lengths[s])
         span = Span(starts[s], lengths[s], free, schedule.bits, size)
@@ -76,11 +95,13 @@ def _evolve(
             if generation == schedule.generations or free == 0 or lag <= schedule.tolerance * rows:
                 break
             generation += 1
-            for island in range(schedule.islands):
+            for island in range(schedule.migration.islands):
                 key = fold(keys[s], island)
                 evaluated += _step(
                     plan, fitness, lattice, span, pool, island * size, key, generation
                 )
+            if travel is not None and generation % travel.every == 0:
+                _migrate(travel, fitness, span, pool, keys[s], generation)
         for later in range(generation + 1, history.shape[1]):
             history[s, later] = pool.fitness[best]
         generations[s], evaluations[s] = generation, evaluated
@@ -105,15 +126,19 @@ def evolve(
         np.zeros(count, np.int64),
         np.zeros((count, (schedule.generations + 1) * keep_history), np.int64),
     )
-    rows = (2 * schedule.islands + 1) * schedule.population
+    rows = (2 * schedule.migration.islands + 1) * schedule.population
+    # With None, the code for migration is not compiled at all.
+    travel = schedule.migration if schedule.migration.senders else None
 
     def work(first: int, last: int) -> None:
         starts, lengths, keys = (column[first:last] for column in spans)
         length = int(lengths.max())
-        scratch = max(rows, length * max(schedule.bits, 1))
+        scratch = 2 * (rows + length * max(schedule.bits, 1) + fitness.left + fitness.right)
         pool = allocate(rows, length, fitness.left + fitness.right, scratch)
         outputs = (result[first:last] for result in results)
-        _evolve(plan, schedule, fitness, lattice, starts, lengths, keys, pool, alleles, *outputs)
+        _evolve(
+            plan, schedule, travel, fitness, lattice, starts, lengths, keys, pool, alleles, *outputs
+        )
 
     spread(work, count, 4, threads)
     return results

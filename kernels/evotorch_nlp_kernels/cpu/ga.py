@@ -18,29 +18,14 @@ from .keys import (
     spin,
     stream,
 )
-from .population import IMPOSSIBLE, Lattice, Pool, Span, copy, copy_genes, draw, fittest, score
+from .population import IMPOSSIBLE, Lattice, Pool, Span, copy, copy_genes, fittest, mutate, score
+from .selection import selection_wheel
 
 
 class GAPlan(NamedTuple):
     generations: int
     crossover: int
     mutation: int
-
-
-@helper
-def selection_wheel(pool: Pool, first: int, size: int) -> None:
-    """Running totals of linearly scaled fitness, into `pool.values`."""
-    low = high = pool.fitness[first]
-    total = 0
-    for row in range(first, first + size):
-        low, high = min(low, pool.fitness[row]), max(high, pool.fitness[row])
-        total += pool.fitness[row]
-    total -= size * (low - 1)
-    slope = 3 if 4 * size * (high - low + 1) < 5 * total else 1
-    running = 0
-    for p in range(size):
-        running += max(slope * size * (pool.fitness[first + p] - low + 1) + (2 - slope) * total, 0)
-        pool.values[p] = running
 
 
 @helper
@@ -56,19 +41,6 @@ def _cut(fitness: Fitness, span: Span, pool: Pool, a: int, b: int, bits: int) ->
         if ball < 0:
             return i
     return span.length - 1
-
-
-@helper
-def mutate(lattice: Lattice, span: Span, pool: Pool, row: int, key: int, rate: int) -> bool:
-    changed = False
-    for j in range(span.free):
-        i = pool.free[j]
-        bits = random(key, i)
-        if chance(bits, rate):
-            allele = draw(lattice, span.start + i, bits)
-            changed |= allele != pool.genes[row, i]
-            pool.genes[row, i] = allele
-    return changed
 
 
 @helper
@@ -90,7 +62,7 @@ def step(
     selecting, crossing = stream(key, generation, SELECT), stream(key, generation, CROSS)
     cutting, mutating = stream(key, generation, CUT), stream(key, generation, MUTATE)
 
-    selection_wheel(pool, first, size)
+    selection_wheel(pool.fitness[first : first + size], pool.values)
     born = 0
     for pair in range(size // 2):
         a = first + spin(pool.values, size, random(selecting, 2 * pair))

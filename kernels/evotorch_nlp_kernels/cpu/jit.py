@@ -20,7 +20,7 @@ Kernel = Callable[..., Any]
 
 # Without its runtime Numba keeps no reference counts, whose atomic updates dominate small calls.
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy"}
-_SOURCES = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py"))))
+_SOURCES = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.rglob("*.py"))))
 
 
 def helper(function: Kernel) -> Kernel:

@@ -4,7 +4,7 @@ import numpy as np
 
 from .jit import Array, helper, inline, kernel
 
-DRAW, SELECT, CROSS, CUT, MUTATE, REPLACE = range(6)
+DRAW, SELECT, CROSS, CUT, MUTATE, REPLACE, MIGRATE = range(7)
 
 
 @inline

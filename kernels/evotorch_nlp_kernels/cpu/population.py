@@ -6,7 +6,7 @@ import numpy as np
 
 from .fitness import Fitness, term
 from .jit import Array, helper, inline
-from .keys import below
+from .keys import below, chance, random
 
 IMPOSSIBLE = -(1 << 62)
 
@@ -28,7 +28,7 @@ class Span(NamedTuple):
 
 
 class Pool(NamedTuple):
-    """Work space. Its rows hold the islands one after another, then the children."""
+    """Work space. Its rows hold the islands one after another, migrants, then children."""
 
     genes: Array
     terms: Array
@@ -83,6 +83,20 @@ def draw(lattice: Lattice, position: int, bits: int) -> int:
         if ball < 0:
             return allele
     return size - 1
+
+
+@helper
+def mutate(lattice: Lattice, span: Span, pool: Pool, row: int, key: int, rate: int) -> bool:
+    """Draw each gene again with probability `rate`, and tell whether any changed."""
+    changed = False
+    for j in range(span.free):
+        i = pool.free[j]
+        bits = random(key, i)
+        if chance(bits, rate):
+            allele = draw(lattice, span.start + i, bits)
+            changed |= allele != pool.genes[row, i]
+            pool.genes[row, i] = allele
+    return changed
 
 
 @inline

@@ -1,0 +1,72 @@
+"""Simulated annealing, with the schedule of Araujo, Luque and Alba (2004)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from evotorch_nlp_kernels.cpu.annealing import AnnealingPlan
+from evotorch_nlp_kernels.cpu.evolution import Schedule
+from evotorch_nlp_kernels.cpu.fitness import LOG_BITS
+
+from .bucket import Bucket
+from .fixed import NAT, log
+from .keys import Stream, random, roulette
+from .search import Search, State, check_choice, check_count, check_number
+
+
+@dataclass(frozen=True)
+class Annealing(Search):
+    """Draw one gene again at each step, and accept a loss with probability exp(-loss / T).
+
+    The answer is the best state met.
+
+    Args:
+        steps: how many moves to try.
+        chain: steps at each temperature.
+        cooling: the factor by which the temperature falls after each chain.
+        temperature: the first one, in nats.
+        shortcuts: prune, cut and enumerate first. Without them, whole sentences are annealed.
+    """
+
+    steps: int = 5656
+    chain: int = 800
+    cooling: float = 0.99
+    temperature: float = 1.0
+    shortcuts: bool = True
+
+    def __post_init__(self) -> None:
+        check_count(self, "steps", 0)
+        check_count(self, "chain", 1)
+        check_number(self, "cooling")
+        check_number(self, "temperature", 10_000)
+        check_choice(self, "shortcuts", (True, False))
+
+
+def prepare(search: Annealing) -> tuple[AnnealingPlan, Schedule]:
+    factors = np.full(search.steps // search.chain + 1, search.cooling)
+    factors[0] = search.temperature * NAT
+    plan = AnnealingPlan(search.chain, factors.cumprod().round().astype(np.int64))
+    # The two individuals are the best so far and the current state.
+    return plan, Schedule(2, search.steps)
+
+
+def step(
+    plan: AnnealingPlan, bits: int, bucket: Bucket, state: State, key: Tensor, generation: int
+) -> State:
+    best = state.herd.take(state.herd.fitness.argmax(-1, keepdim=True))
+    current = best if generation == 1 else state.herd.take(torch.ones_like(key)[..., None])
+
+    where, what, luck = random(key, generation, Stream.MUTATE, 3)[..., None].unbind(2)
+    gene = roulette(bucket.free.long(), where[..., 0])[..., None, None]
+    drawn = bucket.draw(what[..., None].expand_as(current.genes))
+    moved = bucket.score(torch.where(bucket.place == gene, drawn, current.genes))
+
+    # Minus the logarithm of a uniform number, times the temperature, is the loss that is borne.
+    most = (1 << LOG_BITS) - 1
+    luck = log(torch.full_like(luck, most)) - log(luck & most)
+    borne = int(plan.temperatures[(generation - 1) // plan.chain]) * luck // NAT
+    following = moved.where(moved.fitness - current.fitness >= -borne, current)
+    evaluated = (moved.genes != current.genes).any(-1).sum(-1)
+    return State(best.join(following), evaluated, state.counter)

@@ -1,0 +1,79 @@
+"""Eshelman's CHC, as Araujo, Luque and Alba (2004) apply it."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from evotorch_nlp_kernels.cpu.chc import CHCPlan
+from evotorch_nlp_kernels.cpu.evolution import Schedule
+
+from .bucket import Bucket
+from .coding import BITS
+from .fixed import IMPOSSIBLE
+from .keys import RATE_ONE, Stream, random
+from .operators import half_uniform, mutate
+from .search import MOST_INDIVIDUALS, Search, State, check_choice, check_count, check_number
+from .selection import displace
+
+
+@dataclass(frozen=True)
+class CHC(Search):
+    """Random pairs that differ enough swap half of their differences, and the best survive.
+
+    The threshold for "enough" falls whenever no child survives. Below zero, the population
+    restarts from its best individual.
+
+    Args:
+        population: individuals for each sentence.
+        coding: "int", "bin4" or "bin7". Differences are counted in genes, or in bits.
+        shortcuts: prune, cut and enumerate first. Without them, whole sentences evolve.
+        generations: how many to run.
+        restart: the chance that a restart draws each gene of a copy of the best again.
+    """
+
+    population: int = 20
+    coding: str = "bin4"
+    shortcuts: bool = True
+    generations: int = 30
+    restart: float = 0.35
+
+    def __post_init__(self) -> None:
+        check_count(self, "population", 2, MOST_INDIVIDUALS)
+        check_choice(self, "coding", tuple(BITS))
+        check_choice(self, "shortcuts", (True, False))
+        check_count(self, "generations", 0)
+        check_number(self, "restart")
+
+
+def prepare(search: CHC) -> tuple[CHCPlan, Schedule]:
+    schedule = Schedule(search.population, search.generations, bits=BITS[search.coding])
+    return CHCPlan(round(search.restart * RATE_ONE)), schedule
+
+
+def step(
+    plan: CHCPlan, bits: int, bucket: Bucket, state: State, key: Tensor, generation: int
+) -> State:
+    herd, width = state.herd, max(bits, 1)
+    size = herd.fitness.shape[-1]
+    pairs = size // 2
+    fresh = (bucket.free.sum(1, keepdim=True) * width // 4).expand_as(key)
+    threshold = fresh if generation == 1 else state.counter
+
+    order = random(key, generation, Stream.SELECT, size).argsort(stable=True)
+    parents = herd.take(order[..., : 2 * pairs]).genes.unflatten(2, (pairs, 2))
+    crossing = random(key, generation, Stream.CROSS, pairs, bucket.length, width)
+    genes, distance = half_uniform(parents, bits, crossing)
+    born = (distance // 2 > threshold[..., None]).repeat_interleave(2, -1)
+    children = bucket.score(genes.flatten(2, 3))
+    holders = displace(herd.fitness, children.fitness.masked_fill(~born, IMPOSSIBLE), size)
+    herd = herd.join(children).take(holders)
+    threshold = threshold - (holders < size).all(-1).long()
+
+    converged = threshold < 0
+    best = herd.fitness.argmax(-1, keepdim=True)
+    mutating = random(key, generation, Stream.MUTATE, size, bucket.length)
+    copies = bucket.score(mutate(bucket, herd.take(best).genes, mutating, plan.restart))
+    renewed = converged[..., None] & (torch.arange(size, device=key.device) != best)
+    evaluated = born.sum(-1) + renewed.sum(-1)
+    return State(copies.where(renewed, herd), evaluated, torch.where(converged, fresh, threshold))
