@@ -75,9 +75,10 @@ def compare(
 def settled(tagger: Tagger, text: Text) -> list[float]:
     """The shares of tokens that pruning, enumeration and evolution decide."""
     counts = [0, 0]
-    for batch, limits in tagger._batches(text, None, Keep.LIKELY):
-        solution = tagger._solve(batch, limits, GA(), 0)
-        lattice = tagger._model.space(batch, limits, Keep.LIKELY)[1]
+    request = tagger._request(GA())
+    for job in request.jobs(text):
+        solution = request.solve(job)
+        lattice = request.model.space(job.batch, None, Keep.LIKELY)[1]
         undecided = (lattice.sizes > 1).cumsum(0)
         for step, (starts, lengths, _) in enumerate((solution.enumerated, solution.evolved)):
             counts[step] += int((undecided[starts + lengths - 1] - undecided[starts - 1]).sum())

@@ -1,5 +1,6 @@
 """Spans of like length as padded tensors, on which populations are drawn and scored."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import torch
@@ -9,6 +10,9 @@ from torch.nn.functional import pad
 from .fitness import Fitness
 from .keys import roulette
 from .lattice import Lattice, Spans
+
+Extra = Callable[["Bucket", Tensor], Tensor]
+"""A fitness of whole spans, added to the model's: symbols `[B, M, L]` in, scores `[B, M]` out."""
 
 
 class Herd(NamedTuple):
@@ -48,10 +52,17 @@ class Herd(NamedTuple):
 class Bucket:
     """B spans, padded to L genes."""
 
-    def __init__(self, fitness: Fitness, lattice: Lattice, spans: Spans) -> None:
-        self.fitness, self.lattice, self.spans = fitness, lattice, spans
+    def __init__(
+        self,
+        fitness: Fitness,
+        lattice: Lattice,
+        spans: Spans,
+        extra: Extra | None = None,
+        length: int | None = None,
+    ) -> None:
+        self.fitness, self.lattice, self.spans, self.extra = fitness, lattice, spans, extra
         self.reach = reach = fitness.left + fitness.right
-        self.length = int(spans.lengths.max())
+        self.length = length or int(spans.lengths.max())
         place = torch.arange(-reach, self.length + reach, device=spans.starts.device)
         # [B, L + 2 reach]: the genes with their surroundings
         self.around = (spans.starts[:, None] + place).clamp(max=len(lattice.sizes) - 1)
@@ -68,6 +79,10 @@ class Bucket:
     def __len__(self) -> int:
         return len(self.positions)
 
+    def take(self, which: Tensor) -> "Bucket":
+        """Some of the spans, padded as they are here."""
+        return Bucket(self.fitness, self.lattice, self.spans.take(which), self.extra, self.length)
+
     def draw(self, bits: Tensor) -> Tensor:
         """Alleles drawn by weight, one for each random number of `bits [B, ..., L]`."""
         weights = self.lattice.weights[self.positions].long()
@@ -78,6 +93,16 @@ class Bucket:
         """Alleles `[B, M, L]` of codes `[B, ..., L]`: a code counts round its gene's alleles."""
         return genes.reshape(len(self), -1, self.length) % self.sizes[:, None]
 
+    def symbols(self, genes: Tensor) -> Tensor:
+        """The symbols `[B, M, L]` of codes `[B, ..., L]`, with 0 past each span's end."""
+        cells = self.positions[:, None] * self.lattice.symbols.shape[1] + self.decode(genes)
+        return self.lattice.symbols.take(cells).long() * self.mask[:, None]
+
+    def bonus(self, genes: Tensor) -> Tensor:
+        """The extra fitness `[B, ...]` of individuals `[B, ..., L]`."""
+        assert self.extra is not None
+        return self.extra(self, self.symbols(genes)).view(genes.shape[:-1])
+
     def score(self, genes: Tensor) -> Herd:
         """Score individuals `[B, ..., L]`."""
         left, right = self.fitness.left, self.fitness.right
@@ -87,7 +112,8 @@ class Bucket:
         terms = terms + self.lattice.scores.take(cells.narrow(-1, left, terms.shape[-1]))
         terms = terms * self.counted[:, None]
         own = terms.narrow(-1, right, self.length).reshape(genes.shape)
-        return Herd(genes, own, terms.sum(-1).reshape(genes.shape[:-1]))
+        total = terms.sum(-1).reshape(genes.shape[:-1])
+        return Herd(genes, own, total if self.extra is None else total + self.bonus(genes))
 
     def write(self, genes: Tensor, alleles: Tensor) -> None:
         """Put one individual `[B, L]` a span into the chain's `alleles [N]`."""

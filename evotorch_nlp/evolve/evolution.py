@@ -9,7 +9,7 @@ from torch import Tensor
 from evotorch_nlp_kernels.cpu import evolution as kernels
 from evotorch_nlp_kernels.cpu.evolution import Schedule
 
-from .bucket import Bucket
+from .bucket import Bucket, Extra, Herd
 from .fitness import Fitness
 from .keys import Stream, fold, random
 from .lattice import Lattice, Spans, buckets
@@ -37,6 +37,17 @@ class Progress(NamedTuple):
     """[S, generations + 1]: the best fitness so far. It has no columns unless asked for."""
 
 
+class Hooks(NamedTuple):
+    """A caller's own code in the loop. With either, the torch definition runs."""
+
+    extra: Extra | None = None
+    watch: Callable[[Bucket, Herd, int], bool] | None = None
+    """Sees each generation, and stops the bucket by returning True."""
+
+
+NO_HOOKS = Hooks()
+
+
 def evolve(
     algorithm: Algorithm,
     fitness: Fitness,
@@ -45,10 +56,11 @@ def evolve(
     alleles: Tensor,
     keep_history: bool,
     runtime: Runtime,
+    hooks: Hooks = NO_HOOKS,
 ) -> Progress:
     """Evolve each span, and write its best individual into `alleles [N]`."""
     _, plan, schedule = algorithm
-    if runtime.backend == "numba":
+    if runtime.backend == "numba" and hooks == NO_HOOKS:
         starts, lengths, keys = (column.numpy() for column in spans)
         results = kernels.evolve(
             plan,
@@ -66,15 +78,17 @@ def evolve(
     progress = Progress(zeros(count), zeros(count), zeros(count, columns))
     individuals = 2 * schedule.migration.islands * schedule.population * max(schedule.bits, 1)
     for which in buckets(spans.lengths, max(individuals, lattice.symbols.shape[1])):
-        bucket = Bucket(fitness, lattice, spans.take(which))
-        best, made = _run(algorithm, bucket, columns)
+        bucket = Bucket(fitness, lattice, spans.take(which), hooks.extra)
+        best, made = _run(algorithm, bucket, columns, hooks)
         bucket.write(best, alleles)
         for whole, part in zip(progress, made, strict=True):
             whole[which] = part
     return progress
 
 
-def _run(algorithm: Algorithm, bucket: Bucket, columns: int) -> tuple[Tensor, Progress]:
+def _run(
+    algorithm: Algorithm, bucket: Bucket, columns: int, hooks: Hooks
+) -> tuple[Tensor, Progress]:
     step, plan, schedule = algorithm
     device = bucket.positions.device
     key = fold(bucket.spans.keys[:, None], torch.arange(schedule.migration.islands, device=device))
@@ -98,10 +112,13 @@ def _run(algorithm: Algorithm, bucket: Bucket, columns: int) -> tuple[Tensor, Pr
             evaluations += running * state.evaluated.sum(1)
         fitness = state.herd.fitness.flatten(1)
         top = fitness.amax(1, keepdim=True)
-        history[:, generation:] = top
+        history[:, generation : generation + 1] = top
         running = running & ((top - fitness).sum(1) > schedule.tolerance * fitness.shape[1])
+        if hooks.watch and (hooks.watch(bucket, state.herd, generation) or not running.any()):
+            break
         # Asking makes a device wait for the host, so it is done only now and then.
         if generation % 8 == 0 and not running.any():
             break
+    history[:, generation:] = top
     best = state.herd.genes.flatten(1, 2)[torch.arange(len(bucket)), fitness.argmax(1)]
     return best, Progress(generations, evaluations, history)

@@ -8,6 +8,7 @@ from torch.nn.functional import pad
 
 from evotorch_nlp_kernels.cpu import viterbi as kernels
 
+from . import selection
 from .bucket import Bucket
 from .fitness import Fitness
 from .fixed import IMPOSSIBLE
@@ -98,7 +99,7 @@ def _recur(bucket: Bucket, n: int) -> tuple[Tensor, Tensor]:
         reached = torch.where(possible, before + gain[..., None], IMPOSSIBLE)
         # [B, states, oldest allele and rank]
         rivals = reached.unflatten(1, (radix[t], -1)).transpose(1, 2).flatten(2)
-        order = rivals.argsort(dim=-1, descending=True, stable=True)[..., :n]
+        order = selection.rank(rivals)[..., :n]
         best = rivals.gather(-1, order)
         pointers.append(order.int())
 

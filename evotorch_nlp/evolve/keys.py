@@ -27,6 +27,7 @@ class Stream(IntEnum):
     MUTATE = 4
     REPLACE = 5
     MIGRATE = 6
+    SCOUT = 7
 
 
 def _shift(x: Tensor, bits: int) -> Tensor:

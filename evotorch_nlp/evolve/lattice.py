@@ -72,6 +72,10 @@ class Lattice(NamedTuple):
         order[:, 0] = alleles
         return self.select(order, self.sizes)
 
+    def encode(self, symbols: Tensor) -> Tensor:
+        """The alleles `[N]` of symbols `[N]`. A symbol that its gene lacks becomes allele 0."""
+        return ((self.symbols == symbols[:, None]) & self.valid()).int().argmax(1)
+
     def decode(self, alleles: Tensor) -> Tensor:
         """The symbols `[N]` of the alleles `[N]`."""
         return self.symbols.gather(1, alleles.long()[:, None])[:, 0]

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor
 
-from .bucket import Bucket
+from .bucket import Bucket, Extra
 from .exact import Exact, viterbi
 from .fitness import Fitness
 from .fixed import IMPOSSIBLE, NAT
 from .lattice import Lattice, Spans, buckets
-from .neighbours import confidence, runners_up
+from .neighbours import cells_for_changes, confidence, runners_up
 from .record import Record
 from .runtime import Runtime
 from .search import Search
@@ -25,9 +25,10 @@ def records(
     sequences: Spans,
     n: int,
     runtime: Runtime,
+    extra: Extra | None = None,
 ) -> Iterator[Record[list[int]]]:
     """A record of symbols for each sequence. `lattice` is the whole one, with nothing pruned."""
-    best = (lattice.symbols == solution.symbols[:, None]).int().argmax(1)
+    best = lattice.encode(solution.symbols)
     trust = best.new_zeros(len(best), dtype=torch.float64)
     ranked = best.new_zeros(n, len(best))
     totals = best.new_full((len(sequences.starts), n), IMPOSSIBLE)
@@ -35,9 +36,9 @@ def records(
     is_exact = isinstance(search, Exact) and n > 1
     if is_exact:
         ranked, totals = viterbi(fitness, lattice, sequences, n, runtime)
-    cells = max(lattice.symbols.shape[1] * (2 * (fitness.left + fitness.right) + 1), 6 * n)
+    cells = max(cells_for_changes(fitness, lattice), 6 * n)
     for which in buckets(sequences.lengths, cells):
-        bucket = Bucket(fitness, lattice, sequences.take(which))
+        bucket = Bucket(fitness, lattice, sequences.take(which), extra)
         genes = best[bucket.positions] * bucket.mask
         trust[bucket.positions[bucket.mask]] = confidence(bucket, genes)[bucket.mask]
         if not is_exact:

@@ -6,12 +6,14 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from .bucket import Bucket
-from .evolution import Progress, evolve
+from .bucket import Bucket, Extra
+from .evolution import NO_HOOKS, Hooks, Progress, evolve
 from .exact import Exact, viterbi
 from .fitness import Fitness
 from .lattice import Lattice, Spans, buckets
+from .neighbours import cells_for_changes
 from .registry import algorithm, uses_shortcuts
+from .repair import repair
 from .runtime import Runtime
 from .search import Search
 from .shortcuts import settle
@@ -41,8 +43,13 @@ def solve(
     sequences: Spans,
     runtime: Runtime,
     keep_history: bool = False,
+    hooks: Hooks = NO_HOOKS,
+    start: Tensor | None = None,
 ) -> Solution:
-    """Search every sequence. For shortcuts, the caller has already pruned the lattice."""
+    """Search every sequence. For shortcuts, the caller has already pruned the lattice.
+
+    Given the alleles `start [N]` of a first individual, whole sequences evolve, with no shortcuts.
+    """
     _, enumerated, genomes, evolved, progress = nothing = _nothing(runtime.device)
     if isinstance(search, Exact):
         best = viterbi(fitness, lattice, sequences, 1, runtime)[0][0]
@@ -50,17 +57,20 @@ def solve(
 
     chosen = algorithm(search)
     schedule = chosen.schedule
+    if start is not None:
+        lattice = lattice.promote(start)
     if schedule.bits and lattice.symbols.shape[1] > 1 << schedule.bits:
         lattice = lattice.head(1 << schedule.bits)
     alleles = torch.zeros_like(lattice.sizes)
-    if uses_shortcuts(search):
+    if uses_shortcuts(search) or start is not None:
+        chosen = chosen._replace(schedule=schedule._replace(warm=True))
+    if uses_shortcuts(search) and start is None:
         budget = schedule.migration.islands * schedule.population * (schedule.generations + 1)
         enumerated, genomes, evolved = settle(fitness, lattice, sequences, budget, alleles, runtime)
-        chosen = chosen._replace(schedule=schedule._replace(warm=True))
     else:
         evolved = sequences.take(sequences.lengths > 0)
     if len(evolved.starts):
-        progress = evolve(chosen, fitness, lattice, evolved, alleles, keep_history, runtime)
+        progress = evolve(chosen, fitness, lattice, evolved, alleles, keep_history, runtime, hooks)
     return Solution(lattice.decode(alleles), enumerated, genomes, evolved, progress)
 
 
@@ -71,3 +81,17 @@ def first_fitness(fitness: Fitness, lattice: Lattice, spans: Spans) -> Tensor:
         bucket = Bucket(fitness, lattice, spans.take(which))
         totals[which] = bucket.score(torch.zeros_like(bucket.positions)).fitness
     return totals
+
+
+def best_start(
+    fitness: Fitness, lattice: Lattice, spans: Spans, starts: list[Tensor], extra: Extra | None
+) -> Tensor:
+    """Alleles `[N]`: for each span the fittest of some symbols `[N]`, repaired for `extra`."""
+    given = torch.stack([lattice.encode(symbols) for symbols in starts])
+    alleles = torch.zeros_like(given[0])
+    for which in buckets(spans.lengths, cells_for_changes(fitness, lattice)):
+        bucket = Bucket(fitness, lattice, spans.take(which), extra)
+        rivals = (given[:, bucket.positions] * bucket.mask).transpose(0, 1)
+        genes = rivals[torch.arange(len(bucket)), bucket.score(rivals).fitness.argmax(1)]
+        bucket.write(genes if extra is None else repair(bucket, genes), alleles)
+    return alleles

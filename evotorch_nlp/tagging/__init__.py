@@ -1,5 +1,6 @@
 """Part-of-speech tagging."""
 
+from .steering import Population
 from .tagger import Tagger
 
-__all__ = ["Tagger"]
+__all__ = ["Population", "Tagger"]

@@ -1,7 +1,7 @@
 """Callers' limits on the tags that tokens may take."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -10,7 +10,7 @@ from torch import Tensor
 from .batch import Batch
 
 Allowed = Iterable[Sequence[Collection[str] | None] | None]
-Item = TypeVar("Item")
+Starts = Iterable[Iterable[str] | Iterable[tuple[str, str]]]
 
 
 class Constraints(NamedTuple):
@@ -26,17 +26,6 @@ class Constraints(NamedTuple):
         """`[A, T]`: the allowed tags among `candidates`; where there is none, all allowed tags."""
         both = self.masks & candidates
         return torch.where(both.any(1, keepdim=True), both, self.masks)
-
-
-def in_step(name: str, items: Iterator[Item], count: int, before: int) -> list[Item]:
-    """The next `count` entries of the argument `name`, which has one for each sentence."""
-    taken = [item for _, item in zip(range(count), items, strict=False)]
-    if len(taken) < count:
-        raise ValueError(
-            f"{name} has {before + len(taken)} entries, but there are more sentences: "
-            "give one for each sentence"
-        )
-    return taken
 
 
 def tag_id(tag: Any, tag_ids: Mapping[str, int]) -> int:
@@ -78,7 +67,22 @@ def from_allowed(
     return Constraints(torch.tensor(positions, dtype=torch.int64), torch.from_numpy(masks))
 
 
+def start_tags(
+    batch: Batch, starts: Sequence[Any], tag_ids: Mapping[str, int], before: int
+) -> Tensor:
+    """Tag ids `[N]` from a tagging of each sentence, given as tags or as (word, tag) pairs."""
+    ids: list[int] = []
+    for number, (tagging, words) in enumerate(zip(starts, batch.sentences, strict=True), before):
+        if isinstance(tagging, str) or not isinstance(tagging, Iterable):
+            raise TypeError(f"start[{number}] must be a list of tags, or of (word, tag) pairs")
+        tags = [item[-1] if isinstance(item, tuple | list) and item else item for item in tagging]
+        if len(tags) != len(words):
+            raise ValueError(f"start[{number}] has {len(tags)} tags for {len(words)} tokens")
+        ids += (tag_id(tag, tag_ids) for tag in tags)
+    return batch.scatter(ids, len(tag_ids))
+
+
 def from_tags(chain: Tensor, tags: int) -> Constraints:
     """Hold every token to its tag in `chain [N]`, where `tags` fills the gaps."""
     positions = (chain < tags).nonzero()[:, 0]
-    return Constraints(positions, chain[positions, None] == torch.arange(tags))
+    return Constraints(positions, chain[positions, None] == torch.arange(tags, device=chain.device))

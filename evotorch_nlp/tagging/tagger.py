@@ -1,10 +1,9 @@
 """The public tagger."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import chain, repeat
-from numbers import Integral
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,28 +13,24 @@ from nltk.tag.api import TaggerI
 from .. import storage
 from ..atomic import replacing
 from ..evolve import registry
-from ..evolve.exact import Exact
 from ..evolve.fixed import NAT
 from ..evolve.overlap import overlapped
 from ..evolve.record import Record
 from ..evolve.report import records
-from ..evolve.runtime import Runtime, survive_fork
+from ..evolve.runtime import Runtime
 from ..evolve.search import Search
-from ..evolve.solve import Solution, first_fitness, solve
-from .batch import Batch, encode, groups
-from .constraints import Allowed, Constraints, from_allowed, from_tags, in_step, tag_id
+from ..evolve.solve import first_fitness
+from .constraints import Allowed, Starts, from_tags
 from .counts import CountsModel
 from .examples import TaggedSentences, split
 from .learned import LearnedModel
 from .lexicon import Lexicon
 from .model import Keep, Model
+from .request import Job, Request, whole
+from .steering import Callback, ExtraFitness
 from .training import train
 
 Tagged = list[tuple[str, str]]
-
-_MOST_TOKENS = 1 << 17
-_MOST_CELLS = 1 << 22
-"""Tokens times tags in a batch, where every tag of every token is held at once."""
 
 
 class Tagger(TaggerI):
@@ -119,7 +114,7 @@ class Tagger(TaggerI):
         runtime = Runtime.choose(device, backend)
         counting = {"context": context, "rare_cut": rare_cut, "lexical": lexical}
         stored = train(
-            tagged_sents, fitness, counting, lexicon, dev, _whole("seed", seed), runtime, progress
+            tagged_sents, fitness, counting, lexicon, dev, whole("seed", seed), runtime, progress
         )
         return cls._open(storage.pack("tagger", *stored), "new model", device, backend)
 
@@ -128,9 +123,14 @@ class Tagger(TaggerI):
         with replacing(path) as file:
             file.write(self._pack())
 
-    def _pack(self) -> bytes:
+    def with_search(self, search: Search) -> "Tagger":
+        """A copy whose default search is `search`. It is saved with the model."""
+        data = self._pack(search=registry.to_json(registry.checked(search)))
+        return self._open(data, "copy", *self._asked)
+
+    def _pack(self, **changes: Any) -> bytes:
         config, tensors = self._stored
-        return storage.pack("tagger", config | {"metadata": self.metadata}, tensors)
+        return storage.pack("tagger", config | {"metadata": self.metadata} | changes, tensors)
 
     @property
     def tagset(self) -> list[str]:
@@ -168,19 +168,28 @@ class Tagger(TaggerI):
         search: Search | None = None,
         seed: int = 0,
         allowed: Allowed | None = None,
+        extra_fitness: ExtraFitness | None = None,
+        *,
+        callback: Callback | None = None,
+        start: Starts | None = None,
     ) -> list[Tagged]:
         """Tag sentences. Each one's result depends only on its own words, the search and the seed.
 
-        `allowed` gives, for each sentence and token, None or the set of tags that it may take.
+        Args:
+            allowed: for each sentence and token, None or the set of tags that it may take.
+            extra_fitness: maps a `Population` to nats `[B, P]`, which are added to its fitness.
+            callback: sees the `Population` of each generation, and stops it by returning True.
+            start: a tagging of each sentence, as tags or pairs, for the search to begin from.
         """
-        search = self._search if search is None else registry.checked(search)
-        seed = _whole("seed", seed)
+        request = self._request(search, seed, allowed, extra_fitness, callback, start)
 
-        def work(job: tuple[Batch, Constraints | None], runtime: Runtime) -> list[Tagged]:
-            batch = replace(job[0], runtime=runtime)
-            return batch.attach(self._names, self._solve(batch, job[1], search, seed).symbols)
+        def work(job: Job, runtime: Runtime) -> list[Tagged]:
+            batch = replace(job.batch, runtime=runtime)
+            return batch.attach(self._names, request.solve(job._replace(batch=batch)).symbols)
 
-        jobs = self._batches(sentences, allowed, _keep(search))
+        jobs = request.jobs(sentences)
+        if request.is_steered:  # A caller's functions run on the caller's thread.
+            return [sentence for job in jobs for sentence in work(job, self._runtime)]
         return list(chain.from_iterable(overlapped(work, jobs, self._runtime)))
 
     def evolve(
@@ -191,32 +200,37 @@ class Tagger(TaggerI):
         nbest: int = 1,
         *,
         allowed: Allowed | None = None,
+        extra_fitness: ExtraFitness | None = None,
+        callback: Callback | None = None,
+        start: Starts | None = None,
     ) -> list[Record[Tagged]]:
         """Like `tag_sents`, with a record of each search: n-best, confidence and history."""
-        search = self._search if search is None else registry.checked(search)
-        seed = _whole("seed", seed)
-        if _whole("nbest", nbest) < 1:
+        request = self._request(search, seed, allowed, extra_fitness, callback, start)
+        if whole("nbest", nbest) < 1:
             raise ValueError(f"nbest must be at least 1, not {nbest}")
         results: list[Record[Tagged]] = []
-        for batch, constraints in self._batches(sentences, allowed, Keep.ALL):
-            solution = self._solve(batch, constraints, search, seed, keep_history=True)
-            whole = *self._model.space(batch, constraints, Keep.ALL), batch.spans(seed)
-            found = records(search, solution, *whole, int(nbest), self._runtime)
-            results += map(self._name, batch.sentences, found)
+        for job in request.jobs(sentences, all_tags=True):
+            solution = request.solve(job, keep_history=True)
+            space = *self._model.space(job.batch, job.constraints, Keep.ALL), job.batch.spans(0)
+            found = records(
+                request.search, solution, *space, int(nbest), self._runtime, job.hooks.extra
+            )
+            results += map(self._name, job.batch.sentences, found)
         return results
 
     def fitness(self, tagged_sents: Iterable[Iterable[tuple[str, str]]]) -> list[float]:
         """The fitness of each given tagging, in nats."""
-        examples = split(tagged_sents, keep_empty=True)
-        tags = iter(examples.tags)
+        words, tags = split(tagged_sents, keep_empty=True)
         scores: list[float] = []
-        for batch, _ in self._batches(examples.words, None, Keep.ALL):
-            given = [next(tags) for _ in batch.sentences]
-            ids = (tag_id(tag, self._tag_ids) for sentence in given for tag in sentence)
-            held = from_tags(batch.scatter(ids, len(self._tagset)), len(self._tagset))
-            space = self._model.space(batch, held.to(self.device), Keep.LIKELY)
+        for batch, _, given, _ in self._request(None, start=tags).jobs(words):
+            assert given is not None
+            space = self._model.space(batch, from_tags(given, len(self._tagset)), Keep.LIKELY)
             scores += (first_fitness(*space, batch.spans(0)).double() / NAT).tolist()
         return scores
+
+    def _request(self, search: Search | None, *arguments: Any, **named: Any) -> Request:
+        search = self._search if search is None else search
+        return Request(self._model, self._tag_ids, self._runtime, search, *arguments, **named)
 
     def _name(self, words: Sequence[str], record: Record[list[int]]) -> Any:
         nbest = [
@@ -224,45 +238,3 @@ class Tagger(TaggerI):
             for ids, fitness in record.nbest
         ]
         return replace(record, best=nbest[0][0], nbest=nbest)  # type: ignore[arg-type]
-
-    def _batches(
-        self, sentences: Iterable[Iterable[str]], allowed: Allowed | None, keep: Keep
-    ) -> Iterator[tuple[Batch, Constraints | None]]:
-        survive_fork()
-        is_narrow = keep is Keep.LIKELY and self.fitness_model == "learned"
-        cells = _MOST_CELLS * (8 if is_narrow and self.backend == "numba" else 1)
-        limits = repeat(None) if allowed is None else iter(allowed)
-        done = 0
-        for group in groups(sentences, min(_MOST_TOKENS, cells // len(self._tagset))):
-            batch = encode(group, self._model.gap, self._runtime)
-            if allowed is None:
-                yield batch, None
-            else:
-                own = in_step("allowed", limits, len(group), done)
-                yield batch, from_allowed(batch, own, self._tag_ids, done).to(self.device)
-            done += len(group)
-        if allowed is not None and any(True for _ in limits):
-            raise ValueError(f"allowed has more entries than the {done} sentences: give one each")
-
-    def _solve(
-        self,
-        batch: Batch,
-        constraints: Constraints | None,
-        search: Search,
-        seed: int,
-        keep_history: bool = False,
-    ) -> Solution:
-        space = self._model.space(batch, constraints, _keep(search))
-        return solve(search, *space, batch.spans(seed), batch.runtime, keep_history)
-
-
-def _keep(search: Search) -> Keep:
-    if isinstance(search, Exact):
-        return Keep.OPTIMAL
-    return Keep.LIKELY if registry.uses_shortcuts(search) else Keep.ALL
-
-
-def _whole(name: str, value: object) -> int:
-    if not isinstance(value, Integral):
-        raise TypeError(f"{name} must be a whole number, not {value!r}")
-    return int(value)

@@ -12,7 +12,7 @@ import torch
 from nltk.tag.api import TaggerI
 
 from evotorch_nlp import GA, Exact, Tagger
-from evotorch_nlp.tagging import tagger as tagger_module
+from evotorch_nlp.tagging import request
 from samples import accuracy, corpus, tags, words
 
 GOLD = corpus(40, seed=9, longest=25)
@@ -41,7 +41,7 @@ def test_a_result_does_not_depend_on_its_batch(tagger, search, monkeypatch):
     assert words(together) == TEXT
     assert [tagger.tag_sents([sentence], search)[0] for sentence in TEXT] == together
     assert tagger.tag_sents(TEXT[::-1], search) == together[::-1]
-    monkeypatch.setattr(tagger_module, "_MOST_TOKENS", 50)
+    monkeypatch.setattr(request, "MOST_TOKENS", 50)
     assert tagger.tag_sents(TEXT, search) == together
 
 

@@ -1,0 +1,122 @@
+"""One call of a tagger: its arguments checked, cut into batches, and searched."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, NamedTuple
+
+from torch import Tensor
+
+from ..evolve import registry
+from ..evolve.evolution import NO_HOOKS, Hooks
+from ..evolve.exact import Exact
+from ..evolve.runtime import Runtime, survive_fork
+from ..evolve.search import Search
+from ..evolve.solve import Solution, best_start, solve
+from .batch import Batch, encode, groups
+from .constraints import Allowed, Constraints, Starts, from_allowed, start_tags
+from .learned import LearnedModel
+from .model import Keep, Model
+from .steering import Callback, ExtraFitness, hooks
+
+MOST_TOKENS = 1 << 17
+_MOST_CELLS = 1 << 22
+"""Tokens times tags in a batch, where every tag of every token is held at once."""
+
+
+class Job(NamedTuple):
+    batch: Batch
+    constraints: Constraints | None
+    start: Tensor | None
+    """[N]: tags to begin from."""
+    hooks: Hooks
+
+
+@dataclass(frozen=True)
+class Request:
+    model: Model
+    tag_ids: Mapping[str, int]
+    runtime: Runtime
+    search: Search
+    seed: int = 0
+    allowed: Allowed | None = None
+    extra_fitness: ExtraFitness | None = None
+    callback: Callback | None = None
+    start: Starts | None = None
+
+    def __post_init__(self) -> None:
+        registry.checked(self.search)
+        whole("seed", self.seed)
+        for name in ("extra_fitness", "callback"):
+            function = getattr(self, name)
+            if function is not None and not callable(function):
+                raise TypeError(f"{name} must be a function of a population, not {function!r}")
+            if function is not None and isinstance(self.search, Exact):
+                raise ValueError(f"Exact() cannot use {name}: use an evolutionary search, as GA()")
+
+    @property
+    def is_steered(self) -> bool:
+        return any(x is not None for x in (self.extra_fitness, self.callback, self.start))
+
+    @property
+    def keep(self) -> Keep:
+        if isinstance(self.search, Exact):
+            return Keep.OPTIMAL
+        return Keep.LIKELY if registry.uses_shortcuts(self.search) else Keep.ALL
+
+    def jobs(self, sentences: Iterable[Iterable[str]], all_tags: bool = False) -> Iterator[Job]:
+        """Batches of the sentences; smaller ones if `all_tags` of each token will be held."""
+        survive_fork()
+        is_fused = isinstance(self.model, LearnedModel) and self.runtime.backend == "numba"
+        is_narrow = is_fused and self.keep is Keep.LIKELY and not (all_tags or self.is_steered)
+        size = min(MOST_TOKENS, _MOST_CELLS * (8 if is_narrow else 1) // len(self.tag_ids))
+        given = {"allowed": self.allowed, "start": self.start}
+        lists = {name: iter(items) for name, items in given.items() if items is not None}
+        done, device = 0, self.runtime.device
+        for group in groups(sentences, size):
+            batch = encode(group, self.model.gap, self.runtime)
+            own = {name: _next(name, lists[name], len(group), done) for name in lists}
+            constraints = start = None
+            if "allowed" in own:
+                constraints = from_allowed(batch, own["allowed"], self.tag_ids, done).to(device)
+            if "start" in own:
+                start = start_tags(batch, own["start"], self.tag_ids, done).to(device)
+            steering = hooks(self.extra_fitness, self.callback, batch.starts, done)
+            yield Job(batch, constraints, start, steering)
+            done += len(group)
+        for name, rest in lists.items():
+            for _ in rest:
+                raise ValueError(f"{name} has more entries than the {done} sentences")
+
+    def solve(self, job: Job, keep_history: bool = False) -> Solution:
+        batch, search, runtime = job.batch, self.search, job.batch.runtime
+        spans = batch.spans(int(self.seed))
+        fitness, lattice = self.model.space(batch, job.constraints, self.keep)
+        if (job.start is None and job.hooks == NO_HOOKS) or isinstance(search, Exact):
+            return solve(search, fitness, lattice, spans, runtime, keep_history)
+
+        # Whole sentences evolve over all their tags, from the best tagging that is to hand.
+        starts = [] if job.start is None else [job.start]
+        if self.keep is Keep.LIKELY or (job.hooks.extra and not starts):
+            starts.append(solve(search, fitness, lattice, spans, runtime).symbols)
+        if self.keep is not Keep.ALL:
+            lattice = self.model.space(batch, job.constraints, Keep.ALL)[1]
+        first = best_start(fitness, lattice, spans, starts, job.hooks.extra) if starts else None
+        return solve(search, fitness, lattice, spans, runtime, keep_history, job.hooks, first)
+
+
+def whole(name: str, value: object) -> int:
+    if not isinstance(value, Integral):
+        raise TypeError(f"{name} must be a whole number, not {value!r}")
+    return int(value)
+
+
+def _next(name: str, items: Iterator[Any], count: int, before: int) -> Sequence[Any]:
+    """The next `count` entries of the argument `name`, which has one for each sentence."""
+    taken = [item for _, item in zip(range(count), items, strict=False)]
+    if len(taken) < count:
+        raise ValueError(
+            f"{name} has {before + len(taken)} entries, but there are more sentences: "
+            "give one for each sentence"
+        )
+    return taken
