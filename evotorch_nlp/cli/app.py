@@ -17,6 +17,7 @@ from .info import info
 from .messages import PROGRAM, describe, report
 from .tag import tag
 from .train import train_tagger
+from .tune import tune
 
 FAILED, INTERRUPTED, PIPE_CLOSED, TERMINATED = 1, 130, 141, 143
 
@@ -37,6 +38,7 @@ train.command("tagger")(train_tagger)
 app.command()(tag)
 app.add_typer(train, name="train")
 app.command()(evaluate)
+app.command()(tune)
 app.command()(info)
 
 

@@ -1,28 +1,18 @@
 """`evotorch-nlp evaluate`."""
 
-from typing import Annotated
 
-import typer
 
 from ..metrics.accuracy import Accuracy
 from . import options
 from .files import batches, read_files
-from .messages import print_table, report
-from .taggers import ConfiguredTagger, rare_collection
-
-# With this share of the gold tags unknown to the model, the tag sets are taken to differ.
-_FOREIGN_SHARE = 0.15
+from .messages import print_table
+from .taggers import ConfiguredTagger, check_scored, rare_collection
 
 
 def evaluate(
-    model: Annotated[
-        str, typer.Argument(metavar="MODEL", help="A bundled model's name, or a model file.")
-    ],
+    model: options.ModelArgument,
     files: options.Files = None,
-    column: Annotated[
-        options.Column | None,
-        typer.Option(help="The CoNLL-U column with the gold tags. By default, the model's own."),
-    ] = None,
+    column: options.GoldColumn = None,
     from_format: options.FromFormat = None,
     encoding: options.Encoding = None,
     search: options.Search = None,
@@ -43,21 +33,7 @@ def evaluate(
                 accuracy.add(sentence.tags(gold_column), predicted)
                 count += bool(predicted)
 
-    if not count:
-        raise ValueError("the input has no sentences to score; give a tagged file")
-    if not accuracy.scored:
-        raise ValueError(
-            f"no word of the input has a gold {gold_column} tag; "
-            "choose the other column with --column, or give a tagged file"
-        )
-    foreign = accuracy.gold_outside(set(configured.tagger.tagset))
-    if foreign.total() > _FOREIGN_SHARE * accuracy.scored:
-        report(
-            "warning",
-            f"{foreign.total() / accuracy.scored:.0%} of the gold tags are unknown to the model "
-            f"({', '.join(tag for tag, _ in foreign.most_common(3))}), so the tag sets seem to "
-            "differ; choose another model or --column, or train on this tag set",
-        )
+    check_scored(accuracy, count > 0, gold_column, configured.tagger.tagset)
     print_table(
         {
             "accuracy": f"{accuracy.percent:.2f}%",

@@ -46,6 +46,13 @@ Output = Annotated[
 Model = Annotated[
     str, typer.Option("--model", metavar="MODEL", help="A bundled model's name, or a model file.")
 ]
+ModelArgument = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A bundled model's name, or a model file.")
+]
+GoldColumn = Annotated[
+    Column | None,
+    typer.Option(help="The CoNLL-U column with the gold tags. By default, the model's own."),
+]
 FromFormat = Annotated[
     str | None,
     typer.Option(
@@ -71,7 +78,11 @@ Encoding = Annotated[
 ]
 Search = Annotated[
     str | None,
-    typer.Option("--search", metavar="NAME", help="The search, such as ga (the default) or exact."),
+    typer.Option(
+        "--search",
+        metavar="NAME",
+        help="ga, chc, annealing, islands or exact. By default, the model's own.",
+    ),
 ]
 Settings = Annotated[
     list[str] | None,

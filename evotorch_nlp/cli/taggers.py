@@ -8,9 +8,15 @@ from typing import TYPE_CHECKING
 from ..corpus.conllu import TAG_COLUMNS
 from ..corpus.sentence import Sentence
 from ..corpus.tagsets import UNIVERSAL
+from ..metrics.accuracy import Accuracy
+from .messages import report
 
 if TYPE_CHECKING:
+    from ..evolve.search import Search
     from ..tagging import Tagger
+
+# With this share of the gold tags unknown to the model, the tag sets are taken to differ.
+_FOREIGN_SHARE = 0.15
 
 
 def column_of(tagger: "Tagger") -> str:
@@ -36,13 +42,34 @@ class ConfiguredTagger:
 
         self.tagger = Tagger.load(model, device=device, backend=backend)
         self.column = column_of(self.tagger)
-        self._search = make_search(search, settings, default=self.tagger.search)
+        self.search = make_search(search, settings, default=self.tagger.search)
         self._seed = seed
 
-    def tags(self, batch: Sequence[Sentence]) -> list[list[str]]:
+    def tags(self, batch: Sequence[Sentence], search: "Search | None" = None) -> list[list[str]]:
         words = [sentence.words for sentence in batch]
-        tagged = self.tagger.tag_sents(words, search=self._search, seed=self._seed)
+        tagged = self.tagger.tag_sents(words, search=search or self.search, seed=self._seed)
         return [[tag for _, tag in pairs] for pairs in tagged]
+
+
+def check_scored(
+    accuracy: Accuracy, has_words: bool, gold_column: str, tagset: Sequence[str]
+) -> None:
+    """Refuse input that gave nothing to score, and warn of gold tags from another tag set."""
+    if not has_words:
+        raise ValueError("the input has no sentences to score; give a tagged file")
+    if not accuracy.scored:
+        raise ValueError(
+            f"no word of the input has a gold {gold_column} tag; "
+            "choose the other column with --column, or give a tagged file"
+        )
+    foreign = accuracy.gold_outside(set(tagset))
+    if foreign.total() > _FOREIGN_SHARE * accuracy.scored:
+        report(
+            "warning",
+            f"{foreign.total() / accuracy.scored:.0%} of the gold tags are unknown to the model "
+            f"({', '.join(tag for tag, _ in foreign.most_common(3))}), so the tag sets seem to "
+            "differ; choose another model or --column, or train on this tag set",
+        )
 
 
 def models_filling_both_columns(model: str) -> list[str]:

@@ -45,6 +45,12 @@ def train_tagger(
             metavar="FILE", help="A tagged file that fixes its words' candidate tags. Repeatable."
         ),
     ] = None,
+    rare_cut: Annotated[
+        bool, typer.Option("--rare-cut", help="For counts: drop each tag's rarest contexts.")
+    ] = False,
+    lexical: Annotated[
+        bool, typer.Option("--lexical", help="For counts: add log P(tag | word) to the fitness.")
+    ] = False,
     from_format: options.FromFormat = None,
     encoding: options.Encoding = None,
     seed: options.Seed = 0,
@@ -77,6 +83,8 @@ def train_tagger(
         lexicon=dict(counts) or None,
         dev=dev_sentences,
         seed=seed,
+        rare_cut=rare_cut,
+        lexical=lexical,
         device=device,
         backend=backend,
         progress=True,

@@ -33,7 +33,7 @@ class Annealing(Search):
     steps: int = 5656
     chain: int = 800
     cooling: float = 0.99
-    temperature: float = 1.0
+    temperature: float = 2.0
     shortcuts: bool = True
 
     def __post_init__(self) -> None:

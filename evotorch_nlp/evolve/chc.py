@@ -35,7 +35,7 @@ class CHC(Search):
     population: int = 20
     coding: str = "bin4"
     shortcuts: bool = True
-    generations: int = 30
+    generations: int = 50
     restart: float = 0.35
 
     def __post_init__(self) -> None:

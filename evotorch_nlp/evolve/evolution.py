@@ -25,6 +25,12 @@ class Algorithm(NamedTuple):
     plan: Any
     schedule: Schedule
 
+    @property
+    def evaluations(self) -> int:
+        """About the most individuals that it scores for one span."""
+        schedule = self.schedule
+        return schedule.migration.islands * schedule.population * (schedule.generations + 1)
+
 
 class Progress(NamedTuple):
     """How the search of each span went. All int64."""

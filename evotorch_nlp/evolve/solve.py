@@ -65,7 +65,7 @@ def solve(
     if uses_shortcuts(search) or start is not None:
         chosen = chosen._replace(schedule=schedule._replace(warm=True))
     if uses_shortcuts(search) and start is None:
-        budget = schedule.migration.islands * schedule.population * (schedule.generations + 1)
+        budget = chosen.evaluations
         enumerated, genomes, evolved = settle(fitness, lattice, sequences, budget, alleles, runtime)
     else:
         evolved = sequences.take(sequences.lengths > 0)

@@ -7,8 +7,9 @@ import sys
 import conllu
 import pytest
 
-from evotorch_nlp import Tagger, __version__
+from evotorch_nlp import CHC, Annealing, Islands, Tagger, __version__
 from evotorch_nlp.cli import files, main
+from samples import corpus
 
 TAGGED = "the/D owl/N hunts/V ./P\nthe/D café/N shuts/V ./P\n"
 
@@ -209,3 +210,49 @@ def test_info_and_version(cli):
     assert (found["device"], found["backend"], found["fitness"]) == ("cpu", "torch", "counts")
     assert sorted(found["tags"].split()) == ["4:", "D", "N", "P", "V"]
     assert "en-xpos" in cli("info").out
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ("--search chc --set coding=bin7", CHC(coding="bin7", shortcuts=False)),
+        ("--search annealing --set steps=9 --set shortcuts=yes", Annealing(steps=9)),
+        (
+            "--search islands --set search=chc --set population=6 --set count=2 --set topology=all",
+            Islands(CHC(population=6, shortcuts=False), count=2, topology="all"),
+        ),
+    ],
+)
+def test_every_search_and_its_settings_reach_the_tagger(cli, tmp_path, options, expected):
+    assert cli(f"tag --model OWN {options}", "the owl hunts.").out == "the/D owl/N hunts/V ./P\n"
+    cli(f"tune OWN --budget 0 {options}", TAGGED)
+    assert Tagger.load(tmp_path / "own-tuned.model").search == expected
+
+
+def test_tune_writes_a_model_with_the_best_settings_that_it_tried(cli, tmp_path):
+    for name, seed in (("train", 1), ("dev", 2)):
+        lines = (" ".join(map("/".join, sentence)) + "\n" for sentence in corpus(150, seed))
+        (tmp_path / name).write_text("".join(lines), "utf-8")
+    cli("train tagger train --fitness counts -o first")
+    out = cli("tune first dev -o second --budget 600 --set population=2 --set generations=0").out
+    header, *rows = (line.split() for line in out.splitlines())
+    assert header == ["seconds", "accuracy", "population", "generations", "crossover", "mutation"]
+    start, chosen = (next(row for row in rows if mark in row) for mark in ("start", "chosen"))
+    assert start[2:4] == ["2", "0"]
+    assert start[1] < chosen[1] == max(row[1] for row in rows)
+    assert table(cli("evaluate second dev").out)["accuracy"] == chosen[1]
+
+
+@pytest.mark.parametrize(
+    ("command", "named"),
+    [
+        ("tune OWN --search exact", "no settings to tune"),
+        ("tune OWN -o OWN", "both an input and the output"),
+        ("tag --search islands --set population=6", "too small for 4 islands"),
+        ("tag --search islands --set search=exact", "cannot run on islands"),
+        ("tag --search chc --set restart=2", "restart must be from 0 to 1"),
+    ],
+)
+def test_a_search_that_cannot_run_gets_one_line(cli, command, named):
+    out, err = cli(command, TAGGED, status=1)
+    assert out == "" and named in err and err.count("\n") == 1

@@ -11,7 +11,7 @@ import pytest
 import torch
 from nltk.tag.api import TaggerI
 
-from evotorch_nlp import GA, Exact, Tagger
+from evotorch_nlp import CHC, GA, Annealing, Exact, Islands, Tagger
 from evotorch_nlp.tagging import request
 from samples import accuracy, corpus, tags, words
 
@@ -19,6 +19,7 @@ GOLD = corpus(40, seed=9, longest=25)
 TEXT = [*words(GOLD), [], ["kor"], ["unseen", "", "kor", "other"]]
 ROUGH = GA(population=4, generations=3, shortcuts=False)
 SEARCHES = [None, GA(), GA(population=2, generations=2), ROUGH, Exact()]
+SEARCHES += [CHC(generations=4), Annealing(steps=20), Islands(CHC(generations=3, shortcuts=False))]
 
 
 @pytest.fixture
@@ -203,6 +204,17 @@ def test_empty_input_gives_empty_output(trained, fitness_name, backend, search):
     assert tagger.tag_sents([[], []], search) == [[], []]
     assert tagger.evolve([[]], search, nbest=2)[0].nbest == [([], 0)]
     assert tagger.fitness([[]]) == [0]
+
+
+@pytest.mark.parametrize("kind", [GA, CHC, Annealing])
+@pytest.mark.parametrize("islands", [False, True])
+def test_one_word_and_unambiguous_sentences_under_every_search(trained, backend, kind, islands):
+    short = {"steps": 30} if kind is Annealing else {"generations": 12}
+    search = kind(shortcuts=False, **short)
+    text = [["kor"], ["ta"], ["ta", "rini", "brask"]]
+    tagged = trained("counts", backend).tag_sents(text, Islands(search) if islands else search)
+    assert tagged[0][0][1] in "ANV"
+    assert list(map(tags, tagged[1:])) == [["D"], ["D", "A", "N"]]
 
 
 def test_any_iterable_trains_the_same_model_and_empty_sentences_are_skipped(fitness_name, tmp_path):

@@ -1,0 +1,47 @@
+"""The examples and the manual's Python run as they are printed."""
+
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+from evotorch_nlp import GA
+
+ROOT = Path(__file__).parents[1]
+
+
+def run(name):
+    return runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+
+
+def test_every_sentence_has_a_verb(capsys):
+    run("every_sentence_has_a_verb")
+    free, ruled = capsys.readouterr().out.splitlines()
+    assert free.count("'VB") < ruled.count("'VB") == 2
+
+
+def test_watch_and_stop():
+    names = run("watch_and_stop")
+    assert 10 <= names["record"].generations < 500
+    assert names["history"] == names["record"].history
+
+
+def test_warm_start():
+    names = run("warm_start")
+    assert names["tagger"].fitness(names["better"]) > names["tagger"].fitness(names["rough"])
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tagging.md", "docs/searches.md"])
+def test_the_manual_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+    assert blocks
+    exec("\n".join(blocks), {})
+
+
+def test_a_history_is_plotted_in_one_call(english, tmp_path):
+    record = english.evolve([["Time", "flies", "like", "that"] * 5], GA(shortcuts=False))[0]
+    axes = record.plot(tmp_path / "history.png")
+    assert list(axes.lines[0].get_ydata()) == record.history
+    assert (tmp_path / "history.png").read_bytes().startswith(b"\x89PNG")
