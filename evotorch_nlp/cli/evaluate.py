@@ -1,7 +1,5 @@
 """`evotorch-nlp evaluate`."""
 
-
-
 from ..metrics.accuracy import Accuracy
 from . import options
 from .files import batches, read_files

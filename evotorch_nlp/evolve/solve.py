@@ -62,14 +62,14 @@ def solve(
     if schedule.bits and lattice.symbols.shape[1] > 1 << schedule.bits:
         lattice = lattice.head(1 << schedule.bits)
     alleles = torch.zeros_like(lattice.sizes)
-    if uses_shortcuts(search) or start is not None:
-        chosen = chosen._replace(schedule=schedule._replace(warm=True))
-    if uses_shortcuts(search) and start is None:
+    shortcuts = uses_shortcuts(search)
+    if shortcuts and start is None:
         budget = chosen.evaluations
         enumerated, genomes, evolved = settle(fitness, lattice, sequences, budget, alleles, runtime)
     else:
         evolved = sequences.take(sequences.lengths > 0)
-    if len(evolved.starts):
+    if evolved.starts.numel():
+        chosen = chosen._replace(schedule=schedule._replace(warm=shortcuts or start is not None))
         progress = evolve(chosen, fitness, lattice, evolved, alleles, keep_history, runtime, hooks)
     return Solution(lattice.decode(alleles), enumerated, genomes, evolved, progress)
 

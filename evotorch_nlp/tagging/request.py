@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -26,10 +27,10 @@ _MOST_CELLS = 1 << 22
 
 class Job(NamedTuple):
     batch: Batch
-    constraints: Constraints | None
-    start: Tensor | None
+    constraints: Constraints | None = None
+    start: Tensor | None = None
     """[N]: tags to begin from."""
-    hooks: Hooks
+    hooks: Hooks = NO_HOOKS
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class Request:
     def is_steered(self) -> bool:
         return any(x is not None for x in (self.extra_fitness, self.callback, self.start))
 
-    @property
+    @cached_property
     def keep(self) -> Keep:
         if isinstance(self.search, Exact):
             return Keep.OPTIMAL

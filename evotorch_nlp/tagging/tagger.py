@@ -17,9 +17,10 @@ from ..evolve.fixed import NAT
 from ..evolve.overlap import overlapped
 from ..evolve.record import Record
 from ..evolve.report import records
-from ..evolve.runtime import Runtime
+from ..evolve.runtime import Runtime, survive_fork
 from ..evolve.search import Search
 from ..evolve.solve import first_fitness
+from .batch import as_sentence, encode
 from .constraints import Allowed, Starts, from_tags
 from .counts import CountsModel
 from .examples import TaggedSentences, split
@@ -61,6 +62,7 @@ class Tagger(TaggerI):
         lexicon = Lexicon(config["words"], storage.section("lexicon", placed))
         kind = LearnedModel if config["fitness"] == "learned" else CountsModel
         self._model: Model = kind(config, placed, lexicon, len(self._tagset))
+        self._plain = self._request(None)
 
     def __getstate__(self) -> dict[str, Any]:
         device, backend = self._asked
@@ -160,7 +162,9 @@ class Tagger(TaggerI):
 
     def tag(self, tokens: Iterable[str]) -> Tagged:
         """Tag one sentence. For many, `tag_sents` is far faster."""
-        return self.tag_sents([tokens])[0]
+        survive_fork()
+        batch = encode([as_sentence(tokens)], self._model.gap, self._runtime)
+        return batch.attach(self._names, self._plain.solve(Job(batch)).symbols)[0]
 
     def tag_sents(
         self,
