@@ -1,0 +1,5 @@
+"""Constituency parsing over populations of gene tables."""
+
+from .parser import Parser
+
+__all__ = ["Parser"]

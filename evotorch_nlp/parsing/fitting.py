@@ -1,0 +1,130 @@
+"""Training the span network."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
+from torch.nn.utils.rnn import pad_sequence
+
+from ..corpus.ptb import Analysis
+from ..progress import reporting
+from .grammar import Label
+from .network import Network
+
+GAP_ROW = 1
+
+
+@dataclass(frozen=True)
+class Recipe:
+    width: int = 128
+    epochs: int = 30
+    least_steps: int = 300
+    tokens: int = 500
+    rate: float = 4e-3
+    decay: float = 0.05
+    dropout: float = 0.25
+    word_dropout: float = 0.25
+    tag_dropout: float = 0.05
+
+
+class Example(NamedTuple):
+    rows: Tensor
+    """[L + 2, F]: embedding rows. The first is the word's, and the last the tag's."""
+    phrases: Tensor
+    """[M, 3]: start, end and label, which is -1 if it was not met in training."""
+
+
+def labelled_spans(analysis: Analysis) -> dict[tuple[int, int], Label]:
+    spans: dict[tuple[int, int], Label] = defaultdict(tuple)
+    for label, start, end, _ in analysis.phrases:
+        spans[start, end] += (label,)
+    return dict(spans)
+
+
+def _batches(
+    examples: Sequence[Example], tokens: int, generator: torch.Generator
+) -> Iterator[list[Example]]:
+    """Sentences of like length, in a new order each time."""
+    lengths = torch.tensor([len(example.rows) for example in examples])
+    order = (lengths + 2 * torch.rand(len(lengths), generator=generator)).argsort()
+    count = -(-int(lengths.sum()) // tokens)
+    groups = defaultdict(list)
+    places = (lengths[order].cumsum(0) - 1) // tokens
+    for index, group in zip(order.tolist(), places.tolist(), strict=True):
+        groups[group].append(examples[index])
+    return filter(None, map(groups.get, torch.randperm(count, generator=generator).tolist()))
+
+
+def _judge(network: Network, batch: list[Example], recipe: Recipe) -> tuple[Tensor, Tensor]:
+    """The loss, and the numbers of phrases that are right and that are found or wanted."""
+    device = network.embeddings.device
+    rows = pad_sequence([example.rows for example in batch], True).to(device)
+    lengths = torch.tensor([len(example.rows) - 2 for example in batch], device=device)
+    place = torch.arange(rows.shape[1], device=device)
+    if network.training:
+        rows[..., 0] *= network.kept(recipe.word_dropout, *rows.shape[:2])
+        rows[..., -1] *= network.kept(recipe.tag_dropout, *rows.shape[:2])
+    rows[..., 0].masked_fill_((place == 0) | (place > lengths[:, None]), GAP_ROW)
+    counts = torch.tensor([len(example.phrases) for example in batch], device=device)
+    owner = torch.repeat_interleave(counts)
+    start, end, label = torch.cat([example.phrases for example in batch]).to(device).unbind(1)
+
+    fences = network.fences(rows, recipe.dropout)
+    odds, names = network.spans(fences), network.labels(fences[owner, start], fences[owner, end])
+    is_span = (place[:-1, None] < place[:-1]) & (place[:-1] <= lengths[:, None, None])
+    wanted = torch.zeros_like(odds)
+    wanted[owner, start, end] = 1
+    loss = binary_cross_entropy_with_logits(odds, wanted, is_span.float(), reduction="sum")
+    loss = loss + cross_entropy(names, label, ignore_index=-1, reduction="sum")
+    right = ((odds[owner, start, end] > 0) & (names.argmax(-1) == label)).sum()
+    return loss / recipe.tokens, torch.stack([right, ((odds > 0) & is_span).sum() + len(label)])
+
+
+def fit(
+    make: Callable[[torch.Generator], Network],
+    examples: Sequence[Example],
+    dev: Sequence[Example],
+    seed: int,
+    progress: bool | None,
+    recipe: Recipe,
+) -> Network:
+    """The network after the last epoch, or after the one whose spans are best on `dev`."""
+    generator = torch.Generator().manual_seed(seed % (1 << 63))
+    network = make(generator)
+    each = -(-sum(len(example.rows) for example in examples) // recipe.tokens)
+    epochs = max(recipe.epochs, -(-recipe.least_steps // each))
+    optimiser = torch.optim.AdamW(
+        network.parameters(), betas=(0.9, 0.98), weight_decay=recipe.decay, fused=True
+    )
+    step, steps, best, chosen = 0, epochs * each, -1.0, None
+    with torch.enable_grad(), reporting("training the parser", epochs, progress) as report:
+        for epoch in range(1, epochs + 1):
+            network.train()
+            for batch in _batches(examples, recipe.tokens, generator):
+                step += 1
+                share = min(step / (0.03 * steps), 1, 1.4 * (steps + 1 - step) / steps)
+                optimiser.param_groups[0]["lr"] = recipe.rate * share
+                optimiser.zero_grad()
+                _judge(network, batch, recipe)[0].backward()
+                torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0, foreach=True)
+                optimiser.step()
+            if dev and 3 * epoch > 2 * epochs:
+                score = _score(network.eval(), dev, recipe)
+                if score >= best:
+                    best, chosen = score, deepcopy(network.state_dict())
+            report(epoch)
+    if chosen:
+        network.load_state_dict(chosen)
+    return network.eval()
+
+
+@torch.no_grad()
+def _score(network: Network, dev: Sequence[Example], recipe: Recipe) -> float:
+    batches = _batches(dev, recipe.tokens, torch.Generator().manual_seed(0))
+    right, total = torch.stack([_judge(network, batch, recipe)[1] for batch in batches]).sum(0)
+    return 2 * int(right) / max(int(total), 1)

@@ -1,0 +1,75 @@
+"""From trees to the contents of a model file."""
+
+import warnings
+from typing import Any
+
+import torch
+
+from ..corpus.ptb import Analysis, unescape
+from ..evolve import GA, registry
+from ..evolve.runtime import Runtime
+from ..storage import Config, Tensors
+from ..tagging import Tagger
+from . import learned, pcfg
+from .fitting import Recipe
+from .grammar import MOST_WORDS
+from .treebank import analyses, conventions
+
+SEARCHES = {
+    "learned": GA(population=24, generations=1, mutation=0.3),
+    "pcfg": GA(population=24, generations=1, mutation=0.3),
+    "grammar": GA(population=48, generations=6, mutation=0.7),
+}
+"""The default search for each kind of model."""
+
+ENGLISH_TAGGERS = ("en-xpos", "en-upos")
+
+
+def _usable(trees: Any) -> list[Analysis]:
+    found = [tree for tree in analyses(trees) if tree.words]
+    if long := sum(len(tree.words) > MOST_WORDS for tree in found):
+        warnings.warn(f"{long} of the trees have over {MOST_WORDS} words: left out", stacklevel=4)
+    return [tree for tree in found if len(tree.words) <= MOST_WORDS]
+
+
+def train(
+    trees: Any,
+    fitness: str,
+    dev: Any,
+    seed: int,
+    tagger: Tagger | str | None,
+    runtime: Runtime,
+    progress: bool | None,
+    recipe: Recipe | None = None,
+) -> tuple[Config, Tensors]:
+    if fitness not in ("learned", "pcfg"):
+        raise ValueError(f"unknown fitness {fitness!r}: choose 'learned' or 'pcfg'")
+    if not isinstance(tagger, Tagger | None) and tagger not in ENGLISH_TAGGERS:
+        raise ValueError(
+            f"tagger must be a Tagger, None or one of {', '.join(ENGLISH_TAGGERS)}, "
+            f"not {tagger!r:.40}: open a file with Tagger.load"
+        )
+    treebank, held_out = _usable(trees), [] if dev is None else _usable(dev)
+    if not any(tree.phrases for tree in treebank):
+        raise ValueError("there is no phrase to train on: give trees such as (NP (DT a) (NN day))")
+    shared = conventions(treebank)
+    if fitness == "pcfg":
+        config, tensors = pcfg.train(treebank, shared["tagset"], seed)
+    else:
+        config, tensors = learned.train(
+            treebank, held_out, shared["tagset"], seed, runtime, progress, recipe or Recipe()
+        )
+    if tagger is None:
+        tagged = (list(zip(map(unescape, x.words), x.tags, strict=True)) for x in treebank)
+        tagger = Tagger.train(
+            tagged, seed=seed, device=runtime.device, backend=runtime.backend, progress=progress
+        )
+    if isinstance(tagger, Tagger):
+        tensors["tagger"] = torch.frombuffer(bytearray(tagger._pack()), dtype=torch.uint8)
+    else:
+        config["tagger"] = tagger
+    return header(fitness) | shared | config, tensors
+
+
+def header(fitness: str) -> Config:
+    return {"fitness": fitness, "search": registry.to_json(SEARCHES[fitness]), "metadata": {}}

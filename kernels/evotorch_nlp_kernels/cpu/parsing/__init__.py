@@ -1,0 +1,1 @@
+"""Kernels over trees. Each runs on one thread: the caller gives each thread its own sentences."""
