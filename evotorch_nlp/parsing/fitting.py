@@ -21,13 +21,13 @@ GAP_ROW = 1
 
 @dataclass(frozen=True)
 class Recipe:
-    width: int = 128
-    epochs: int = 30
+    width: int = 96
+    epochs: int = 26
     least_steps: int = 300
     tokens: int = 500
-    rate: float = 4e-3
+    rate: float = 5e-3
     decay: float = 0.05
-    dropout: float = 0.25
+    dropout: float = 0.2
     word_dropout: float = 0.25
     tag_dropout: float = 0.05
 

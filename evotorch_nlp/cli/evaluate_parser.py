@@ -1,0 +1,45 @@
+"""`evotorch-nlp evaluate`, where the model is a parser."""
+
+from collections.abc import Mapping, Sequence
+from typing import cast
+
+from ..corpus.ptb import TreeSentence, analyse
+from ..metrics.brackets import Brackets
+from .files import STANDARD, batches
+from .messages import print_table
+from .parse import ConfiguredParser, open_parser
+from .taggers import rare_collection
+from .train_parser import read_trees
+
+SHORT = 40
+
+
+def evaluate_parser(
+    model: str,
+    files: Sequence[str] | None,
+    encoding: str | None,
+    search: str | None,
+    settings: Mapping[str, str],
+    seed: int,
+    device: str,
+    backend: str,
+) -> None:
+    """Score labelled brackets, given the gold tags, and once more from the words alone."""
+    whole, short, untagged = Brackets(), Brackets(), Brackets()
+    with rare_collection():
+        parser = open_parser(model, False, encoding, device, backend)
+        configured = ConfiguredParser(parser, search, settings, seed)
+        reads_tags = parser.fitness_model != "grammar"
+        for batch in batches(read_trees(files or [STANDARD], encoding, needs_tags=False)):
+            golds = [cast(TreeSentence, sentence).analysis for sentence in batch]
+            for retag in (False, True) if reads_tags else (False,):
+                for gold, tree in zip(golds, configured.trees(batch, retag), strict=True):
+                    found = None if tree is None else analyse(tree)
+                    (untagged if retag else whole).add(gold, found)
+                    if not retag and len(gold.words) <= SHORT:
+                        short.add(gold, found)
+    rows = {"precision": whole.precision, "recall": whole.recall, "F1": whole.f1}
+    rows |= {f"F1, up to {SHORT} words": short.f1} if short.sentences else {}
+    rows |= {"F1, own tags": untagged.f1} if reads_tags else {}
+    shown: dict[str, object] = {name: f"{value:.2f}" for name, value in rows.items()}
+    print_table(shown | {"coverage": f"{whole.coverage:.2f}%", "sentences": whole.sentences})
