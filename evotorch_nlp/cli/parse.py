@@ -119,7 +119,9 @@ def parse(
 
     with rare_collection():
         parser = open_parser(model, grammar is not None, encoding, device, backend)
-        if parser.fitness_model == "grammar" and not any([from_format, *map(format_of_name, files)]):
+        if parser.fitness_model == "grammar" and not any(
+            [from_format, *map(format_of_name, files)]
+        ):
             sentences = read_files(files, "tokens", encoding)  # Its words are not ours to split.
         configured = ConfiguredParser(parser, search, chosen, seed)
         with open_output(output) as stream:

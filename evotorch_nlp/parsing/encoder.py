@@ -100,7 +100,7 @@ class Encoder:
         return states
 
     def fences(self, rows: Tensor, lengths: Tensor, has_kernels: bool) -> Tensor:
-        """`[B, L + 1, 2 width]` from embedding rows `[B, L + 2, F]`, for sentences `lengths [B]`."""
+        """`[B, L + 1, 2 width]` from embedding rows `[B, L + 2, F]` and `lengths [B]`."""
         table = self._tensors["embeddings"]
         x = table.index_select(0, rows.flatten()).unflatten(0, rows.shape)
         x = x.sum(2, dtype=torch.int16).clamp_(-MOST_INPUT, MOST_INPUT)

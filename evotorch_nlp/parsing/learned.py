@@ -121,7 +121,7 @@ class LearnedModel(TreebankModel):
 
     def guide(self, problem: Problem) -> Tensor:
         # A left child of several words must be a phrase. A right one may be a run of siblings.
-        odds = problem.bonus * _COOLNESS[0] // _COOLNESS[1]
+        odds = (problem.bonus * _COOLNESS[0] // _COOLNESS[1]).triu(2)
         return torch.stack([odds, odds.clamp(min=0)], -1)
 
     def _names(self, problem: Problem, sentence: Any, first: Any, end: Any) -> Tensor:

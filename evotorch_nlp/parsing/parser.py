@@ -22,7 +22,8 @@ from ..evolve.record import Record
 from ..evolve.runtime import Runtime, survive_fork
 from ..evolve.search import Search
 from ..tagging.batch import groups
-from ..tagging.tagger import Tagger, _whole
+from ..tagging.request import whole
+from ..tagging.tagger import Tagger
 from . import batches, training, trees
 from .grammar import MOST_WORDS
 from .grammar_file import read_grammar
@@ -115,7 +116,7 @@ class Parser(ParserI):
                 one's name. By default, one is trained on the trees.
             progress: whether to show progress. By default, only on a terminal.
         """
-        runtime, seed = Runtime.choose(device, backend), _whole("seed", seed)
+        runtime, seed = Runtime.choose(device, backend), whole("seed", seed)
         stored = training.train(trees, fitness, dev, seed, tagger, runtime, progress)
         return cls._open(storage.pack("parser", *stored), "new model", device, backend)
 
@@ -213,7 +214,7 @@ class Parser(ParserI):
 
         `confidence` follows `best.subtrees()`. Where there is no parse, `best` is None.
         """
-        if _whole("nbest", nbest) < 1:
+        if whole("nbest", nbest) < 1:
             raise ValueError(f"nbest must be at least 1, not {nbest}")
 
         def finish(problem: Problem, outcome: Outcome, group: list[Tokens]) -> list[Any]:
@@ -275,7 +276,7 @@ class Parser(ParserI):
     ) -> Iterator[tuple[Tokens, Any]]:
         """Each sentence with what `finish` made of it, or with None if it was not searched."""
         survive_fork()
-        model, seed = self._model, _whole("seed", seed)
+        model, seed = self._model, whole("seed", seed)
         chosen = self._search if search is None else checked(search)
 
         def work(job: dict[int, Tokens], runtime: Runtime) -> Iterable[tuple[int, Any]]:

@@ -16,8 +16,8 @@ from .grammar import MOST_WORDS
 from .treebank import analyses, conventions
 
 SEARCHES = {
-    "learned": GA(population=24, generations=1, mutation=0.3),
-    "pcfg": GA(population=24, generations=1, mutation=0.3),
+    "learned": GA(population=16, generations=1, mutation=0.3),
+    "pcfg": GA(population=16, generations=1, mutation=0.3),
     "grammar": GA(population=48, generations=6, mutation=0.7),
 }
 """The default search for each kind of model."""

@@ -1,0 +1,49 @@
+"""Small parsers, each trained once."""
+
+import runpy
+import sys
+from functools import cache
+from pathlib import Path
+
+from forest import AMBIGUOUS, tagged, treebank
+
+from evotorch_nlp import Parser, Tagger, storage
+from evotorch_nlp.evolve.runtime import Runtime
+from evotorch_nlp.parsing import training
+from evotorch_nlp.parsing.fitting import Recipe
+
+KINDS = ["grammar", "pcfg", "learned"]
+TINY = Recipe(width=12, epochs=1, least_steps=150, tokens=200, rate=0.02, dropout=0.05)
+ROOT = Path(__file__).parents[2]
+
+
+@cache
+def _packed(kind):
+    trees = treebank(150)
+    tagger = Tagger.train(map(tagged, trees), "counts", device="cpu")
+    stored = training.train(trees, kind, trees[:9], 0, tagger, Runtime.choose("cpu"), False, TINY)
+    return storage.pack("parser", *stored)
+
+
+@cache
+def small(kind, backend="numba"):
+    if kind == "grammar":
+        return Parser.from_grammar(AMBIGUOUS, "cpu", backend)
+    return Parser._open(_packed(kind), kind, "cpu", backend)
+
+
+def sentences(kind):
+    """Of several lengths, from one word up, and not all grammatical."""
+    if kind == "grammar":
+        texts = "owls", "owls fish", "see the", "owls see the fish near ponds near the owls"
+        return [text.split() for text in (*texts, "fish fish fish and owls see fish near ponds")]
+    odd = [[("it", "R")], [("sees", "V"), (".", ".")], [("of", "P"), ("a", "D")] * 3]
+    return odd + [tagged(tree) for tree in treebank(4, seed=5)]
+
+
+def script(name):
+    sys.path.insert(0, str(ROOT / "scripts"))
+    try:
+        return runpy.run_path(str(ROOT / "scripts" / f"{name}.py"))
+    finally:
+        sys.path.pop(0)
