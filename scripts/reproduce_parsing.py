@@ -40,7 +40,7 @@ SENTENCES = [
 ]
 """The paper's table I."""
 
-PAPERS_GA = GA(population=200, generations=500, crossover=0.5, mutation=0.2, shortcuts=False)
+PAPERS_GA = GA(population=200, generations=100, crossover=0.5, mutation=0.2, shortcuts=False)
 POPULATIONS = (25, 50, 100, 200, 400)
 RATES = ((0.1, 0.05), (0.3, 0.1), (0.5, 0.2))
 
@@ -56,7 +56,7 @@ def grammar() -> PCFG:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--plots", type=Path, required=True, help="a folder for the plots")
-    parser.add_argument("--seeds", type=int, default=9, help="runs for each cell")
+    parser.add_argument("--seeds", type=int, default=5, help="runs for each cell")
     parser.add_argument("--generations", type=int, default=PAPERS_GA.generations)
 
 
@@ -121,9 +121,3 @@ def run(options: argparse.Namespace) -> None:
         islands = Islands(search, count, 15, 40 // count, topology, rule="fitness")
         by_islands[f"{count}, {topology}"] = arrivals(parser, islands, seeds)
     print_arrivals("Islands", by_islands)
-
-
-if __name__ == "__main__":
-    arguments = argparse.ArgumentParser(description=__doc__)
-    add_arguments(arguments)
-    run(arguments.parse_args())

@@ -15,8 +15,10 @@ from .. import __version__
 from .evaluate import evaluate
 from .info import info
 from .messages import PROGRAM, describe, report
+from .parse import parse
 from .tag import tag
 from .train import train_tagger
+from .train_parser import train_parser
 from .tune import tune
 
 FAILED, INTERRUPTED, PIPE_CLOSED, TERMINATED = 1, 130, 141, 143
@@ -35,7 +37,9 @@ app = typer.Typer(
 )
 train = typer.Typer(help="Train a model on annotated files.", rich_markup_mode=None)
 train.command("tagger")(train_tagger)
+train.command("parser")(train_parser)
 app.command()(tag)
+app.command()(parse)
 app.add_typer(train, name="train")
 app.command()(evaluate)
 app.command()(tune)

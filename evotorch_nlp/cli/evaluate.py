@@ -2,8 +2,10 @@
 
 from ..metrics.accuracy import Accuracy
 from . import options
+from .evaluate_parser import evaluate_parser
 from .files import batches, read_files
 from .messages import print_table
+from .parse import GRAMMAR_EXTENSIONS
 from .taggers import ConfiguredTagger, check_scored, rare_collection
 
 
@@ -20,7 +22,12 @@ def evaluate(
     backend: options.Backend = "auto",
 ) -> None:
     """Score a model against tagged files."""
+    from ..storage import task_of
+
     chosen = options.parse_settings(settings)
+    if task_of(model) == "parser" or model.lower().endswith(GRAMMAR_EXTENSIONS):
+        evaluate_parser(model, files, encoding, search, chosen, seed, device, backend)
+        return
     sentences = read_files(files, from_format, encoding, needs_tags=True)
     accuracy, count = Accuracy(), 0
     with rare_collection():

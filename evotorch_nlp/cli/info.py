@@ -22,7 +22,7 @@ def info(
     from importlib.metadata import version
 
     from ..evolve.runtime import Runtime
-    from ..storage import BUNDLED
+    from ..storage import BUNDLED, task_of
     from ..tagging import Tagger
 
     runtime = Runtime.choose(device, backend)
@@ -30,7 +30,13 @@ def info(
     rows |= {package: version(package) for package in ("torch", "numba", "numpy", "nltk")}
     rows |= {"device": runtime.device, "backend": runtime.backend, "threads": runtime.threads}
     rows["bundled models"] = ", ".join(BUNDLED)
-    if model is not None:
+    if model is not None and task_of(model) == "parser":
+        from ..parsing import Parser
+
+        parser = Parser.load(model, device=device, backend=backend)
+        rows |= {"model": model, "fitness": parser.fitness_model, "search": parser.search}
+        rows |= {key: value for key, value in parser.metadata.items() if key not in rows}
+    elif model is not None:
         tagger = Tagger.load(model, device=device, backend=backend)
         rows |= {
             "model": model,

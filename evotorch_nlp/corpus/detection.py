@@ -5,12 +5,15 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
+from . import ptb
 from .conll import DOCUMENT_MARKER, is_numbered, split_row
 from .tagsets import FAMILIAR
 
 EXTENSIONS = {
     ".conllu": "conllu",
     ".conll": "conll",
+    ".mrg": "ptb",
+    ".ptb": "ptb",
     ".tagged": "tagged",
     ".tokens": "tokens",
     ".tok": "tokens",
@@ -39,6 +42,8 @@ def detect(name: str, head: str, needs_tags: bool = False) -> str:
         return "conllu"
     if named := format_of_name(name):
         return named
+    if ptb.looks_like(head):
+        return "ptb"
     if _is_tagged(filled, needs_tags):
         return "tagged"
     if _is_conll(lines, needs_tags):

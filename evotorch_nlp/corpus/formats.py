@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
-from . import conll, conllu, inline, text
+from . import conll, conllu, inline, ptb, text
 from .sentence import Sentence, Tags
 
 
@@ -28,6 +28,7 @@ FORMATS = {
         Format("tagged", inline.read_tagged, inline.write_tagged, has_tags=True),
         Format("conllu", conllu.read, conllu.write, has_tags=True),
         Format("conll", conll.read, conll.write, has_tags=True),
+        Format("ptb", ptb.read, ptb.write, has_tags=True),
     )
 }
 

@@ -53,7 +53,7 @@ def at_rows(genes: Tensor, rows: Tensor) -> Tensor:
 
 
 def at_spans(table: Tensor, first: Tensor, end: Tensor) -> Tensor:
-    """Entries of `table [B, L + 1, L + 1]`. The indices broadcast to `[B, ...]`."""
+    """Entries of `table [B, :, :]`, such as one of spans. The indices broadcast to `[B, ...]`."""
     index = first.long() * table.shape[-1] + end
     return table.flatten(1).gather(1, index.flatten(1)).view_as(index)
 

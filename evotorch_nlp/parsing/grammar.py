@@ -121,6 +121,17 @@ class Grammar:
     def index(self) -> chart.Index:
         return chart.index(self.host)
 
+    def openers(self, terminal: int) -> np.ndarray:
+        """`[symbols]` bool: those that can begin with the terminal."""
+        rules = self.host
+        bottoms, tops = np.zeros((2, rules.symbols), np.bool_)
+        new = np.array([terminal])
+        while not bottoms[new].all():
+            bottoms[new] = True
+            tops[rules.top[bottoms[rules.bottom]]] = True
+            new = rules.parent[tops[rules.left]]
+        return tops
+
     def wheels(self, length: int) -> Wheels:
         """What the papers' growth draws from, for spans of up to `length` words."""
         wheels = self._wheels

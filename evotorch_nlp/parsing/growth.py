@@ -96,12 +96,14 @@ def _draw(wheel: Tensor, starts: Tensor, symbol: Tensor, bits: Tensor) -> Tensor
 def by_rules(problem: Problem, genes: Tensor, rows: Tensor, keys: Tensor) -> Tensor:
     """Regrow `genes [B, M, G, FIELDS]` by probability, among the rules that fit each length.
 
-    The split is uniform among those that fit. The words play no part until one is reached: its
-    gene then takes a chain from the wanted symbol down to that word, if the grammar has one.
+    The split is uniform among those that fit. As the papers insist on a verb in the verb phrase,
+    it falls, where it can, at a word that may open the right child. One word's gene takes a chain
+    from the wanted symbol down to that word, if the grammar has one.
     """
     rules, wheels = problem.grammar.rules, problem.grammar.wheels(problem.terminals.shape[1])
     if problem.has_kernels:
-        host, given = Wheels(*arrays(*wheels)), arrays(problem.terminals, genes, rows, keys)
+        host = Wheels(*arrays(*wheels))
+        given = arrays(problem.terminals, problem.openers, genes, rows, keys)
         return torch.from_numpy(kernels.by_rules(problem.grammar.host, host, *given))
 
     def choose(gene: Tensor, at: Tensor, width: int) -> tuple[Tensor, Tensor, Tensor]:
@@ -118,6 +120,9 @@ def by_rules(problem: Problem, genes: Tensor, rows: Tensor, keys: Tensor) -> Ten
         chain, rule = (torch.where(drawn >= 0, x, NONE) for x in (chain, rule))
         shorter = wheels.fits[1:width].T
         fits = shorter[rules.left[rule]] & shorter[rules.right[rule]].flip(-1)
-        return chain, rule, _split((fits | (rule < 0)[..., None]).long(), keys, at)
+        k = gene[..., FIRST, None] + torch.arange(1, width, device=at.device)
+        opens = at_spans(problem.openers, k, rules.right[rule][..., None])
+        weights = torch.where(rule[..., None] < 0, 1, fits * torch.where(opens, CERTAIN, 1))
+        return chain, rule, _split(weights, keys, at)
 
     return expand(rules, genes, rows, choose)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,6 +49,13 @@ class Problem:
     @property
     def has_kernels(self) -> bool:
         return self.runtime.backend == "numba"
+
+    @cached_property
+    def openers(self) -> Tensor:
+        """`[B, L, symbols]` bool: the symbols that can begin with each word."""
+        distinct, inverse = self.terminals.unique(return_inverse=True)
+        table = np.stack(list(map(self.grammar.openers, distinct.tolist())))
+        return torch.from_numpy(table).to(inverse.device)[inverse]
 
     def take(self, rows: Tensor) -> "Problem":
         return replace(

@@ -101,9 +101,10 @@ def _rivals(problem: Problem, outcome: Outcome, wanted: int) -> tuple[Tensor, li
     """Parses `[M, G, FIELDS]` and their fitness, best first. Only spans and chains are filled."""
     if outcome.pool is None:
         assert outcome.population is not None
-        coherence, fitness = score(problem, outcome.population)[0].unbind(1)
+        distinct = outcome.population.unique(dim=1)
+        coherence, fitness = score(problem, distinct)[0].unbind(1)
         fitness, order = fitness[coherence == 0].sort(descending=True, stable=True)
-        return outcome.population[0, coherence == 0][order], fitness.tolist()
+        return distinct[0, coherence == 0][order[:wanted]], fitness[:wanted].tolist()
     found = list(islice(_ranked(problem, outcome.pool, outcome.genes), wanted))
     tables = np.full((len(found), outcome.genes.shape[1], FIELDS), NONE, np.int32)
     for table, (goals, chains, _) in zip(tables, found, strict=True):

@@ -13,7 +13,7 @@ from evotorch_nlp.parsing import training
 from evotorch_nlp.parsing.fitting import Recipe
 
 KINDS = ["grammar", "pcfg", "learned"]
-TINY = Recipe(width=12, epochs=1, least_steps=150, tokens=200, rate=0.02, dropout=0.05)
+TINY = Recipe(width=12, epochs=1, least_steps=300, tokens=200, rate=0.02, dropout=0.05)
 ROOT = Path(__file__).parents[2]
 
 

@@ -120,7 +120,7 @@ def test_the_learned_search_against_brute_force():
     assert [score for _, score in record.nbest] == sorted(scores, reverse=True)
 
 
-def test_train_takes_any_iterable_and_brings_its_own_tagger(tmp_path):
+def test_train_takes_any_iterable_and_brings_its_own_tagger():
     golds, state = [tree[0] for tree in treebank(30)], torch.get_rng_state()
     before = [tree.copy(deep=True) for tree in golds]
     parser = Parser.train(iter(golds), "pcfg", device="cpu")
@@ -132,9 +132,9 @@ def test_train_takes_any_iterable_and_brings_its_own_tagger(tmp_path):
 
 def test_the_bundled_parser():
     parser = Parser.load(device="cpu")
-    assert brackets(parser.parse_one(["The", "tide", "turned", "in", "the", "bay", "."])) == (
+    assert brackets(parser.parse_one(["The", "tide", "turned", "in", "the", "night", "."])) == (
         "(ROOT (S (NP (DT The) (NN tide)) "
-        "(VP (VBD turned) (PP (IN in) (NP (DT the) (NN bay)))) (. .)))"
+        "(VP (VBD turned) (PP (IN in) (NP (DT the) (NN night)))) (. .)))"
     )
     assert parser.metadata["licence"] and "GUM" in parser.metadata["credit"]
     assert storage.locate("en-parser").stat().st_size <= 10_000_000

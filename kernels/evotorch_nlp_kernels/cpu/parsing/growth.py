@@ -117,6 +117,7 @@ def _by_rules(
     rules: Rules,
     wheels: Wheels,
     terminals: Array,
+    openers: Array,
     rows: Array,
     keys: Array,
     wheel: Array,
@@ -140,20 +141,26 @@ def _by_rules(
                     starts, symbol = rules.parent_starts, rules.bottom[chain]
                     bits = _bits(key, row, RULE_DRAW)
                     rule = _draw(wheels.rules[count], starts[symbol], starts[symbol + 1], bits)
-                total = 0
+                total, left, right = 0, rules.left[rule], rules.right[rule]
                 for k in range(1, count):
-                    total += rule < 0 or (
-                        wheels.fits[k, rules.left[rule]]
-                        and wheels.fits[count - k, rules.right[rule]]
-                    )
+                    if rule < 0:
+                        total += 1
+                    elif wheels.fits[k, left] and wheels.fits[count - k, right]:
+                        total += CERTAIN if openers[sentence, table[row, FIRST] + k, right] else 1
                     wheel[k - 1] = total
                 split = 1 + spin(wheel, count - 1, _bits(key, row, SPLIT_DRAW))
                 divide(rules, table, row, chain, rule, split)
 
 
 def by_rules(
-    rules: Rules, wheels: Wheels, terminals: Array, parents: Array, rows: Array, keys: Array
+    rules: Rules,
+    wheels: Wheels,
+    terminals: Array,
+    openers: Array,
+    parents: Array,
+    rows: Array,
+    keys: Array,
 ) -> Array:
-    genes = parents.copy()
-    _by_rules(rules, wheels, terminals, rows, keys, np.empty(terminals.shape[1], np.int64), genes)
+    genes, wheel = parents.copy(), np.empty(terminals.shape[1], np.int64)
+    _by_rules(rules, wheels, terminals, openers, rows, keys, wheel, genes)
     return genes
