@@ -4,20 +4,33 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .evolve import CHC, GA, Annealing, Exact, Islands
+    from .chunking import Chunker
+    from .evolve import CHC, GA, NSGA2, SPEA2, Annealing, Exact, Islands, WeightedSum
     from .parsing import Parser
     from .tagging import Tagger
 
 __version__ = "0.1.0"
-__all__ = ["CHC", "GA", "Annealing", "Exact", "Islands", "Parser", "Tagger"]
+__all__ = [
+    "CHC",
+    "GA",
+    "NSGA2",
+    "SPEA2",
+    "Annealing",
+    "Chunker",
+    "Exact",
+    "Islands",
+    "Parser",
+    "Tagger",
+    "WeightedSum",
+]
+_HOMES = {"Tagger": ".tagging", "Chunker": ".chunking", "Parser": ".parsing"}
 
 
 def __getattr__(name: str) -> Any:
     # Names load on first use, so that the command line can answer --help without torch.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = {"Tagger": ".tagging", "Parser": ".parsing"}.get(name, ".evolve")
-    return getattr(import_module(module, __name__), name)
+    return getattr(import_module(_HOMES.get(name, ".evolve"), __name__), name)
 
 
 def __dir__() -> list[str]:

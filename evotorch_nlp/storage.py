@@ -11,7 +11,7 @@ from safetensors import SafetensorError
 from torch import Tensor
 
 FORMAT_VERSION = 1
-BUNDLED = ("en-xpos", "en-upos", "en-parser")
+BUNDLED = ("en-xpos", "en-upos", "en-chunker", "en-parser")
 
 _KEY = "evotorch_nlp"
 
@@ -30,6 +30,15 @@ def locate(model: str | os.PathLike[str]) -> Path:
     if not path.exists():
         raise FileNotFoundError(f"there is no model '{path}': {remedy}")
     return path
+
+
+def task_of(model: str | os.PathLike[str]) -> str | None:
+    """What a model is for. None for a damaged file, which `unpack` then explains."""
+    try:
+        with safetensors.safe_open(locate(model), "pt") as file:
+            return str(json.loads(file.metadata()[_KEY])["task"])
+    except (OSError, SafetensorError, ValueError, KeyError, TypeError, RecursionError):
+        return None
 
 
 def _checksum(config: Config, tensors: Tensors) -> int:
@@ -80,16 +89,6 @@ def unpack(data: bytes, task: str, source: object) -> tuple[Config, Tensors]:
     if stored_task != task:
         raise ValueError(f"'{source}' holds a {stored_task}, not a {task}: give a {task} model")
     return config, tensors
-
-
-def task_of(model: str | os.PathLike[str]) -> str | None:
-    """What a model is for, or None if the file does not say."""
-    data = locate(model).read_bytes()
-    try:
-        size = int.from_bytes(data[:8], "little")
-        return str(json.loads(json.loads(data[8 : 8 + size])["__metadata__"][_KEY])["task"])
-    except (ValueError, KeyError, TypeError, RecursionError):
-        return None
 
 
 def prefixed(prefix: str, tensors: Tensors) -> Tensors:

@@ -12,12 +12,14 @@ from typing import Annotated
 import typer
 
 from .. import __version__
+from .chunk import chunk
 from .evaluate import evaluate
 from .info import info
 from .messages import PROGRAM, describe, report
 from .parse import parse
 from .tag import tag
 from .train import train_tagger
+from .train_chunker import train_chunker
 from .train_parser import train_parser
 from .tune import tune
 
@@ -37,8 +39,10 @@ app = typer.Typer(
 )
 train = typer.Typer(help="Train a model on annotated files.", rich_markup_mode=None)
 train.command("tagger")(train_tagger)
+train.command("chunker")(train_chunker)
 train.command("parser")(train_parser)
 app.command()(tag)
+app.command()(chunk)
 app.command()(parse)
 app.add_typer(train, name="train")
 app.command()(evaluate)

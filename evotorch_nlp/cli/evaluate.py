@@ -2,17 +2,21 @@
 
 from ..metrics.accuracy import Accuracy
 from . import options
+from .chunk import ConfiguredChunker
+from .evaluate_chunker import evaluate_chunker
 from .evaluate_parser import evaluate_parser
 from .files import batches, read_files
 from .messages import print_table
 from .parse import GRAMMAR_EXTENSIONS
 from .taggers import ConfiguredTagger, check_scored, rare_collection
+from .train_chunker import LabelColumn
 
 
 def evaluate(
     model: options.ModelArgument,
     files: options.Files = None,
     column: options.GoldColumn = None,
+    label_column: LabelColumn = None,
     from_format: options.FromFormat = None,
     encoding: options.Encoding = None,
     search: options.Search = None,
@@ -21,7 +25,7 @@ def evaluate(
     device: options.Device = "auto",
     backend: options.Backend = "auto",
 ) -> None:
-    """Score a model against tagged files."""
+    """Score a model against tagged, chunked or parsed files."""
     from ..storage import task_of
 
     chosen = options.parse_settings(settings)
@@ -29,6 +33,10 @@ def evaluate(
         evaluate_parser(model, files, encoding, search, chosen, seed, device, backend)
         return
     sentences = read_files(files, from_format, encoding, needs_tags=True)
+    if task_of(model) == "chunker":
+        with rare_collection():
+            chunker = ConfiguredChunker(model, search, chosen, seed, device, backend, None, column)
+            return evaluate_chunker(chunker, sentences, label_column)
     accuracy, count = Accuracy(), 0
     with rare_collection():
         configured = ConfiguredTagger(model, search, chosen, seed, device, backend)

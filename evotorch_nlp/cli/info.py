@@ -21,6 +21,7 @@ def info(
     """Show versions, the device and backend in use, and the models."""
     from importlib.metadata import version
 
+    from ..chunking import Chunker
     from ..evolve.runtime import Runtime
     from ..storage import BUNDLED, task_of
     from ..tagging import Tagger
@@ -36,6 +37,11 @@ def info(
         parser = Parser.load(model, device=device, backend=backend)
         rows |= {"model": model, "fitness": parser.fitness_model, "search": parser.search}
         rows |= {key: value for key, value in parser.metadata.items() if key not in rows}
+    elif model is not None and task_of(model) == "chunker":
+        chunker = Chunker.load(model, device=device, backend=backend)
+        rows |= {"model": model, "fitness": chunker.fitness_model, "search": chunker.search}
+        rows |= {"weight": chunker.weight, "chunk types": " ".join(chunker.types)}
+        rows |= {key: value for key, value in chunker.metadata.items() if key not in rows}
     elif model is not None:
         tagger = Tagger.load(model, device=device, backend=backend)
         rows |= {

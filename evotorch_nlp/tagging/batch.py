@@ -62,8 +62,12 @@ class Batch:
         words, labels = np.divmod(distinct, len(names))
         pairs = zip(np.array(self.forms, object)[words], names[labels], strict=True)
         shared = np.fromiter(pairs, object, len(distinct)).take(inverse)
+        return self.gather(shared)
+
+    def gather(self, values: np.ndarray[Any, Any]) -> list[list[Any]]:
+        """Each sentence's part of `values [N]`."""
         places = zip(self.starts.tolist(), self.lengths.tolist(), strict=True)
-        return [shared[start : start + length].tolist() for start, length in places]
+        return [values[start : start + length].tolist() for start, length in places]
 
     def scatter(self, values: Iterable[int], gap: int) -> Tensor:
         """`[N]` int64 from one value a token, with `gap` between the sentences."""
@@ -72,36 +76,38 @@ class Batch:
         return torch.from_numpy(spread)
 
 
-def encode(sentences: Sequence[Sequence[str]], gap: int, runtime: Runtime) -> Batch:
-    """Number the word types of some sentences and chain them, `gap` positions apart."""
+def lay_out(
+    sentences: Sequence[Sequence[Any]], gap: int
+) -> tuple[list[Any], Tensor, Tensor, Tensor]:
+    """The distinct tokens, which are numbered from 1, and a `Batch`'s types, starts and lengths."""
     lengths = np.fromiter(map(len, sentences), np.int64, len(sentences))
     ends = (lengths + gap).cumsum()
     tokens = int(lengths.sum())
-    index: defaultdict[str, int] = defaultdict(count(1).__next__)
+    index: defaultdict[Any, int] = defaultdict(count(1).__next__)
+    ids = np.fromiter(map(index.__getitem__, chain.from_iterable(sentences)), np.int32, tokens)
+    is_token = np.ones(tokens + gap * (len(sentences) + 1), np.bool_)
+    is_token[:gap] = False
+    is_token[ends[:, None] + np.arange(gap)] = False
+    types = np.zeros(len(is_token), np.int32)
+    types[is_token] = ids
+    starts = torch.from_numpy(ends - lengths)
+    return list(index), torch.from_numpy(types), starts, torch.from_numpy(lengths)
+
+
+def encode(sentences: Sequence[Sequence[str]], gap: int, runtime: Runtime) -> Batch:
+    """Number the word types of some sentences and chain them, `gap` positions apart."""
     try:
-        ids = np.fromiter(map(index.__getitem__, chain.from_iterable(sentences)), np.int32, tokens)
-        words = ["", *index]
-        is_ascii = "".join(words).isascii()
+        distinct, types, starts, lengths = lay_out(sentences, gap)
+        forms = ["", *distinct]
+        is_ascii = "".join(forms).isascii()
     except TypeError:
         token = next(t for t in chain.from_iterable(sentences) if not isinstance(t, str))
         raise TypeError(
             f"a token must be a str, not {type(token).__name__} ({token!r:.40}): "
             "give each sentence as a list of words"
         ) from None
-    is_token = np.ones(tokens + gap * (len(sentences) + 1), np.bool_)
-    is_token[:gap] = False
-    is_token[ends[:, None] + np.arange(gap)] = False
-    types = np.zeros(len(is_token), np.int32)
-    types[is_token] = ids
-    return Batch(
-        sentences,
-        words,
-        words if is_ascii else list(map(normalise, words)),
-        torch.from_numpy(types),
-        torch.from_numpy(ends - lengths),
-        torch.from_numpy(lengths),
-        runtime,
-    )
+    words = forms if is_ascii else list(map(normalise, forms))
+    return Batch(sentences, forms, words, types, starts, lengths, runtime)
 
 
 def as_sentence(tokens: Any) -> Sequence[Any]:

@@ -26,6 +26,7 @@ def fit(
     runtime: Runtime,
     progress: bool | None,
     recipe: Recipe | None = None,
+    kinds: tuple[type[Material], type[Network]] = (Material, Network),
 ) -> Tensors:
     """Train the window network and the pair tables together, and return their stored form."""
     recipe = recipe or Recipe.sized(sum(map(len, examples.words)))
@@ -35,8 +36,8 @@ def fit(
         torch.enable_grad(),
         torch.autocast(runtime.device.type, enabled=False),
     ):
-        material = Material(examples, dev, tag_ids, recipe, runtime)
-        network = Network(material, len(tag_ids), recipe, generator)
+        material = kinds[0](examples, dev, tag_ids, recipe, runtime)
+        network = kinds[1](material, len(tag_ids), recipe, generator)
         steps = math.ceil(material.positions / recipe.batch)
         total, done = steps * recipe.epochs, 0
         best, chosen = -1, None

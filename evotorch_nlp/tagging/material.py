@@ -1,13 +1,14 @@
 """Training sentences as tensors: their features, their tags, and case-changed copies."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
 from ..evolve.runtime import Runtime
-from .batch import encode
+from .batch import Batch, encode
 from .examples import Examples
 from .learned import GAP
 from .recipe import Recipe
@@ -30,9 +31,9 @@ class Material:
     ) -> None:
         self.recipe, self.sentences = recipe, len(examples.words)
         dev = dev or Examples([], [])
-        cased = [list(map(case, s)) for case in (str.upper, str.lower) for s in examples.words]
+        cased = [self._recase(s, case) for case in (str.upper, str.lower) for s in examples.words]
         every = Examples(examples.words + cased + dev.words, examples.tags * 3 + dev.tags)
-        batch = encode(every.words, GAP, runtime)
+        self.batch = batch = self._encode(every.words, runtime)
         self.types, self.starts, self.lengths, self.tags = (
             tensor.to(runtime.device, torch.int64)
             for tensor in (batch.types, batch.starts, batch.lengths, every.chain(batch, tag_ids))
@@ -76,6 +77,12 @@ class Material:
         self.rarity = recipe.rarity / (recipe.rarity + counts[slots])
         """[V, SLOTS]: how often to hide a feature, so that rare words teach about unseen ones."""
         self.rarity[0] = 0
+
+    def _recase(self, sentence: list[Any], case: Callable[[str], str]) -> list[Any]:
+        return list(map(case, sentence))
+
+    def _encode(self, sentences: list[list[Any]], runtime: Runtime) -> Batch:
+        return encode(sentences, GAP, runtime)
 
     def folded_rows(self, types: Tensor) -> Tensor:
         return self.rows[types, _FOLDED]

@@ -16,6 +16,16 @@ from .window import HIDDEN_UNIT, quantise
 _NOISE_CELLS = 1 << 20
 
 
+def adagrad(table: Tensor, squares: Tensor, rows: Tensor, gradient: Tensor, rate: float) -> None:
+    """Update only the `rows [M, slots]` of a table that were used, with one accumulator each."""
+    token, slot = rows.nonzero().unbind(1)
+    used, which = rows[token, slot].unique(return_inverse=True)
+    sums = gradient.new_zeros(len(used), gradient.shape[1])
+    sums.index_add_(0, which, gradient.index_select(0, token))
+    squares[used] += sums.square().mean(1)
+    table.index_add_(0, used, sums * (-rate / (squares[used].sqrt() + 1e-6))[:, None])
+
+
 class Network:
     """Weights, their optimisers, and the loss.
 
@@ -117,29 +127,24 @@ class Network:
         words = embedding_bag(rows, self.embeddings, mode="sum").requires_grad_()
 
         scores = self._scores(words, positions, training=True)
-        targets = tags[2:-2].masked_fill(tags[2:-2] == self.tags, UNTAGGED)
-        together, alone = (
-            cross_entropy(
-                x, targets, ignore_index=UNTAGGED, reduction="sum", label_smoothing=recipe.smoothing
-            )
-            for x in (scores + self._neighbours(tags), scores)
-        )
         self.optimiser.zero_grad()
-        (together.lerp(alone, recipe.alone_share) / len(targets)).backward()
+        self._loss(scores, tags).backward()
         self.optimiser.param_groups[0]["lr"] = pace * recipe.rate
         self.optimiser.step()
         assert words.grad is not None
-        self._adagrad(rows, words.grad, pace * recipe.embedding_rate)
+        adagrad(self.embeddings, self.squares, rows, words.grad, pace * recipe.embedding_rate)
 
-    def _adagrad(self, rows: Tensor, gradient: Tensor, rate: float) -> None:
-        """Update only the embeddings that were used, with one accumulator for each."""
-        token, slot = rows.nonzero().unbind(1)
-        used, which = rows[token, slot].unique(return_inverse=True)
-        sums = gradient.new_zeros(len(used), gradient.shape[1])
-        sums.index_add_(0, which, gradient.index_select(0, token))
-        self.squares[used] += sums.square().mean(1)
-        steps = sums * (-rate / (self.squares[used].sqrt() + 1e-6))[:, None]
-        self.embeddings.index_add_(0, used, steps)
+    def _loss(self, scores: Tensor, tags: Tensor) -> Tensor:
+        """The mean loss of token scores `[M, T]`, given the true tags `[M + 4]`."""
+        together = self._surprise(scores + self._neighbours(tags), tags)
+        return together.lerp(self._surprise(scores, tags), self.recipe.alone_share) / len(scores)
+
+    def _surprise(self, scores: Tensor, tags: Tensor) -> Tensor:
+        targets = tags[2:-2].masked_fill(tags[2:-2] == self.tags, UNTAGGED)
+        smoothing = self.recipe.smoothing
+        return cross_entropy(
+            scores, targets, ignore_index=UNTAGGED, reduction="sum", label_smoothing=smoothing
+        )
 
     @torch.no_grad()
     def stored(self) -> Tensors:

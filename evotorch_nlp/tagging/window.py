@@ -62,6 +62,11 @@ def embedding_rows(known: Tensor, keys: Tensor) -> Tensor:
     return rows
 
 
+def _chain(batch: Batch) -> kernels.Chain:
+    tensors = batch.types, batch.features.cases, batch.starts, batch.lengths
+    return kernels.Chain(*(tensor.numpy() for tensor in tensors))
+
+
 class WindowScorer(Scorer):
     """Its tensors, for R features, D dimensions, H hidden units and T tags:
 
@@ -91,16 +96,19 @@ class WindowScorer(Scorer):
     def _network(self) -> kernels.Network:
         return kernels.arrange(**{name: tensor.numpy() for name, tensor in self.tensors.items()})
 
+    def fused_scores(self, batch: Batch) -> Tensor:
+        """`scores` by the CPU kernel, as int32, with 0 in the gaps."""
+        keys, threads = batch.features.keys.numpy(), batch.runtime.threads
+        return torch.from_numpy(kernels.all_scores(self._network, keys, _chain(batch), threads))
+
     def lattice(self, batch: Batch, masks: Tensor, rows: Tensor, pruning: Pruning) -> Lattice:
         if batch.runtime.backend != "numba":
             return super().lattice(batch, masks, rows, pruning)
-        keys, cases = batch.features
-        chain = (tensor.numpy() for tensor in (batch.types, cases, batch.starts, batch.lengths))
         limits = masks.numpy(), rows.numpy(), pruning.margins.numpy(), HALF_LIFE, WEIGHT_BITS
         found = kernels.lattice(
             self._network,
-            keys.numpy(),
-            kernels.Chain(*chain),
+            batch.features.keys.numpy(),
+            _chain(batch),
             kernels.Limits(*limits),
             pruning.most,
             batch.runtime.threads,

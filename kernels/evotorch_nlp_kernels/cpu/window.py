@@ -47,14 +47,19 @@ class Limits(NamedTuple):
     weight_bits: int
 
 
+def directory(keys: Array) -> tuple[Array, int]:
+    """A `Network`'s directory and shift, for any sorted keys."""
+    bits = max(len(keys).bit_length(), 1)
+    index = np.searchsorted(keys >> 64 - bits, np.arange((1 << bits) + 1) - (1 << bits - 1))
+    return index.astype(np.int32), 64 - bits
+
+
 def arrange(
     keys: Array, embeddings: Array, first: Array, cases: Array, second: Array, bias: Array
 ) -> Network:
     """Lay a network's arrays out for the kernels."""
-    bits = len(keys).bit_length()
-    index = np.searchsorted(keys >> 64 - bits, np.arange((1 << bits) + 1) - (1 << bits - 1))
     layers = tiles(np.concatenate(first, axis=1)), cases, tiles(second), bias
-    return Network(keys, index.astype(np.int32), 64 - bits, embeddings, *layers)
+    return Network(keys, *directory(keys), embeddings, *layers)
 
 
 @inline
@@ -90,7 +95,7 @@ def _project(
 
 
 @inline
-def _rank(scores: Array, limits: Limits, position: int, near: Array, lattice: Lattice) -> None:
+def shortlist(scores: Array, limits: Limits, position: int, near: Array, lattice: Lattice) -> None:
     # The loops over all tags have no branches.
     permitted, most = limits.masks[limits.rows[position]], lattice.symbols.shape[1]
     peak = top = np.int32(_LOWEST)
@@ -122,6 +127,29 @@ def _rank(scores: Array, limits: Limits, position: int, near: Array, lattice: La
     lattice.sizes[position] = size
 
 
+@inline
+def _case_bias(network: Network, chain: Chain, start: int, end: int) -> Array:
+    case = 0
+    for at in range(start, end):
+        case |= chain.cases[chain.types[at]]
+    return network.cases[case]
+
+
+@inline
+def _token(
+    network: Network, shares: Array, types: Array, at: int, bias: Array, hidden: Array, out: Array
+) -> None:
+    a, b, c = shares[types[at - 2], 0], shares[types[at - 1], 1], shares[types[at], 2]
+    d, e = shares[types[at + 1], 3], shares[types[at + 2], 4]
+    for j in range(len(bias)):
+        total = np.int16(bias[j] + a[j] + b[j] + c[j] + d[j] + e[j])
+        hidden[j] = min(max(total, np.int16(0)), np.int16(MOST_HIDDEN))
+    for tile in range(len(network.second)):
+        multiply(hidden, network.second[tile], out[tile * TILE :])
+    for tag in range(len(network.bias)):
+        out[tag] += network.bias[tag]
+
+
 @kernel
 def _score(
     network: Network,
@@ -135,24 +163,44 @@ def _score(
     near: Array,
     lattice: Lattice,
 ) -> None:
-    types = chain.types
     for sentence in range(first, last):
         start, end = chain.starts[sentence], chain.starts[sentence] + chain.lengths[sentence]
-        case = 0
+        bias = _case_bias(network, chain, start, end)
         for at in range(start, end):
-            case |= chain.cases[types[at]]
-        bias = network.cases[case]
+            _token(network, shares, chain.types, at, bias, hidden, scores)
+            shortlist(scores, limits, at, near, lattice)
+
+
+@kernel
+def _score_all(
+    network: Network,
+    shares: Array,
+    chain: Chain,
+    first: int,
+    last: int,
+    hidden: Array,
+    scores: Array,
+    found: Array,
+) -> None:
+    for sentence in range(first, last):
+        start, end = chain.starts[sentence], chain.starts[sentence] + chain.lengths[sentence]
+        bias = _case_bias(network, chain, start, end)
         for at in range(start, end):
-            a, b, c = shares[types[at - 2], 0], shares[types[at - 1], 1], shares[types[at], 2]
-            d, e = shares[types[at + 1], 3], shares[types[at + 2], 4]
-            for j in range(len(bias)):
-                total = np.int16(bias[j] + a[j] + b[j] + c[j] + d[j] + e[j])
-                hidden[j] = min(max(total, np.int16(0)), np.int16(MOST_HIDDEN))
-            for tile in range(len(network.second)):
-                multiply(hidden, network.second[tile], scores[tile * TILE :])
-            for tag in range(len(network.bias)):
-                scores[tag] += network.bias[tag]
-            _rank(scores, limits, at, near, lattice)
+            _token(network, shares, chain.types, at, bias, hidden, scores)
+            for tag in range(found.shape[1]):
+                found[at, tag] = scores[tag]
+
+
+def _shares(network: Network, keys: Array, threads: int) -> Array:
+    units = network.cases.shape[1]
+    shares = aligned((len(keys), WINDOW * units), np.int16)
+
+    def project(first: int, last: int) -> None:
+        vectors = inputs(_BLOCK, network.embeddings.shape[1])
+        _project(network, keys, first, last, vectors, np.empty(TILE, np.int32), shares)
+
+    spread(project, len(keys), 500, threads)
+    return shares.reshape(-1, WINDOW, units)
 
 
 def lattice(
@@ -160,21 +208,28 @@ def lattice(
 ) -> Lattice:
     """The `most` best tags of each token. Gaps get the tag after the last."""
     units, positions = network.cases.shape[1], len(chain.types)
-    shares = aligned((len(keys), WINDOW * units), np.int16)
+    shares = _shares(network, keys, threads)
     symbols, scores, weights = np.zeros((3, positions, most), np.int32)
     symbols[:, 0] = len(network.bias)
     found = Lattice(symbols, scores, weights, np.ones(positions, np.int32))
 
-    def project(first: int, last: int) -> None:
-        vectors = inputs(_BLOCK, network.embeddings.shape[1])
-        _project(network, keys, first, last, vectors, np.empty(TILE, np.int32), shares)
-
     def score(first: int, last: int) -> None:
         space = inputs(1, units)[0], *np.empty((2, len(network.second) * TILE), np.int32)
-        _score(
-            network, shares.reshape(-1, WINDOW, units), chain, limits, first, last, *space, found
-        )
+        _score(network, shares, chain, limits, first, last, *space, found)
 
-    spread(project, len(keys), 500, threads)
     spread(score, len(chain.starts), 2000 * len(chain.starts) // positions, threads)
+    return found
+
+
+def all_scores(network: Network, keys: Array, chain: Chain, threads: int) -> Array:
+    """`[N, T]` int32: every tag's score, with 0 in the gaps."""
+    shares = _shares(network, keys, threads)
+    found = np.zeros((len(chain.types), len(network.bias)), np.int32)
+
+    def score(first: int, last: int) -> None:
+        hidden = inputs(1, network.cases.shape[1])[0]
+        scores = np.empty(len(network.second) * TILE, np.int32)
+        _score_all(network, shares, chain, first, last, hidden, scores, found)
+
+    spread(score, len(chain.starts), 2000 * len(chain.starts) // len(found), threads)
     return found

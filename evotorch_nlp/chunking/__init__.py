@@ -1,0 +1,5 @@
+"""Chunking by multi-objective evolution."""
+
+from .chunker import Chunker
+
+__all__ = ["Chunker"]

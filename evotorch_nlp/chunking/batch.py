@@ -1,0 +1,88 @@
+"""Tagged sentences as one flat chain, whose word types are (word, part of speech) pairs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+from operator import add
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from evotorch_nlp_kernels.cpu.spelling import PREFIXES, SLOTS
+
+from ..evolve.keys import fold
+from ..evolve.runtime import Runtime
+from ..tagging.batch import Batch, lay_out
+from ..tagging.learned import GAP
+from ..tagging.spelling import Features, features, normalise, spell
+
+Pair = tuple[str, str]
+Triple = tuple[str, str, str]
+
+FOLDED, TAG = 1, SLOTS
+"""The feature columns of the lower-case word and of its tag."""
+_WITH_TAG = [FOLDED, 2, 4 + PREFIXES + 1]  # The word, its shape, and its last two letters.
+
+
+@dataclass(frozen=True)
+class TaggedBatch(Batch):
+    pairs: list[Pair]
+    """The V word types as they were given."""
+    tags: list[str]
+    """The distinct parts of speech."""
+    tag_of: Tensor
+    """[V] int64: each type's index in `tags`."""
+
+    @cached_property
+    def features(self) -> Features:
+        """The word's own features, its tag, and some of the former joined with the latter."""
+        keys, cases = features(spell(self.words), self.runtime)
+        tags = fold(features(spell(self.tags), self.runtime).keys[:, :1], TAG)
+        tags = tags[self.tag_of.to(keys.device)]
+        joined = fold(keys[:, _WITH_TAG], tags)
+        return Features(torch.cat([keys, tags, joined], 1), cases)
+
+    def label(self, names: Sequence[str], labels: Tensor) -> list[list[Triple]]:
+        """Extend each pair by the name of its label in `labels [N]`. Equal triples are shared."""
+        types = self.types.numpy()
+        codes = types.astype(np.int64) * len(names) + labels.cpu().numpy() * (types > 0)
+        distinct, inverse = np.unique(codes, return_inverse=True)
+        pairs, tails = (part.tolist() for part in np.divmod(distinct, len(names)))
+        endings = [(name,) for name in names]
+        triples = map(add, map(self.pairs.__getitem__, pairs), map(endings.__getitem__, tails))
+        return self.gather(np.fromiter(triples, object, len(distinct)).take(inverse))
+
+
+def is_strings(token: Any, size: int) -> bool:
+    return (
+        isinstance(token, tuple | list)
+        and len(token) == size
+        and all(isinstance(part, str) for part in token)
+    )
+
+
+def encode_tagged(sentences: Sequence[Sequence[Any]], runtime: Runtime) -> TaggedBatch:
+    """Number the distinct (word, tag) pairs of some sentences, and chain them."""
+    try:
+        distinct, types, starts, lengths = lay_out(sentences, GAP)
+        pairs = [("", ""), *distinct]
+        if set(map(type, pairs)) != {tuple}:
+            raise TypeError
+        forms, tags = map(list, zip(*pairs, strict=True))
+        is_ascii = "".join(forms + tags).isascii()
+    except (TypeError, ValueError):
+        for token in chain.from_iterable(sentences):
+            if not is_strings(token, 2):
+                raise TypeError(
+                    f"expected a (word, tag) pair of strings, not {token!r:.60}: "
+                    "give each sentence as a list of such pairs, or as a list of words"
+                ) from None
+        return encode_tagged([list(map(tuple, sentence)) for sentence in sentences], runtime)
+    words = forms if is_ascii else list(map(normalise, forms))
+    index = {tag: i for i, tag in enumerate(dict.fromkeys(tags))}
+    tag_of = torch.from_numpy(np.fromiter(map(index.__getitem__, tags), np.int64, len(tags)))
+    chained = types, starts, lengths
+    return TaggedBatch(sentences, forms, words, *chained, runtime, pairs, list(index), tag_of)

@@ -1,0 +1,62 @@
+"""Chunked sentences as callers give them, checked and split into tagged words and labels."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from nltk.tree import Tree
+
+from ..corpus.iob import NO_TAG, OUTSIDE, chunks_of, to_iob2
+from ..tagging.batch import as_sentence
+from ..tagging.examples import Examples
+from .batch import Triple, is_strings
+
+ChunkedSentences = Iterable[Iterable[Any]]
+
+
+def _rows(tree: Tree) -> Iterator[tuple[Any, ...]]:
+    for child in tree:
+        is_chunk = isinstance(child, Tree)
+        for place, leaf in enumerate(child if is_chunk else [child]):
+            if isinstance(leaf, Tree):
+                raise ValueError(
+                    f"the chunk {child.label()} holds another, {leaf.label()}: chunks cannot nest"
+                )
+            label = f"{'I' if place else 'B'}-{child.label()}" if is_chunk else OUTSIDE
+            yield (*leaf, label) if isinstance(leaf, tuple | list) else (leaf, label)
+
+
+def split(sentences: ChunkedSentences, keep_empty: bool = False) -> Examples:
+    """`Examples` whose words are (word, tag) pairs, and whose tags are IOB2 labels."""
+    if isinstance(sentences, str | bytes | Tree) or not isinstance(sentences, Iterable):
+        raise TypeError(
+            f"expected a list of sentences, each of (word, tag, label) triples or a chunk tree, "
+            f"not {sentences!r:.40}"
+        )
+    examples = Examples([], [])
+    for number, sentence in enumerate(sentences, 1):
+        rows = list(_rows(sentence)) if isinstance(sentence, Tree) else as_sentence(sentence)
+        for row in rows:
+            if not (is_strings(row, 3) or is_strings(row, 2)):
+                raise TypeError(
+                    f"sentence {number}: expected a (word, tag, label) triple of strings, or a "
+                    f"(word, label) pair, not {row!r:.60}"
+                )
+        try:
+            labels = to_iob2([row[-1] for row in rows])
+        except ValueError as error:
+            raise ValueError(f"sentence {number}: {error}") from None
+        if rows or keep_empty:
+            pairs: list[Any] = [(row[0], row[1] if len(row) == 3 else NO_TAG) for row in rows]
+            examples.words.append(pairs)
+            examples.tags.append(labels)
+    return examples
+
+
+def as_tree(triples: list[Triple]) -> Tree:
+    """The chunk tree of NLTK: S over chunks and the words outside them."""
+    children: list[Any] = []
+    pairs, done = [triple[:2] for triple in triples], 0
+    for kind, start, end in chunks_of(triple[2] for triple in triples):
+        children += [*pairs[done:start], Tree(kind, pairs[start:end])]
+        done = end
+    return Tree("S", children + pairs[done:])

@@ -1,0 +1,100 @@
+"""Each sentence's Pareto front, put together from the fronts of its stretches."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..evolve.lattice import Lattice, Spans, buckets
+from .genome import Genomes
+from .objectives import Objectives
+
+Array = np.ndarray[Any, Any]
+
+
+class Part(NamedTuple):
+    """The front of one stretch. Its first row is the answer."""
+
+    start: int
+    labels: Array
+    """[F, L]"""
+    changes: Array
+    """[F, 2]: each row's objectives less the answer's."""
+
+
+def _undominated(points: Array) -> Array:
+    """The rows of `points [M, 2]` that are on their front, the first of equals, by falling intra."""
+    order = np.lexsort((-points[:, 1], -points[:, 0]))
+    inter = points[order, 1]
+    return order[np.r_[True, inter[1:] > np.maximum.accumulate(inter)[:-1]]]
+
+
+def _thinned(points: Array, most: int) -> Array:
+    """Row 0, which is on the front, and then others of the front, evenly spread."""
+    rows = _undominated(points)
+    rows = rows[rows != 0]
+    if len(rows) >= most:
+        rows = rows[np.linspace(0, len(rows) - 1, most - 1).round().astype(np.int64)]
+    return np.r_[0, rows]
+
+
+def _parts(genomes: Genomes, answer: Tensor, rivals: Tensor, most: int) -> Iterator[Part]:
+    genes = torch.cat([genomes.read(answer[None]), rivals], 1)
+    scores = genomes.score(genes)
+    spans, changes = genomes.bucket.spans, (scores - scores[:, :1]).cpu().numpy()
+    places = spans.starts.tolist(), spans.lengths.tolist()
+    for start, length, labels, points in zip(*places, genes.cpu().numpy(), changes, strict=True):
+        rows = _thinned(points, most)
+        yield Part(start, labels[rows, :length], points[rows])
+
+
+def evolved_parts(
+    objectives: Objectives, lattice: Lattice, spans: Spans, answer: Tensor, rivals: Tensor
+) -> Iterator[Part]:
+    """The fronts among the `answer [N]` and its `rivals [P, N]`."""
+    for which in buckets(spans.lengths, max(4 * len(rivals), len(objectives.pairs))):
+        genomes = Genomes(objectives, lattice, spans.take(which))
+        yield from _parts(genomes, answer, genomes.read(rivals), len(rivals) + 1)
+
+
+def enumerated_parts(
+    objectives: Objectives,
+    lattice: Lattice,
+    spans: Spans,
+    counts: Tensor,
+    answer: Tensor,
+    most: int,
+) -> Iterator[Part]:
+    """The fronts among all the `counts [S]` genomes of each span."""
+    magnitudes = counts.double().log2().ceil()
+    for magnitude in magnitudes.unique():
+        is_alike = magnitudes == magnitude
+        numbers = torch.arange(int(counts[is_alike].max()), device=counts.device)
+        for which in buckets(
+            spans.lengths * is_alike, max(4 * len(numbers), len(objectives.pairs))
+        ):
+            genomes = Genomes(objectives, lattice, spans.take(which))
+            sizes = genomes.bucket.sizes
+            alleles = numbers[:, None] // (sizes.cumprod(1) // sizes)[:, None] % sizes[:, None]
+            yield from _parts(genomes, answer, genomes.express(alleles), most)
+
+
+def joined(parts: list[Part], start: int, answer: Array, most: int) -> tuple[Array, Array]:
+    """A sentence's front by falling intra: labels `[F, L]`, and objectives less the answer's.
+
+    The stretches are independent, so a point of the front takes one point from each of theirs.
+    """
+    points, choices = np.zeros((1, 2), np.int64), []
+    for part in parts:
+        sums = (points[:, None] + part.changes).reshape(-1, 2)
+        choices.append(_thinned(sums, most))
+        points = sums[choices[-1]]
+    rows = order = np.argsort(-points[:, 0])
+    labels = np.tile(answer, (len(points), 1))
+    for part, chosen in zip(reversed(parts), reversed(choices), strict=True):
+        rows, own = np.divmod(chosen[rows], len(part.changes))
+        first = part.start - start
+        labels[:, first : first + part.labels.shape[1]] = part.labels[own]
+    return labels, points[order]

@@ -1,0 +1,123 @@
+"""The chunk genome and its operators. A gene is a word's label, and every individual is valid."""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from evotorch_nlp_kernels.cpu.chunk_genome import (
+    ABSENT,
+    EDITS,
+    JOIN_LEFT,
+    JOIN_RIGHT,
+    MERGE,
+    RELABEL,
+)
+
+from ..evolve.bucket import Bucket
+from ..evolve.keys import chance, roulette
+from ..evolve.lattice import Lattice, Spans
+from .labels import continues, continuing, opening, repaired
+from .objectives import Objectives, pooled_score
+
+
+class Genomes:
+    """B spans, padded to L genes. Individuals are labels `[B, P, L]`, with any past a span's end."""
+
+    def __init__(self, objectives: Objectives, lattice: Lattice, spans: Spans) -> None:
+        self.objectives, self.lattice = objectives, lattice
+        self.bucket = bucket = Bucket(objectives.fitness, lattice, spans)
+        self.place, self.mask = bucket.place, bucket.mask[:, None]
+        self.lengths = spans.lengths[:, None]
+        self._before = lattice.symbols[spans.starts - 1, 0].long()[:, None, None]
+        self._after = lattice.symbols[spans.starts + spans.lengths, 0].long()[:, None, None]
+        # [B, L, labels]: own scores. The last column takes the cells that are no allele.
+        symbols, scores = (table[bucket.positions].long() for table in lattice[:2])
+        spare = len(objectives.pairs) + 1
+        is_allele = torch.arange(symbols.shape[2], device=symbols.device) < bucket.sizes[..., None]
+        self._own = scores.new_full((*symbols.shape[:2], spare + 1), ABSENT)
+        self._own.scatter_(2, symbols.masked_fill(~is_allele, spare), scores)
+
+    def own(self, genes: Tensor) -> Tensor:
+        """Each gene's own score, or ABSENT for a label that is no candidate."""
+        return self._own.gather(2, genes.mT).mT
+
+    def framed(self, genes: Tensor) -> Tensor:
+        """`[B, P, L + 2]`: the genes between the two labels that surround their span."""
+        ends = (label.expand(-1, genes.shape[1], 1) for label in (self._before, self._after))
+        return torch.cat([next(ends), torch.where(self.mask, genes, self._after), next(ends)], 2)
+
+    def repair(self, genes: Tensor) -> Tensor:
+        return repaired(genes, self.framed(genes)[..., :-2])
+
+    def express(self, alleles: Tensor) -> Tensor:
+        """The individuals of some alleles `[B, P, L]`."""
+        return self.repair(self.bucket.symbols(alleles))
+
+    def intra_terms(self, genes: Tensor) -> Tensor:
+        """`[B, P]`: the intra-chunk objective without its label pairs."""
+        own = self.own(genes) * self.mask
+        if not self.objectives.pooled:
+            return own.sum(2)
+        chunk = (~continues(genes)).cumsum(2)
+        sums = pad(torch.zeros_like(own), (0, 1)).scatter_add(2, chunk, own)
+        return (pooled_score(sums) * (sums > 0)).sum(2)
+
+    def score(self, genes: Tensor) -> Tensor:
+        """`[B, P, 2]`: the intra-chunk and the inter-chunk objective."""
+        framed = self.framed(genes)
+        counted = pad(self.mask, (1, 0), value=True)
+        intra, inter = (self.objectives.tables[:, framed[..., :-1], framed[..., 1:]] * counted).sum(
+            3
+        )
+        return torch.stack([intra + self.intra_terms(genes), inter], 2)
+
+    def cross(self, first: Tensor, second: Tensor, cut: Tensor) -> Tensor:
+        """The first parent before gene `cut [B, P]`, then the second. A severed chunk reopens."""
+        return self.repair(torch.where(self.place < cut[..., None], first, second))
+
+    def mutate(self, genes: Tensor, bits: Tensor, rate: int) -> Tensor:
+        """Edit some individuals at one gene that has a choice. `bits [B, P, 4]` are random."""
+        bucket, lattice = self.bucket, self.lattice
+        at = roulette(bucket.free.long(), bits[..., 1])
+        position = bucket.positions.gather(1, at)
+        allele = roulette(lattice.weights[position].long(), bits[..., 2:3])[..., 0]
+        edited = self.edit(
+            genes, bits[..., 3] % EDITS, at, lattice.symbols[position, allele].long()
+        )
+        is_hit = chance(bits[..., 0], rate * self.lengths) & bucket.free.any(1, keepdim=True)
+        return torch.where(is_hit[..., None], edited, genes)
+
+    def edit(self, genes: Tensor, kind: Tensor, at: Tensor, drawn: Tensor) -> Tensor:
+        """One mutation of each individual, as far as the candidates allow. All are `[B, P]`.
+
+        RELABEL gives the chunk at the gene the drawn label's type, and SPLIT does so from the
+        gene on. MERGE joins that chunk to the one before. JOIN_LEFT and JOIN_RIGHT move a
+        boundary, by handing the gene to the chunk beside it.
+        """
+        kind, at, drawn = kind[..., None], at[..., None], drawn[..., None]
+        place, framed, opens = self.place, self.framed(genes), ~continues(genes)
+        start = (place * (opens & (place <= at))).amax(2, keepdim=True)
+        end = torch.where(opens & (place > at), place, len(place)).amin(2, keepdim=True)
+        earlier, previous, following = (framed.gather(2, i) for i in (start, at, at + 2))
+        head, tail = opening(drawn), continuing(drawn)
+        for which, own_head, own_tail in (
+            (MERGE, continuing(earlier), continuing(earlier)),
+            (JOIN_LEFT, continuing(previous), opening(following)),
+            (JOIN_RIGHT, opening(following), continuing(following)),
+        ):
+            head = torch.where(kind == which, own_head, head)
+            tail = torch.where(kind == which, own_tail, tail)
+        first = torch.where((kind == RELABEL) | (kind == MERGE), start, at)
+        end = torch.where(kind >= JOIN_LEFT, at + 2, end)
+        wanted = torch.where(place == first, head, tail)
+        is_taken = (first <= place) & (place < end) & (self.own(wanted) != ABSENT)
+        return self.repair(torch.where(is_taken, wanted, genes))
+
+    def read(self, labels: Tensor) -> Tensor:
+        """The individuals of whole chains `labels [P, N]`."""
+        return labels[:, self.bucket.positions].transpose(0, 1).long()
+
+    def write(self, genes: Tensor, labels: Tensor) -> None:
+        """Put individuals into whole chains `labels [P, N]`."""
+        mask = self.bucket.mask
+        labels[:, self.bucket.positions[mask]] = genes.transpose(0, 1)[:, mask].to(labels.dtype)

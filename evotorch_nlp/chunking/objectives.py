@@ -1,0 +1,134 @@
+"""The two objectives, their weighted sum, and the candidates among which a word chooses."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from evotorch_nlp_kernels.cpu import chunk_genome as kernels
+from evotorch_nlp_kernels.cpu.fitness import Pairs
+from evotorch_nlp_kernels.cpu.window import Limits
+
+from ..evolve.fixed import NAT, log
+from ..evolve.lattice import HALF_LIFE, WEIGHT_BITS, Lattice, Pruning, shortlist
+from ..tagging.batch import Batch
+from .labels import continues, may_follow, opening
+
+WEIGHT_ONE = 16
+"""A weight is a whole number of sixteenths."""
+WEIGHTS = (16, 14, 20, 12, 24, 10, 28, 8, 32, 6, 4)
+"""Those that training tries, the more natural first."""
+
+_FORBIDDEN = -(1 << 30)
+
+
+class Scores(NamedTuple):
+    """Both `[N, T]`."""
+
+    own: Tensor
+    """Each label's share of the intra-chunk objective."""
+    guide: Tensor
+    """How likely it is on its own, by which it is pruned and drawn."""
+
+
+@dataclass(frozen=True)
+class Adjacent:
+    """A `Fitness` with one score for each pair of neighbouring symbols."""
+
+    table: Tensor
+    left = 1
+    right = 0
+
+    def terms(self, symbols: Tensor, positions: Tensor) -> Tensor:
+        return self.table[symbols[..., :-1], symbols[..., 1:]].long()
+
+    def arrays(self) -> Pairs:
+        # The kernels also read a table for distance 2. Being all zero, it needs no reach.
+        return Pairs(self.left, self.right, pad(self.table[None], (0, 0, 0, 0, 0, 1)).numpy())
+
+
+@dataclass(frozen=True)
+class Objectives:
+    """Intra-chunk: the words' own scores, and the label pairs inside a chunk.
+
+    Inter-chunk: the label pairs at which one chunk gives way to the next.
+    """
+
+    pairs: Tensor
+    """[T + 1, T + 1] int32, earlier label first."""
+    weight: int
+    """Of the inter-chunk objective, in the fitness."""
+    pooled: bool = False
+    """Own scores are probabilities, and a chunk scores the logarithm of their sum."""
+
+    @cached_property
+    def tables(self) -> Tensor:
+        """`[2, T + 1, T + 1]`. The second is rounded, so that weighting it is exact."""
+        inside = continues(torch.arange(len(self.pairs), device=self.pairs.device))
+        between = self.pairs // WEIGHT_ONE * WEIGHT_ONE
+        tables = torch.stack([self.pairs * inside, between * ~inside])
+        tables[:, -1, -1] = 0
+        return tables
+
+    @cached_property
+    def weights(self) -> Tensor:
+        return torch.tensor([WEIGHT_ONE, self.weight], device=self.pairs.device)
+
+    @cached_property
+    def fitness(self) -> Adjacent:
+        """The weighted sum of the pairs, under which invalid IOB2 loses to all else."""
+        table = self.tables[0] + self.tables[1] // WEIGHT_ONE * self.weight
+        return Adjacent(table.masked_fill(~may_follow(len(table) - 1, table.device), _FORBIDDEN))
+
+    def total(self, objectives: Tensor) -> Tensor:
+        """The fitness `[...]` of `objectives [..., 2]`."""
+        return (objectives * self.weights).sum(-1) // WEIGHT_ONE
+
+    def arrays(self) -> kernels.Objectives:
+        return kernels.Objectives(self.tables.numpy(), self.weights.numpy(), self.pooled)
+
+
+def pooled_score(sums: Tensor) -> Tensor:
+    """The score of chunks whose words' probabilities have these sums."""
+    return log(sums) - log(sums.new_tensor(kernels.CERTAIN))
+
+
+def candidates(scores: Scores, batch: Batch, most: int, nats: int | None) -> Lattice:
+    """Each word's `most` likeliest labels within `nats` of its best, closed under repair.
+
+    An I brings its B along, unless every candidate of the word before has its type. So any
+    choice of candidates can be repaired without leaving them.
+    """
+    positions, count = scores.own.shape
+    margin = torch.iinfo(torch.int32).max if nats is None else nats * NAT
+    margins = scores.own.new_full((count, count), margin, dtype=torch.int32)
+    most, anything = min(most, count), torch.ones_like(margins[:1], dtype=torch.bool)
+    if batch.runtime.backend == "numba":
+        rows = torch.zeros(positions, dtype=torch.int32).numpy()
+        limits = Limits(anything.numpy(), rows, margins.numpy(), HALF_LIFE, WEIGHT_BITS)
+        own, guide = (table.int().numpy() for table in scores)
+        spans = batch.starts.numpy(), batch.lengths.numpy()
+        found = kernels.candidates(own, guide, spans, limits, most, batch.runtime.threads)
+        return Lattice(*map(torch.from_numpy, found))
+
+    is_token = batch.types.to(margins.device) > 0
+    lattice = shortlist(scores.guide.long(), anything, Pruning(most, margins))
+    lattice = lattice.head(most, lattice.sizes * is_token).widen(min(2 * most, count))
+    symbols, _, weights, sizes = lattice
+    symbols[:, 0] = torch.where(is_token, symbols[:, 0], count)
+    given, types = lattice.valid(), opening(symbols)
+    is_plain = ((types == types[:, :1]) | ~given).all(1)
+    before = torch.where(is_plain, types[:, 0], -1).roll(1)
+    place = torch.arange(symbols.shape[1], device=sizes.device)
+    for allele in range(most):
+        wanted = types[:, allele, None]
+        is_there = ((symbols == wanted) & given).any(1)
+        is_needed = given[:, allele] & (before != wanted[:, 0]) & ~is_there
+        cell = is_needed[:, None] & (place == sizes[:, None])
+        symbols, weights = torch.where(cell, wanted, symbols), weights + cell
+        sizes = sizes + is_needed
+    own = scores.own.gather(1, symbols.long().clamp(max=count - 1)) * (place < sizes[:, None])
+    return Lattice(symbols, own.int(), weights, sizes.clamp(min=1))

@@ -1,0 +1,145 @@
+"""Non-dominated sorting and crowding distance (Deb, Pratap, Agarwal and Meyarivan 2002)."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from evotorch_nlp_kernels.cpu import pareto as kernels
+
+from .runtime import Runtime
+
+MOST_PAIRS = 1 << 22
+"""Pairs of individuals that are compared at once, whatever the batch and the population."""
+
+
+def pareto_rank(objectives: Tensor, *, backend: str = "auto") -> Tensor:
+    """The front number `[B, P]` of each individual of `objectives [B, P, M]`, which are maximised.
+
+    Front 0 holds those that nothing dominates. Equal individuals share a front.
+    """
+    values = _checked(objectives)
+    runtime = Runtime.choose(values.device, backend)
+    if values.isnan().any():
+        raise ValueError("an objective is NaN, which cannot be ranked: give it a number")
+    return front_numbers(values, runtime)
+
+
+def crowding_distance(objectives: Tensor, rank: Tensor, *, backend: str = "auto") -> Tensor:
+    """How much room `[B, P]`, in float64, each individual has in its front of `rank [B, P]`.
+
+    Each objective adds the gap between the two neighbours, as a share of the front's extent.
+    The ends of a front are infinitely far; an objective that is flat in a front adds zero.
+    """
+    values = _checked(objectives)
+    runtime = Runtime.choose(values.device, backend)
+    rank = torch.as_tensor(rank, device=values.device)
+    if rank.shape != values.shape[:2] or rank.is_floating_point():
+        raise ValueError(
+            f"rank must be whole numbers of shape {list(values.shape[:2])}, as from pareto_rank, "
+            f"not {rank.dtype} of shape {list(rank.shape)}"
+        )
+    if not values.isfinite().all():
+        raise ValueError("an objective is NaN or infinite, so it has no distance: give it a number")
+    if not rank.numel():
+        return rank.double()
+    if runtime.backend == "numba":
+        arrays = values.numpy(), rank.long().contiguous().numpy()
+        return torch.from_numpy(kernels.distances(*arrays, runtime.threads))
+    step = max(1, MOST_PAIRS // (16 * rank.shape[1]))
+    parts = zip(values.split(step), rank.long().split(step), strict=True)
+    return torch.cat([crowding(*part) for part in parts])
+
+
+def _checked(objectives: Any) -> Tensor:
+    if not isinstance(objectives, Tensor) or objectives.is_complex():
+        kind = getattr(objectives, "dtype", None) if isinstance(objectives, Tensor) else None
+        raise TypeError(
+            f"objectives must be a real torch tensor, not {kind or type(objectives).__name__}"
+        )
+    if objectives.dim() != 3 or not objectives.shape[2]:
+        raise ValueError(
+            "objectives must have the shape [populations, individuals, objectives], "
+            f"not {list(objectives.shape)}"
+        )
+    values = objectives.detach()
+    return (values.double() if values.is_floating_point() else values.long()).contiguous()
+
+
+def front_numbers(objectives: Tensor, runtime: Runtime) -> Tensor:
+    """`pareto_rank` of contiguous int64 or float64 objectives."""
+    if not objectives.numel():
+        return objectives.new_zeros(objectives.shape[:2], dtype=torch.int64)
+    if runtime.backend == "numba":
+        return torch.from_numpy(kernels.ranks(objectives.numpy(), runtime.threads))
+    return torch.cat([_peel(part) for part in slices(objectives)])
+
+
+def slices(objectives: Tensor) -> tuple[Tensor, ...]:
+    """As many populations at a time as the budget holds, and at least one."""
+    return objectives.split(max(1, MOST_PAIRS // objectives.shape[1] ** 2))
+
+
+def dominance(objectives: Tensor, targets: Tensor) -> Tensor:
+    """`[B, P, Q]`: whether each of `objectives [B, P, M]` dominates each of `targets [B, Q, M]`."""
+    shape = *objectives.shape[:2], targets.shape[1]
+    better, worse = torch.zeros(2, *shape, dtype=torch.bool, device=objectives.device)
+    for own, other in zip(objectives.unbind(2), targets.unbind(2), strict=True):
+        better |= own[:, :, None] > other[:, None]
+        worse |= own[:, :, None] < other[:, None]
+    return better & ~worse
+
+
+def _peel(objectives: Tensor) -> Tensor:
+    count, size, _ = objectives.shape
+    columns = objectives.split(max(1, MOST_PAIRS // (count * size)), 1)
+    whole = dominance(objectives, objectives) if len(columns) == 1 else None
+
+    def blocks() -> Iterator[Tensor]:
+        # A population beyond the budget is compared anew for each front.
+        return (dominance(objectives, part) if whole is None else whole for part in columns)
+
+    left = torch.ones(count, size, dtype=torch.bool, device=objectives.device)
+    rank = torch.zeros_like(left, dtype=torch.int64)
+    for front in range(size):
+        left = torch.cat([(block & left[..., None]).any(1) for block in blocks()], 1)
+        rank += left
+        # Asking makes a device wait for the host, so it is done only now and then.
+        if front % 4 == 3 and not left.any():
+            break
+    return rank
+
+
+def sorted_by(*keys: Tensor) -> Tensor:
+    """Indices `[B, P]` in rising order of the first key, then the next; equals keep their order."""
+    order = keys[-1].argsort(dim=1, stable=True)
+    for key in reversed(keys[:-1]):
+        order = order.gather(1, key.gather(1, order).argsort(dim=1, stable=True))
+    return order
+
+
+def copies(objectives: Tensor) -> Tensor:
+    """`[B, P]`: whether an earlier individual has the same objectives."""
+    order = sorted_by(*objectives.unbind(2))
+    ordered = objectives.gather(1, order[..., None].expand_as(objectives))
+    repeats = pad((ordered[:, 1:] == ordered[:, :-1]).all(2), (1, 0))
+    return repeats.scatter(1, order, repeats)
+
+
+def crowding(objectives: Tensor, rank: Tensor) -> Tensor:
+    """The definition of `crowding_distance`."""
+    fronts = rank.sort(dim=1).values.contiguous()
+    first = torch.searchsorted(fronts, fronts)
+    last = torch.searchsorted(fronts, fronts, right=True) - 1
+    place = torch.arange(rank.shape[1], device=rank.device)
+    distance = torch.zeros_like(rank, dtype=torch.float64)
+    for values in objectives.unbind(2):
+        order = sorted_by(rank, values)
+        values = values.gather(1, order).double()
+        extent = values.gather(1, last) - values.gather(1, first)
+        gaps = (values.roll(-1, 1) - values.roll(1, 1)) / extent
+        gaps = gaps.masked_fill((place == first) | (place == last), torch.inf)
+        distance.scatter_add_(1, order, torch.where((extent > 0) | (first == last), gaps, 0))
+    return distance
