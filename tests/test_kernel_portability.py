@@ -35,3 +35,24 @@ def test_a_kernel_compiles_where_no_cache_can_be_written(monkeypatch):
     compiled = jit.kernel(lambda x: x + 1)
     assert compiled(1) == 2
     assert compiled.stats.cache_path is None
+
+
+def test_a_cache_entry_is_named_after_what_its_file_imports(tmp_path):
+    from evotorch_nlp_kernels.cpu.jit import fingerprint
+
+    (tmp_path / "inner").mkdir()
+    sources = {
+        "inner/top.py": "from ..middle import (\n    thing,\n)\n",
+        "middle.py": "from . import bottom\n",
+        "bottom.py": "",
+        "unrelated.py": "",
+    }
+
+    def after_changing(changed):
+        for name, source in sources.items():
+            (tmp_path / name).write_text(source + "x = 1\n" * (name == changed))
+        fingerprint.cache_clear()
+        return fingerprint(tmp_path / "inner/top.py")
+
+    assert after_changing("unrelated.py") == after_changing(None)
+    assert len({after_changing(name) for name in sources}) == len(sources)

@@ -5,9 +5,11 @@ Numba's own threading layers are avoided, since each is unsafe either across a f
 Python threads call at once, and starting one changes torch's thread count.
 """
 
+import re
 import zlib
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +22,22 @@ Kernel = Callable[..., Any]
 
 # Without its runtime Numba keeps no reference counts, whose atomic updates dominate small calls.
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy"}
-_SOURCES = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.rglob("*.py"))))
+_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+
+
+@cache
+def fingerprint(module: Path) -> int:
+    """A checksum of a file and of all that it imports by relative name, at any depth."""
+    if not module.is_file():
+        return 0
+    source = module.read_text("utf-8")
+    total = zlib.crc32(source.encode())
+    for dots, name, members in _IMPORT.findall(source):
+        base = module.parents[len(dots) - 1].joinpath(*name.split("."))
+        paths = [base, *(base / member for member in re.findall(r"\w+", members))]
+        for path in paths:
+            total = zlib.crc32(fingerprint(path.with_suffix(".py")).to_bytes(4), total)
+    return total
 
 
 def helper(function: Kernel) -> Kernel:
@@ -36,8 +53,8 @@ def inline(function: Kernel) -> Kernel:
 
 def kernel(function: Kernel) -> Kernel:
     """Compile a function that Python calls, and cache it on disk where that is possible."""
-    # Numba's cache overlooks changes in other files, so its entries are named after all of them.
-    function.__qualname__ += f"_{_SOURCES:08x}"
+    # Numba's cache overlooks changes in other files, so its entries are named after those too.
+    function.__qualname__ += f"_{fingerprint(Path(function.__code__.co_filename)):08x}"
     try:
         return numba.njit(**_OPTIONS, cache=True)(function)
     except RuntimeError:  # No cache directory is writable.
