@@ -128,11 +128,11 @@ def shortlist(scores: Array, limits: Limits, position: int, near: Array, lattice
 
 
 @inline
-def _case_bias(network: Network, chain: Chain, start: int, end: int) -> Array:
+def _case(chain: Chain, start: int, end: int) -> int:
     case = 0
     for at in range(start, end):
         case |= chain.cases[chain.types[at]]
-    return network.cases[case]
+    return case
 
 
 @inline
@@ -165,7 +165,7 @@ def _score(
 ) -> None:
     for sentence in range(first, last):
         start, end = chain.starts[sentence], chain.starts[sentence] + chain.lengths[sentence]
-        bias = _case_bias(network, chain, start, end)
+        bias = network.cases[_case(chain, start, end)]
         for at in range(start, end):
             _token(network, shares, chain.types, at, bias, hidden, scores)
             shortlist(scores, limits, at, near, lattice)
@@ -184,7 +184,7 @@ def _score_all(
 ) -> None:
     for sentence in range(first, last):
         start, end = chain.starts[sentence], chain.starts[sentence] + chain.lengths[sentence]
-        bias = _case_bias(network, chain, start, end)
+        bias = network.cases[_case(chain, start, end)]
         for at in range(start, end):
             _token(network, shares, chain.types, at, bias, hidden, scores)
             for tag in range(found.shape[1]):
