@@ -49,8 +49,21 @@ def solve(search: Search, problem: Problem, guide: Callable[[], Tensor], keys: T
     return papers.evolve(core, plan, problem, keys)
 
 
+def _regrown(search: GA, best: Tensor, key: Tensor, generation: int, size: int) -> Tensor:
+    """`[B, M]`: the gene of `best` that each individual regrows, drawn by its width.
+
+    The first is `best` itself. One that does not descend from it regrows the root.
+    """
+    bits = random(key, generation, Stream.MUTATE, size)
+    rows = roulette((best[..., COUNT] - 2).clamp(min=0), bits)
+    rows = torch.where(chance(bits, round(search.mutation * RATE_ONE)), rows, NONE)
+    rows *= chance(random(key, generation, Stream.CROSS, size), round(search.crossover * RATE_ONE))
+    rows[:, 0] = NONE
+    return rows
+
+
 def _guided(search: GA, plan: Migration, problem: Problem, guide: Tensor, keys: Tensor) -> Outcome:
-    """Each generation is the last one's best tree and its mutants, all crossed in one pool.
+    """Each generation is the last one's best tree, its mutants and new trees, crossed in a pool.
 
     An island counts as a sentence of its own, except when individuals migrate.
     """
@@ -66,21 +79,16 @@ def _guided(search: GA, plan: Migration, problem: Problem, guide: Tensor, keys: 
     for generation in range(search.generations + 1):
         rows = key.new_zeros(len(key), size)
         if generation:
-            bits = random(key, generation, Stream.MUTATE, size)
-            rows = roulette((best[..., COUNT] - 2).clamp(min=0), bits)
-            rows *= ~chance(bits, round(search.mutation * RATE_ONE))
-            rows[:, 0] = NONE
-            rows *= ((fitness > IMPOSSIBLE) & (problem.lengths > 2))[:, None]
+            is_parent = (fitness > IMPOSSIBLE) & (problem.lengths > 2)
+            rows = _regrown(search, best, key, generation, size) * is_parent[:, None]
         drawing = random(key, generation, Stream.DRAW, size)
         genes = growth.by_guide(problem, sums, best, rows, drawing)
-        if papers.migrates(
-            plan, generation
-        ):  # A mutant has no rules yet: it ranks as its parent does.
+        if papers.migrates(plan, generation):
+            # A mutant has no rules yet, so it ranks as its island's best tree does.
             ranks = fitness.view(count, -1, 1).expand(-1, -1, size)
             holders = migration(plan, ranks, keys, generation).flatten(1)
-            genes = genes.view(count, -1, *best.shape[1:])[sentence[:, None], holders].view_as(
-                genes
-            )
+            everyone = genes.view(count, -1, *best.shape[1:])
+            genes = everyone[sentence[:, None], holders].view_as(genes)
         pool = chart.pooled(genes) | pool & (fitness == IMPOSSIBLE)[:, None, None]
         best, fitness = chart.best(problem, pool, genes[:, 0])
         history.append(fitness.view(count, -1).amax(1))

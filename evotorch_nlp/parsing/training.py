@@ -16,9 +16,9 @@ from .grammar import MOST_WORDS
 from .treebank import analyses, conventions
 
 SEARCHES = {
-    "learned": GA(population=16, generations=1, mutation=0.3),
-    "pcfg": GA(population=16, generations=1, mutation=0.3),
-    "grammar": GA(population=48, generations=6, mutation=0.7),
+    "learned": GA(population=8, generations=2, crossover=0.7, mutation=1.0),
+    "pcfg": GA(population=12, generations=2, crossover=0.7, mutation=1.0),
+    "grammar": GA(population=48, generations=6, crossover=0.3, mutation=1.0),
 }
 """The default search for each kind of model."""
 

@@ -132,9 +132,9 @@ def test_train_takes_any_iterable_and_brings_its_own_tagger():
 
 def test_the_bundled_parser():
     parser = Parser.load(device="cpu")
-    assert brackets(parser.parse_one(["The", "tide", "turned", "in", "the", "night", "."])) == (
+    assert brackets(parser.parse_one(["The", "tide", "turned", "at", "the", "pier", "."])) == (
         "(ROOT (S (NP (DT The) (NN tide)) "
-        "(VP (VBD turned) (PP (IN in) (NP (DT the) (NN night)))) (. .)))"
+        "(VP (VBD turned) (PP (IN at) (NP (DT the) (NN pier)))) (. .)))"
     )
     assert parser.metadata["licence"] and "GUM" in parser.metadata["credit"]
     assert storage.locate("en-parser").stat().st_size <= 10_000_000
