@@ -58,7 +58,7 @@ class Batch:
             return list(map(list, map(zip, self.sentences, repeat(tags))))
         # Equal pairs share one tuple: making and collecting one a token would cost the most of all.
         codes = types.astype(np.int64) * len(names) + labels * (types > 0)
-        distinct, inverse = np.unique(codes, return_inverse=True)
+        distinct, inverse = _distinct(codes, len(self.forms) * len(names))
         words, labels = np.divmod(distinct, len(names))
         pairs = zip(np.array(self.forms, object)[words], names[labels], strict=True)
         shared = np.fromiter(pairs, object, len(distinct)).take(inverse)
@@ -74,6 +74,17 @@ class Batch:
         spread = np.full(len(self.types), gap, np.int64)
         spread[self.types.numpy() > 0] = np.fromiter(values, np.int64)
         return torch.from_numpy(spread)
+
+
+def _distinct(codes: np.ndarray[Any, Any], limit: int) -> tuple[np.ndarray[Any, Any], ...]:
+    """`np.unique` with its inverse. Codes under a small limit need no sort."""
+    if limit > 32 * len(codes):
+        return np.unique(codes, return_inverse=True)
+    seen, ranks = np.zeros(limit, np.bool_), np.empty(limit, np.int32)
+    seen[codes] = True
+    distinct = np.flatnonzero(seen)
+    ranks[distinct] = np.arange(len(distinct))
+    return distinct, ranks[codes]
 
 
 def lay_out(

@@ -43,14 +43,17 @@ class Recipe:
         """Less text gets more epochs, smaller batches and more noise."""
         scarcity = min(max(math.log10(200_000 / words), 0), 1)
 
-        def between(large: float, small: float) -> float:
-            return large + scarcity * (small - large)
+        # In a handful of sentences every word is rare, and has to be learned all the same.
+        caution = scarcity * min(words / 5000, 1)
+
+        def between(large: float, small: float, share: float = scarcity) -> float:
+            return large + share * (small - large)
 
         return cls(
             epochs=min(max(round(14 * (200_000 / words) ** 0.4), 4), 150),
             batch=round(between(512, 256)),
-            embedding_rate=between(0.05, 0.02),
-            rarity=between(3, 7),
+            embedding_rate=between(0.05, 0.02, caution),
+            rarity=between(3, 7, caution),
             decay=between(0.05, 0.1),
             feature_dropout=between(0.1, 0.15),
             input_dropout=between(0.2, 0.45),

@@ -71,6 +71,23 @@ def _set_bits(builder: Any, bits: Any) -> Iterator[Any]:
 
 
 @intrinsic
+def prefetch(typing: Any, array: Any) -> Any:
+    """Ask for a contiguous array to be brought into the cache, without waiting for it."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0])
+        first = builder.bitcast(data.data, cgutils.voidptr_t)
+        size, flag = builder.mul(data.nitems, data.itemsize), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [first.type, flag, flag, flag])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        with cgutils.for_range_slice(builder, size.type(0), size, size.type(64)) as (at, _):
+            builder.call(function, [builder.gep(first, [at]), flag(0), flag(3), flag(1)])
+        return context.get_dummy_value()
+
+    return types.void(array), generate
+
+
+@intrinsic
 def multiply(typing: Any, vector: Any, tile: Any, out: Any) -> Any:
     """`out[:TILE] = vector @ tile`, for contiguous int16, int16 and int32 arrays.
 

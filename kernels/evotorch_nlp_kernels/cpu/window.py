@@ -9,7 +9,7 @@ import numpy as np
 
 from .jit import Array, inline, kernel, spread
 from .population import Lattice
-from .simd import TILE, aligned, inputs, multiply, tiles
+from .simd import TILE, aligned, inputs, multiply, prefetch, tiles
 
 WINDOW = 5
 FIRST_SHIFT = 10
@@ -106,8 +106,12 @@ def shortlist(scores: Array, limits: Limits, position: int, near: Array, lattice
     best = np.int32(len(permitted))
     for tag in range(len(permitted)):
         best = min(best, np.int32(tag if scores[tag] == top else len(permitted)))
-    margins, count = limits.margins[best], np.uint64(0)
+    margins, rivals = limits.margins[best], np.int32(0)
     for tag in range(len(permitted)):
+        is_near = np.int32(top - scores[tag]) <= margins[tag]
+        rivals = np.int32(rivals + (permitted[tag] & is_near))
+    near[0], count = best, np.uint64(rivals == 1)
+    for tag in range(0 if rivals == 1 else len(permitted)):  # Most tokens have one clear tag.
         near[count] = tag
         count += np.uint64(permitted[tag] & (top - scores[tag] <= margins[tag]))
     kept, size = lattice.symbols[position], 0
@@ -140,6 +144,7 @@ def _token(
     network: Network, shares: Array, types: Array, at: int, bias: Array, hidden: Array, out: Array
 ) -> None:
     a, b, c = shares[types[at - 2], 0], shares[types[at - 1], 1], shares[types[at], 2]
+    prefetch(shares[types[min(at + 4, len(types) - 1)]])
     d, e = shares[types[at + 1], 3], shares[types[at + 2], 4]
     for j in range(len(bias)):
         total = np.int16(bias[j] + a[j] + b[j] + c[j] + d[j] + e[j])
