@@ -93,7 +93,7 @@ class Objectives:
 
 def pooled_score(sums: Tensor) -> Tensor:
     """The score of chunks whose words' probabilities have these sums."""
-    return log(sums) - log(sums.new_tensor(kernels.CERTAIN))
+    return log(sums) - log(sums.new_full((), kernels.CERTAIN))
 
 
 def candidates(scores: Scores, batch: Batch, most: int, nats: int | None) -> Lattice:

@@ -6,7 +6,6 @@ from typing import ClassVar
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
 from evotorch_nlp_kernels.cpu import survival as kernels
 from evotorch_nlp_kernels.cpu.survival import FAR, GRID_BITS
@@ -98,12 +97,11 @@ def _spea2(objectives: Tensor, keep: int) -> Tensor:
         distances += (values[:, :, None] - values[:, None]).square()
     distances.diagonal(dim1=1, dim2=2).fill_(FAR)
     room = distances.kthvalue(math.isqrt(size), 2).values
-    # While too many are undominated, the one nearest to two others goes.
-    for _ in range(int((raw == 0).sum(1).max()) - keep):
+    # While too many are undominated, the one nearest to two others goes. The loop runs as often
+    # as that can happen, since asking whether it still does would make a device wait.
+    for _ in range(size - keep):
         elite = raw == 0
-        among = pad(
-            distances.masked_fill(~(elite[:, None] & elite[..., None]), FAR), (0, 1), value=FAR
-        )
+        among = distances.masked_fill(~(elite[:, None] & elite[..., None]), FAR)
         loser = sorted_by(*among.topk(2, largest=False).values.unbind(2))[:, :1]
         raw.scatter_add_(1, loser, (elite.sum(1, keepdim=True) > keep).long())
     return sorted_by(raw, -room.double())

@@ -1,6 +1,5 @@
 """Non-dominated sorting and crowding distance (Deb, Pratap, Agarwal and Meyarivan 2002)."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import torch
@@ -31,7 +30,8 @@ def crowding_distance(objectives: Tensor, rank: Tensor, *, backend: str = "auto"
     """How much room `[B, P]`, in float64, each individual has in its front of `rank [B, P]`.
 
     Each objective adds the gap between the two neighbours, as a share of the front's extent.
-    The ends of a front are infinitely far; an objective that is flat in a front adds zero.
+    The ends of a front are infinitely far, as is a front of one. An objective that is flat in a
+    larger front adds zero. Among equal values, the earlier individual counts as the lower.
     """
     values = _checked(objectives)
     runtime = Runtime.choose(values.device, backend)
@@ -74,7 +74,7 @@ def front_numbers(objectives: Tensor, runtime: Runtime) -> Tensor:
         return objectives.new_zeros(objectives.shape[:2], dtype=torch.int64)
     if runtime.backend == "numba":
         return torch.from_numpy(kernels.ranks(objectives.numpy(), runtime.threads))
-    return torch.cat([_peel(part) for part in slices(objectives)])
+    return torch.cat([_longest_chains(part) for part in slices(objectives)])
 
 
 def slices(objectives: Tensor) -> tuple[Tensor, ...]:
@@ -92,24 +92,22 @@ def dominance(objectives: Tensor, targets: Tensor) -> Tensor:
     return better & ~worse
 
 
-def _peel(objectives: Tensor) -> Tensor:
+def _longest_chains(objectives: Tensor) -> Tensor:
+    """A front number is the length of the longest chain of dominators above an individual.
+
+    In falling lexicographic order all dominators come first, so one sweep finds it. Peeling off
+    fronts instead would have to ask the device after each whether any are left.
+    """
     count, size, _ = objectives.shape
-    columns = objectives.split(max(1, MOST_PAIRS // (count * size)), 1)
-    whole = dominance(objectives, objectives) if len(columns) == 1 else None
-
-    def blocks() -> Iterator[Tensor]:
-        # A population beyond the budget is compared anew for each front.
-        return (dominance(objectives, part) if whole is None else whole for part in columns)
-
-    left = torch.ones(count, size, dtype=torch.bool, device=objectives.device)
-    rank = torch.zeros_like(left, dtype=torch.int64)
-    for front in range(size):
-        left = torch.cat([(block & left[..., None]).any(1) for block in blocks()], 1)
-        rank += left
-        # Asking makes a device wait for the host, so it is done only now and then.
-        if front % 4 == 3 and not left.any():
-            break
-    return rank
+    order = sorted_by(*objectives.unbind(2)).flip(1)
+    ordered = objectives.gather(1, order[..., None].expand_as(objectives))
+    depth = torch.zeros_like(order, dtype=torch.int32)
+    step = max(1, MOST_PAIRS // (count * size))
+    for first in range(0, size, step):
+        beaten = dominance(ordered, ordered[:, first : first + step])
+        for place, by in enumerate(beaten.unbind(2), first):
+            depth[:, place] = (depth * by).amax(1) + 1
+    return order.scatter(1, order, depth.long() - 1)
 
 
 def sorted_by(*keys: Tensor) -> Tensor:
