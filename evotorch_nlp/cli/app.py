@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
+from .benchmark import benchmark
 from .chunk import chunk
 from .evaluate import evaluate
 from .info import info
@@ -47,6 +48,7 @@ app.command()(parse)
 app.add_typer(train, name="train")
 app.command()(evaluate)
 app.command()(tune)
+app.command()(benchmark)
 app.command()(info)
 
 

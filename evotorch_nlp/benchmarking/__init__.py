@@ -1,0 +1,1 @@
+"""The throughput benchmark behind `evotorch-nlp benchmark`."""

@@ -1,0 +1,53 @@
+"""The benchmark's results as one figure. It needs the extra `plot`."""
+
+from collections.abc import Sequence
+from typing import BinaryIO
+
+from matplotlib.figure import Figure
+
+from .throughput import Result
+
+_MEASURES = {
+    "tokens_per_second": ("Tokens a second", 1),
+    "evaluations_per_second": ("Evaluations a second", 1),
+    "peak_bytes": ("Peak memory (MB)", 1e6),
+}
+_TITLES = {"batch": "Sentences a call", "population": "Population", "context": "Context"}
+_STYLES = ["o-", "s--", "^-.", "d:"]
+
+
+def draw(results: Sequence[Result], file: BinaryIO, format: str) -> None:
+    """A row for each measure and a column for each varied setting, a colour for each task."""
+    results = [result for result in results if result.tokens_per_second]
+    columns = list(dict.fromkeys(result.varied for result in results))
+    tasks = list(dict.fromkeys(result.task for result in results))
+    places = list(dict.fromkeys((result.device, result.backend) for result in results))
+    figure = Figure((2 + 3.2 * len(columns), 8), layout="constrained")
+    grid = figure.subplots(len(_MEASURES), len(columns), squeeze=False, sharex="col", sharey="row")
+    lines: dict[tuple[str, str, str, str], list[Result]] = {}
+    for result in results:
+        key = result.varied, result.task, result.device, result.backend
+        lines.setdefault(key, []).append(result)
+    for row, (measure, (name, unit)) in zip(grid, _MEASURES.items(), strict=True):
+        for (varied, task, device, backend), line in lines.items():
+            known = [result for result in line if getattr(result, measure)]
+            axes = row[columns.index(varied)]
+            axes.plot(
+                [getattr(result, varied) for result in known],
+                [getattr(result, measure) / unit for result in known],
+                _STYLES[places.index((device, backend)) % len(_STYLES)],
+                color=f"C{tasks.index(task)}",
+                label=f"{task}, {device}, {backend}",
+            )
+            axes.grid(alpha=0.3)
+        row[0].set(ylabel=name, yscale="linear" if measure == "peak_bytes" else "log")
+    for axes, varied in zip(grid[-1], columns, strict=True):
+        axes.set_xlabel(_TITLES[varied])
+        if varied != "context":
+            ticks = sorted({getattr(r, varied) for r in results if r.varied == varied})
+            axes.set_xscale("log")
+            axes.set_xticks(ticks, map(str, ticks))
+            axes.set_xticks([], minor=True)
+    handles, labels = grid[0, 0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside upper center", ncols=min(len(tasks), len(columns)))
+    figure.savefig(file, format=format, dpi=100)

@@ -1,0 +1,100 @@
+"""The benchmark command: what it counts and writes. No test depends on how fast anything is."""
+
+import json
+from itertools import count
+from types import SimpleNamespace
+
+import pytest
+import torch
+
+from evotorch_nlp import GA
+from evotorch_nlp.benchmarking import memory, throughput
+from evotorch_nlp.benchmarking.text import made_up
+from evotorch_nlp.cli import main
+
+TEXT = ["Old friends light the way .", "They can fish ."]
+QUICK = "--device cpu --backend numba --seconds 0"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Run the command on TEXT, with a clock on which every call takes `tick` seconds."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "in.tokens").write_text("\n".join(TEXT))
+    (tmp_path / "empty.tokens").write_text("\n")
+
+    def command(options, tick=2):
+        clock = SimpleNamespace(perf_counter=count(0, tick).__next__)
+        monkeypatch.setattr(throughput, "time", clock)
+        status = main(["benchmark", *options.split()])
+        return status, *capsys.readouterr()
+
+    return command
+
+
+def test_rates_are_counts_over_the_time_of_the_calls(run, tmp_path, english):
+    status, out, _ = run(
+        f"in.tokens {QUICK} --batch 4,2 --population 6 --context 2-1 --json r.json --plot r.png"
+    )
+    rows = json.loads((tmp_path / "r.json").read_text())["results"]
+    assert status == 0
+    assert [(row["task"], row["varied"]) for row in rows] == [
+        *(("tag", varied) for varied in ("batch", "batch", "population", "context")),
+        *((t, varied) for t in ("chunk", "parse") for varied in ("batch", "batch", "population")),
+    ]
+    for row in rows:
+        assert row["sentences_per_second"] == row["batch"] / 2
+        assert row["tokens_per_second"] == 5 * row["batch"] / 2
+    records = english.evolve([line.split() for line in TEXT], GA(6, shortcuts=False))
+    evaluations = sum(record.evaluations for record in records)
+    assert rows[2]["evaluations_per_second"] == pytest.approx(evaluations / 2)
+    assert len(out.splitlines()) == 3 + len(rows)
+    assert (tmp_path / "r.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_batch_that_would_take_too_long_is_marked_and_left_out(run):
+    out = run(f"in.tokens {QUICK} --task tag --batch 1,500 --population= --context=")[1]
+    assert ["left out" in line for line in out.splitlines()[3:]] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--task lemmatise", "'lemmatise' is not tag, chunk or parse"),
+        ("--batch 0", "'0' is not a whole number"),
+        ("--batch=", "at least one value"),
+        ("--context 4-1", "'4-1' is not a context"),
+        ("in.tokens --population 1", "population must be at least 2"),
+        ("in.tokens --backend quick", "unknown backend 'quick'"),
+        ("in.tokens --device cuda:99", "cuda:99"),
+        ("--plot r.doc", ".png, .svg or .pdf"),
+        ("--plot r.png --json r.png", "the same file"),
+        ("in.tokens --json in.tokens", "both an input and the output"),
+        ("empty.tokens", "no sentences"),
+    ],
+)
+def test_bad_options_are_refused_before_any_timing(run, options, cause):
+    status, out, err = run(options)
+    assert status and not out
+    assert cause in err and err.count("\n") == 1
+
+
+def test_every_backend_of_the_cpu_is_timed_by_default():
+    assert throughput.places(["cpu"], []) == [("cpu", "numba"), ("cpu", "torch")]
+    assert throughput.places([], ["numba"]) == [("cpu", "numba")]
+
+
+def test_made_up_text_is_repeatable_and_keeps_bringing_new_words():
+    text = made_up(400)
+    assert text[:50] == made_up(50)
+    early, late = ({word for words in part for word in words} for part in (text[:200], text[200:]))
+    assert len(late - early) > len(late) / 3
+
+
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs CUDA")
+def test_peak_memory_on_cuda_is_that_of_the_device():
+    device = torch.device("cuda:0")
+    memory.reset_peak(device)
+    before = memory.peak_bytes(device)
+    torch.empty(1 << 20, dtype=torch.uint8, device=device)
+    assert memory.peak_bytes(device) == before + (1 << 20)
