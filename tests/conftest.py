@@ -1,7 +1,37 @@
+import os
+
 import pytest
+import torch
 
 from evotorch_nlp import Tagger
+from evotorch_nlp.evolve import runtime
 from samples import corpus
+from simulated_gpu import SimulatedGPU
+
+HAS_GPU = torch.cuda.is_available()
+if not HAS_GPU:
+    # Triton reads this when it is imported, which torch's optimisers may do at any time.
+    os.environ["TRITON_INTERPRET"] = "1"
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "cuda: needs a real GPU, and is skipped without one")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("cuda") and not HAS_GPU:
+        pytest.skip("there is no CUDA device")
+
+
+@pytest.fixture
+def gpu(monkeypatch):
+    """A `SimulatedGPU`, on which `device="cuda"` works for the length of the test."""
+    if HAS_GPU:
+        pytest.skip("the tests marked cuda use the real GPU instead")
+    runtime.warn_once.cache_clear()
+    with SimulatedGPU().installed(monkeypatch) as simulated:
+        yield simulated
+    runtime._probe.cache_clear()
 
 
 @pytest.fixture(scope="session")

@@ -79,6 +79,10 @@ class Bucket:
     def __len__(self) -> int:
         return len(self.positions)
 
+    def rows(self) -> Tensor:
+        """`[B]`: the spans' indices."""
+        return torch.arange(len(self), device=self.positions.device)
+
     def take(self, which: Tensor) -> "Bucket":
         """Some of the spans, padded as they are here."""
         return Bucket(self.fitness, self.lattice, self.spans.take(which), self.extra, self.length)
@@ -117,4 +121,7 @@ class Bucket:
 
     def write(self, genes: Tensor, alleles: Tensor) -> None:
         """Put one individual `[B, L]` a span into the chain's `alleles [N]`."""
-        alleles[self.positions[self.mask]] = self.decode(genes)[:, 0][self.mask].to(alleles.dtype)
+        # Padding repeats a span's last gene, since leaving it out would make the host wait.
+        last = self.place.minimum(self.spans.lengths[:, None] - 1)
+        own = self.decode(genes)[:, 0].gather(1, last)
+        alleles[self.positions.gather(1, last)] = own.to(alleles.dtype)

@@ -17,6 +17,8 @@ from .runtime import Runtime
 from .search import State
 from .selection import migration
 
+ASK_EVERY = 64
+
 
 class Algorithm(NamedTuple):
     """A search with its settings as integers, which the definition and the kernel both read."""
@@ -107,6 +109,8 @@ def _run(
     evaluations = state.evaluated.sum(1)
     history = generations.new_zeros(len(bucket), columns)
     running = bucket.free.any(1)
+    # Asking whether all have converged makes the host wait for a device, so there it is rare.
+    may_stop, every = (True, 8) if running.is_cpu else (schedule.tolerance >= 0, ASK_EVERY)
     for generation in range(schedule.generations + 1):
         if generation:
             stepped = step(plan, schedule.bits, bucket, state, key, generation)
@@ -122,9 +126,8 @@ def _run(
         running = running & ((top - fitness).sum(1) > schedule.tolerance * fitness.shape[1])
         if hooks.watch and (hooks.watch(bucket, state.herd, generation) or not running.any()):
             break
-        # Asking makes a device wait for the host, so it is done only now and then.
-        if generation % 8 == 0 and not running.any():
+        if may_stop and (generation + 1) % every == 0 and not running.any():
             break
     history[:, generation:] = top
-    best = state.herd.genes.flatten(1, 2)[torch.arange(len(bucket)), fitness.argmax(1)]
+    best = state.herd.genes.flatten(1, 2)[bucket.rows(), fitness.argmax(1)]
     return best, Progress(generations, evaluations, history)

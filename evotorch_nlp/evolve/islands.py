@@ -6,6 +6,7 @@ from evotorch_nlp_kernels.cpu.selection import Migration
 
 from .exact import Exact
 from .ga import GA
+from .multi import MultiObjective
 from .search import Search, check_choice, check_count
 
 
@@ -31,7 +32,8 @@ class Islands(Search):
     rule: str = "best"
 
     def __post_init__(self) -> None:
-        if not isinstance(self.search, Search) or isinstance(self.search, Exact | Islands):
+        unfit = Exact | Islands | MultiObjective
+        if not isinstance(self.search, Search) or isinstance(self.search, unfit):
             raise TypeError(f"Islands goes around a search such as GA(), not {self.search!r}")
         check_count(self, "count", 1, 1000)
         check_count(self, "every", 1)

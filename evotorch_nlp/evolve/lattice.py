@@ -13,12 +13,13 @@ from torch import Tensor
 from evotorch_nlp_kernels.cpu import keys as key_kernels
 from evotorch_nlp_kernels.cpu import population as kernels
 
+from .devices import batch_size
 from .fixed import NAT
 from .keys import fold, signed
 from .runtime import Runtime
 
 BUDGET = 1 << 22
-"""Cells in a bucket's largest tensor. A lone span may exceed it."""
+"""Cells in a bucket's largest tensor, on the CPU. A lone span may exceed it."""
 
 WEIGHT_BITS = 12
 HALF_LIFE = NAT
@@ -137,12 +138,12 @@ def buckets(lengths: Tensor, cells_per_gene: int) -> Iterator[Tensor]:
     ordered, order = lengths.sort(stable=True)
     sizes = ordered.tolist()
     first = sizes.count(0)
-    genes = 0
+    genes, budget = 0, batch_size(BUDGET, lengths.device)
     for i in range(first, len(sizes)):
         padded = (i + 1 - first) * sizes[i]
         genes += sizes[i]
         wasted = (padded - genes) * cells_per_gene
-        if i > first and (padded * cells_per_gene > BUDGET or wasted > BUDGET // 8):
+        if i > first and (padded * cells_per_gene > budget or wasted > budget // 8):
             yield order[first:i]
             first, genes = i, sizes[i]
     if first < len(sizes):

@@ -89,7 +89,7 @@ def runners_up(bucket: Bucket, best: Tensor, n: int) -> tuple[Tensor, Tensor]:
     genes, fitness = best[:, None], bucket.score(best).fitness[:, None]
     ceiling, width = fitness, bucket.lattice.symbols.shape[1]
     visited = torch.zeros_like(fitness, dtype=torch.bool)
-    rows = torch.arange(len(bucket), device=best.device)
+    rows = bucket.rows()
     for _ in range(2 * (n - 1)):
         row = visited.int().argmin(1)
         visited[rows, row] = True

@@ -62,7 +62,7 @@ def replace_unfit(herd: Herd, children: Herd, born: Tensor, bits: Tensor) -> Her
     top, best = herd.fitness.max(-1, keepdim=True)
     lag = (top - herd.fitness).clamp(max=1 << 40) + 1
     turn = (-lag * ((bits & 0xFFFF) + 1)).scatter(-1, best, 0).argsort(stable=True).argsort()
-    child = (~born).argsort(stable=True).gather(-1, turn.clamp(max=born.shape[-1] - 1))
+    child = (~born).byte().argsort(stable=True).gather(-1, turn.clamp(max=born.shape[-1] - 1))
     stays = turn >= born.sum(-1, keepdim=True)
     rows = torch.where(stays, torch.arange(size, device=turn.device), size + child)
     return herd.join(children).take(rows)

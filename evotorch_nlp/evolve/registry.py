@@ -1,5 +1,6 @@
 """Every search by name, and its settings to and from plain values."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import fields, replace
 from functools import lru_cache
@@ -10,6 +11,7 @@ from . import annealing, chc, ga
 from .evolution import Algorithm
 from .exact import Exact
 from .islands import Islands, island_size, migration_plan
+from .multi import MultiObjective
 from .search import Search
 
 SEARCHES: dict[str, type[Search]] = {
@@ -31,6 +33,11 @@ _TRUTHS |= {"false": False, "no": False, "off": False, "0": False}
 def checked(search: object) -> Search:
     if type(search) not in SEARCHES.values() or not isinstance(search, Search):
         names = ", ".join(f"{kind.__name__}()" for kind in SEARCHES.values())
+        if isinstance(search, MultiObjective):
+            raise TypeError(
+                f"{type(search).__name__} needs several objectives, which only the chunker has: "
+                f"use one of {names}"
+            )
         raise TypeError(f"search must be one of {names}, not {search!r}")
     return search
 
@@ -109,6 +116,11 @@ def _parsed(search: Search, settings: Mapping[str, str]) -> dict[str, Any]:
 
 
 def _kind(name: str) -> type[Search]:
+    if re.fullmatch("nsga.?(2|ii)|spea.?2|weighted.?sum", name.lower()):
+        raise ValueError(
+            f"the search {name!r} needs several objectives, which only the chunker has: "
+            f"choose from {', '.join(SEARCHES)}"
+        )
     if name.lower() not in SEARCHES:
         raise ValueError(f"unknown search {name!r}: choose from {', '.join(SEARCHES)}")
     return SEARCHES[name.lower()]

@@ -44,7 +44,7 @@ def _climb(bucket: Bucket, genes: Tensor, origin: Tensor) -> Tensor:
     the genome is the search's answer, and stays.
     """
     genes = genes.clone()
-    active = torch.arange(len(bucket), device=genes.device)
+    active = bucket.rows()
     counts = 1 << torch.arange(bucket.length.bit_length() + 1, device=genes.device)
     for _ in range(_MOST_ROUNDS):
         part, current = bucket.take(active), genes[active]
@@ -59,7 +59,7 @@ def _climb(bucket: Bucket, genes: Tensor, origin: Tensor) -> Tensor:
         applied = (turn[:, None] < counts[:, None]) & (gain > 0)[:, None]
         trials = torch.where(applied, allele[:, None], current[:, None])
         best = part.score(trials).fitness.argmax(1)
-        genes[active] = trials[torch.arange(len(part)), best]
+        genes[active] = trials[part.rows(), best]
         active = active[(gain > 0).any(1)]
         if not len(active):
             break
@@ -82,7 +82,7 @@ def _scout(bucket: Bucket, genes: Tensor) -> tuple[Tensor, Tensor]:
         reward = extras.amax(1)
         cost = costs.expand(-1, trials.shape[1], -1, -1).gather(3, trials[..., None]).sum((2, 3))
         leaders = extras == reward[:, None]
-        best = trials[torch.arange(len(bucket)), cost.masked_fill(~leaders, IMPOSSIBLE).argmax(1)]
+        best = trials[bucket.rows(), cost.masked_fill(~leaders, IMPOSSIBLE).argmax(1)]
     return best, reward
 
 

@@ -75,7 +75,7 @@ def _enumerate(
             genes = numbers[:, None] // strides[:, None] % bucket.sizes[:, None]
             top, row = bucket.score(genes).fitness.max(1)
             better = (top > best[which])[:, None]
-            winner = genes[torch.arange(len(which)), row]
+            winner = genes[bucket.rows(), row]
             bucket.write(torch.where(better, winner, alleles[bucket.positions]), alleles)
             best[which] = best[which].maximum(top)
         first += len(numbers)

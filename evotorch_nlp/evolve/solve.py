@@ -92,6 +92,6 @@ def best_start(
     for which in buckets(spans.lengths, cells_for_changes(fitness, lattice)):
         bucket = Bucket(fitness, lattice, spans.take(which), extra)
         rivals = (given[:, bucket.positions] * bucket.mask).transpose(0, 1)
-        genes = rivals[torch.arange(len(bucket)), bucket.score(rivals).fitness.argmax(1)]
+        genes = rivals[bucket.rows(), bucket.score(rivals).fitness.argmax(1)]
         bucket.write(genes if extra is None else repair(bucket, genes), alleles)
     return alleles

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..evolve.devices import upload
 from .batch import Batch
 
 Allowed = Iterable[Sequence[Collection[str] | None] | None]
@@ -20,7 +21,7 @@ class Constraints(NamedTuple):
     """[A, T] bool: the tags that each may take."""
 
     def to(self, device: torch.device) -> "Constraints":
-        return Constraints(self.positions.to(device), self.masks.to(device))
+        return Constraints(upload(self.positions, device), upload(self.masks, device))
 
     def narrow(self, candidates: Tensor) -> Tensor:
         """`[A, T]`: the allowed tags among `candidates`; where there is none, all allowed tags."""

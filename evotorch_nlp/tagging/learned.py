@@ -63,6 +63,8 @@ class LearnedModel:
             rows = torch.zeros_like(batch.types, device=masks.device)
         if constraints is not None:
             own = constraints.narrow(masks[rows[constraints.positions]])
-            rows[constraints.positions] = len(masks) + torch.arange(len(own)).to(rows)
+            rows[constraints.positions] = len(masks) + torch.arange(
+                len(own), dtype=rows.dtype, device=rows.device
+            )
             masks = torch.cat([masks, own])
         return masks, rows

@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..evolve.devices import upload
 from ..storage import Tensors
 from .spelling import normalise
 
@@ -70,7 +71,7 @@ class Lexicon:
         """`[V]` int32: the row of each of a batch's word types."""
         rows = np.fromiter(map(self._rows.get, words, repeat(UNKNOWN)), np.int32, len(words))
         rows[0] = GAP
-        return torch.from_numpy(rows).to(self.sizes.device)
+        return upload(torch.from_numpy(rows), self.sizes.device)
 
     def dense(self, rows: Tensor, tags: int) -> Tensor:
         """`[M, tags]`: the count of every tag for each of `rows [M]`."""

@@ -1,16 +1,19 @@
 """One call of a tagger: its arguments checked, cut into batches, and searched."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from numbers import Integral
 from typing import Any, NamedTuple
 
 from torch import Tensor
 
 from ..evolve import registry
+from ..evolve.devices import Result, batch_size, halves, halving, upload
 from ..evolve.evolution import NO_HOOKS, Hooks
 from ..evolve.exact import Exact
+from ..evolve.overlap import overlapped
 from ..evolve.runtime import Runtime, survive_fork
 from ..evolve.search import Search
 from ..evolve.solve import Solution, best_start, solve
@@ -19,6 +22,8 @@ from .constraints import Allowed, Constraints, Starts, from_allowed, start_tags
 from .learned import LearnedModel
 from .model import Keep, Model
 from .steering import Callback, ExtraFitness, hooks
+
+Sentences = Iterable[Iterable[str]]
 
 MOST_TOKENS = 1 << 17
 _MOST_CELLS = 1 << 22
@@ -31,6 +36,18 @@ class Job(NamedTuple):
     start: Tensor | None = None
     """[N]: tags to begin from."""
     hooks: Hooks = NO_HOOKS
+    given: Mapping[str, Sequence[Any]] = {}
+    """The sentences' own entries of `allowed` and `start`."""
+    before: int = 0
+    """How many sentences precede the batch."""
+
+    def on(self, runtime: Runtime) -> "Job":
+        """The job as a worker takes it, with its limits on the device."""
+        return self._replace(
+            batch=replace(self.batch, runtime=runtime),
+            constraints=self.constraints and self.constraints.to(runtime.device),
+            start=None if self.start is None else upload(self.start, runtime.device),
+        )
 
 
 @dataclass(frozen=True)
@@ -65,29 +82,55 @@ class Request:
             return Keep.OPTIMAL
         return Keep.LIKELY if registry.uses_shortcuts(self.search) else Keep.ALL
 
-    def jobs(self, sentences: Iterable[Iterable[str]], all_tags: bool = False) -> Iterator[Job]:
+    def run(
+        self, work: Callable[[Job], list[Result]], sentences: Sentences, all_tags: bool = False
+    ) -> list[Result]:
+        """What `work` makes of each batch, joined. It gives one result a sentence."""
+
+        def placed(job: Job, runtime: Runtime) -> list[Result]:
+            return work(job.on(runtime))
+
+        jobs, runtime = self.jobs(sentences, all_tags), self.runtime
+        if self.is_steered or all_tags:  # A caller's functions run on the caller's thread.
+            parts = (part for job in jobs for part in halving(placed, job, runtime, self._halves))
+            return list(chain.from_iterable(parts))
+        return list(chain.from_iterable(overlapped(placed, jobs, runtime, self._halves)))
+
+    def jobs(self, sentences: Sentences, all_tags: bool = False) -> Iterator[Job]:
         """Batches of the sentences; smaller ones if `all_tags` of each token will be held."""
         survive_fork()
         is_fused = isinstance(self.model, LearnedModel) and self.runtime.backend == "numba"
         is_narrow = is_fused and self.keep is Keep.LIKELY and not (all_tags or self.is_steered)
-        size = min(MOST_TOKENS, _MOST_CELLS * (8 if is_narrow else 1) // len(self.tag_ids))
+        cells = batch_size(_MOST_CELLS, self.runtime.device) * (8 if is_narrow else 1)
+        size = min(MOST_TOKENS, cells // len(self.tag_ids))
         given = {"allowed": self.allowed, "start": self.start}
         lists = {name: iter(items) for name, items in given.items() if items is not None}
-        done, device = 0, self.runtime.device
+        done = 0
         for group in groups(sentences, size):
-            batch = encode(group, self.model.gap, self.runtime)
             own = {name: _next(name, lists[name], len(group), done) for name in lists}
-            constraints = start = None
-            if "allowed" in own:
-                constraints = from_allowed(batch, own["allowed"], self.tag_ids, done).to(device)
-            if "start" in own:
-                start = start_tags(batch, own["start"], self.tag_ids, done).to(device)
-            steering = hooks(self.extra_fitness, self.callback, batch.starts, done)
-            yield Job(batch, constraints, start, steering)
+            yield self._job(group, own, done)
             done += len(group)
         for name, rest in lists.items():
             for _ in rest:
                 raise ValueError(f"{name} has more entries than the {done} sentences")
+
+    def _job(
+        self, group: Sequence[Sequence[str]], given: Mapping[str, Sequence[Any]], before: int
+    ) -> Job:
+        batch = encode(group, self.model.gap, self.runtime)
+        constraints = start = None
+        if "allowed" in given:
+            constraints = from_allowed(batch, given["allowed"], self.tag_ids, before)
+        if "start" in given:
+            start = start_tags(batch, given["start"], self.tag_ids, before)
+        steering = hooks(self.extra_fitness, self.callback, batch.starts, before)
+        return Job(batch, constraints, start, steering, given, before)
+
+    def _halves(self, job: Job) -> Iterator[Job]:
+        for half in halves(range(len(job.batch.sentences))):
+            part = slice(half[0], half[-1] + 1)
+            given = {name: entries[part] for name, entries in job.given.items()}
+            yield self._job(job.batch.sentences[part], given, job.before + half[0])
 
     def solve(self, job: Job, keep_history: bool = False) -> Solution:
         batch, search, runtime = job.batch, self.search, job.batch.runtime
@@ -120,4 +163,5 @@ def _next(name: str, items: Iterator[Any], count: int, before: int) -> Sequence[
             f"{name} has {before + len(taken)} entries, but there are more sentences: "
             "give one for each sentence"
         )
-    return taken
+    # An entry is read again if its batch is halved.
+    return [list(item) if isinstance(item, Iterator) else item for item in taken]

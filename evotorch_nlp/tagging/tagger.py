@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import chain
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,8 @@ from nltk.tag.api import TaggerI
 from .. import storage
 from ..atomic import replacing
 from ..evolve import registry
+from ..evolve.devices import Placed, route
 from ..evolve.fixed import NAT
-from ..evolve.overlap import overlapped
 from ..evolve.record import Record
 from ..evolve.report import records
 from ..evolve.runtime import Runtime, survive_fork
@@ -32,6 +32,13 @@ from .steering import Callback, ExtraFitness
 from .training import train
 
 Tagged = list[tuple[str, str]]
+
+
+def _assemble(config: storage.Config, tensors: storage.Tensors, device: torch.device) -> Model:
+    placed = {name: tensor.to(device) for name, tensor in tensors.items()}
+    lexicon = Lexicon(config["words"], storage.section("lexicon", placed))
+    kind = LearnedModel if config["fitness"] == "learned" else CountsModel
+    return kind(config, placed, lexicon, len(config["tagset"]))
 
 
 class Tagger(TaggerI):
@@ -58,11 +65,8 @@ class Tagger(TaggerI):
         self.metadata: dict[str, str] = dict(config["metadata"])
         """Notes that are saved with the model, such as its licence and its CoNLL-U column."""
 
-        placed = {name: tensor.to(self.device) for name, tensor in tensors.items()}
-        lexicon = Lexicon(config["words"], storage.section("lexicon", placed))
-        kind = LearnedModel if config["fitness"] == "learned" else CountsModel
-        self._model: Model = kind(config, placed, lexicon, len(self._tagset))
-        self._plain = self._request(None)
+        self._models = Placed(partial(_assemble, config, tensors), self._runtime)
+        self._plain = self._request(self._runtime.for_job(0), None)
 
     def __getstate__(self) -> dict[str, Any]:
         device, backend = self._asked
@@ -135,6 +139,10 @@ class Tagger(TaggerI):
         return storage.pack("tagger", config | {"metadata": self.metadata} | changes, tensors)
 
     @property
+    def _model(self) -> Model:
+        return self._models.home
+
+    @property
     def tagset(self) -> list[str]:
         """The tags' names. A tag's id is its index."""
         return list(self._tagset)
@@ -163,7 +171,10 @@ class Tagger(TaggerI):
     def tag(self, tokens: Iterable[str]) -> Tagged:
         """Tag one sentence. For many, `tag_sents` is far faster."""
         survive_fork()
-        batch = encode([as_sentence(tokens)], self._model.gap, self._runtime)
+        model, runtime = self._plain.model, self._plain.runtime
+        if runtime.backend != "numba":
+            return self.tag_sents([tokens])[0]
+        batch = encode([as_sentence(tokens)], model.gap, runtime)
         return batch.attach(self._names, self._plain.solve(Job(batch)).symbols)[0]
 
     def tag_sents(
@@ -185,16 +196,11 @@ class Tagger(TaggerI):
             callback: sees the `Population` of each generation, and stops it by returning True.
             start: a tagging of each sentence, as tags or pairs, for the search to begin from.
         """
-        request = self._request(search, seed, allowed, extra_fitness, callback, start)
-
-        def work(job: Job, runtime: Runtime) -> list[Tagged]:
-            batch = replace(job.batch, runtime=runtime)
-            return batch.attach(self._names, request.solve(job._replace(batch=batch)).symbols)
-
-        jobs = request.jobs(sentences)
-        if request.is_steered:  # A caller's functions run on the caller's thread.
-            return [sentence for job in jobs for sentence in work(job, self._runtime)]
-        return list(chain.from_iterable(overlapped(work, jobs, self._runtime)))
+        sentences, runtime = route(sentences, self._runtime)
+        request = self._request(runtime, search, seed, allowed, extra_fitness, callback, start)
+        return request.run(
+            lambda job: job.batch.attach(self._names, request.solve(job).symbols), sentences
+        )
 
     def evolve(
         self,
@@ -209,32 +215,39 @@ class Tagger(TaggerI):
         start: Starts | None = None,
     ) -> list[Record[Tagged]]:
         """Like `tag_sents`, with a record of each search: n-best, confidence and history."""
-        request = self._request(search, seed, allowed, extra_fitness, callback, start)
+        sentences, runtime = route(sentences, self._runtime)
+        request = self._request(runtime, search, seed, allowed, extra_fitness, callback, start)
         if whole("nbest", nbest) < 1:
             raise ValueError(f"nbest must be at least 1, not {nbest}")
-        results: list[Record[Tagged]] = []
-        for job in request.jobs(sentences, all_tags=True):
+
+        def work(job: Job) -> list[Record[Tagged]]:
             solution = request.solve(job, keep_history=True)
-            space = *self._model.space(job.batch, job.constraints, Keep.ALL), job.batch.spans(0)
-            found = records(
-                request.search, solution, *space, int(nbest), self._runtime, job.hooks.extra
-            )
-            results += map(self._name, job.batch.sentences, found)
-        return results
+            space = *request.model.space(job.batch, job.constraints, Keep.ALL), job.batch.spans(0)
+            found = records(request.search, solution, *space, int(nbest), runtime, job.hooks.extra)
+            return list(map(self._name, job.batch.sentences, found))
+
+        return request.run(work, sentences, all_tags=True)
 
     def fitness(self, tagged_sents: Iterable[Iterable[tuple[str, str]]]) -> list[float]:
         """The fitness of each given tagging, in nats."""
         words, tags = split(tagged_sents, keep_empty=True)
-        scores: list[float] = []
-        for batch, _, given, _ in self._request(None, start=tags).jobs(words):
-            assert given is not None
-            space = self._model.space(batch, from_tags(given, len(self._tagset)), Keep.LIKELY)
-            scores += (first_fitness(*space, batch.spans(0)).double() / NAT).tolist()
-        return scores
+        request = self._request(self._runtime.for_job(sum(map(len, words))), None, start=tags)
 
-    def _request(self, search: Search | None, *arguments: Any, **named: Any) -> Request:
+        def work(job: Job) -> list[float]:
+            assert job.start is not None
+            held = from_tags(job.start, len(self._tagset))
+            space = request.model.space(job.batch, held, Keep.LIKELY)
+            return (first_fitness(*space, job.batch.spans(0)).double() / NAT).tolist()
+
+        return request.run(work, words)
+
+    def _request(
+        self, runtime: Runtime, search: Search | None, *arguments: Any, **named: Any
+    ) -> Request:
         search = self._search if search is None else search
-        return Request(self._model, self._tag_ids, self._runtime, search, *arguments, **named)
+        return Request(
+            self._models.on(runtime), self._tag_ids, runtime, search, *arguments, **named
+        )
 
     def _name(self, words: Sequence[str], record: Record[list[int]]) -> Any:
         nbest = [

@@ -40,6 +40,7 @@ def train(
         raise ValueError("there is no tagged word to train on: give sentences of (word, tag) pairs")
     tagset = sorted(tags.union(*entries.values()))
     tag_ids = {tag: i for i, tag in enumerate(tagset)}
+    runtime = runtime.for_job(sum(map(len, examples.words)))
 
     if fitness == "learned":
         for name in (name for name in counting if counting[name] != COUNTING_DEFAULTS[name]):

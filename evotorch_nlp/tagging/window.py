@@ -77,18 +77,22 @@ class WindowScorer(Scorer):
     def __init__(self, tensors: Tensors) -> None:
         self.tensors = tensors
 
+    @cached_property
+    def _layers(self) -> tuple[Tensor, Tensor]:
+        # CUDA has no integer product. Float64 holds sums of this size exactly, and has no TF32.
+        return self.tensors["first"].double(), self.tensors["second"].double()
+
     def scores(self, batch: Batch) -> Tensor:
-        # Products are taken in float64, where integers of this size are exact.
         tensors = self.tensors
         rows = embedding_rows(tensors["keys"], batch.features.keys)
         vectors = tensors["embeddings"][rows].sum(1).double()
         types = pad(batch.types.to(rows.device), (WINDOW // 2, WINDOW // 2))
         hidden = tensors["cases"][sentence_cases(batch)]
-        for offset, layer in enumerate(tensors["first"]):
-            share = ((vectors @ layer.double()).int() + (1 << FIRST_SHIFT - 1)) >> FIRST_SHIFT
+        first, second = self._layers
+        for offset, layer in enumerate(first):
+            share = ((vectors @ layer).int() + (1 << FIRST_SHIFT - 1)) >> FIRST_SHIFT
             share = share.clamp(-MOST_SHARE, MOST_SHARE).short()
             hidden += share[types[offset : offset + len(hidden)]]
-        second = tensors["second"].double()
         blocks = hidden.clamp_(0, MOST_HIDDEN).split(1 << 13)
         return torch.cat([block.double() @ second for block in blocks]).long() + tensors["bias"]
 
