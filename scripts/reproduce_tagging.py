@@ -137,13 +137,13 @@ class Study(brown.Experiment):
     def plots(self, folder: Path) -> None:
         figures = {"context": self._by_context, "size": self._by_size, "generations": self._by_time}
         for name, draw in figures.items():
-            figure = Figure((6, 3.6), layout="constrained")
+            figure = Figure((7, 4), layout="constrained")
             axes = figure.subplots()
             draw(axes)
             axes.axhline(self.baseline(), color="grey", linestyle=":", label="Most frequent tag")
             axes.set_ylabel("Accuracy (%)")
             axes.grid(alpha=0.3)
-            axes.legend(fontsize="small")
+            figure.legend(loc="outside lower center", ncols=2, fontsize="small")
             figure.savefig(folder / f"tagging-{name}.png", dpi=100)
 
     def _by_context(self, axes: Axes) -> None:
