@@ -1,4 +1,4 @@
-"""Tag text by evolutionary search."""
+"""Tag, chunk and parse text by evolutionary search."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

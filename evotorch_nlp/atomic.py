@@ -25,10 +25,10 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     cannot be replaced, so they are written directly.
     """
     name = os.fspath(path)
-    with _naming(name):
-        mode = _existing_mode(name)
-    if _is_direct(name, mode):
-        with io.BufferedWriter(_File(name, "a", name)) as direct:
+    with naming(name):
+        mode = existing_mode(name)
+    if is_direct(name, mode):
+        with io.BufferedWriter(NamedFile(name, "a", name)) as direct:
             yield direct
         return
 
@@ -36,16 +36,16 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     folder, base = os.path.split(target)
     temporary = os.path.join(folder, f".{base[:40]}.{os.urandom(6).hex()}.part")
     try:
-        with io.BufferedWriter(_File(temporary, "x", name)) as file:
+        with io.BufferedWriter(NamedFile(temporary, "x", name)) as file:
             if mode is not None:
                 with suppress(OSError):  # Some file systems have no modes.
                     os.chmod(temporary, stat.S_IMODE(mode))
             yield file
             if not file.closed:
                 file.flush()
-                with _naming(name):
+                with naming(name):
                     os.fsync(file.fileno())
-        with _naming(name):
+        with naming(name):
             os.replace(temporary, target)
     finally:
         with suppress(OSError):
@@ -55,16 +55,18 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Raise now the OSError that `replacing(path)` would raise after a long computation."""
     name = os.fspath(path)
-    with _naming(name):
-        if not _is_direct(name, _existing_mode(name)):
+    with naming(name):
+        if not is_direct(name, existing_mode(name)):
             tempfile.TemporaryFile(dir=os.path.dirname(os.path.realpath(name))).close()
 
 
-def _is_direct(name: str, mode: int | None) -> bool:
+def is_direct(name: str, mode: int | None) -> bool:
+    """Whether this is a device or a pipe, which no file can replace."""
     return name.startswith(_DESCRIPTORS) or (mode is not None and not stat.S_ISREG(mode))
 
 
-def _existing_mode(name: str) -> int | None:
+def existing_mode(name: str) -> int | None:
+    """The mode of a file that may be written, or None if there is no such file yet."""
     if not os.path.basename(name) or os.path.isdir(name):
         raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
     try:
@@ -77,7 +79,7 @@ def _existing_mode(name: str) -> int | None:
 
 
 @contextmanager
-def _naming(name: str) -> Iterator[None]:
+def naming(name: str) -> Iterator[None]:
     """Restate an OSError in terms of the path that the user gave."""
     try:
         yield
@@ -88,14 +90,14 @@ def _naming(name: str) -> Iterator[None]:
         raise restated from None
 
 
-class _File(io.FileIO):
+class NamedFile(io.FileIO):
     """A raw file whose errors name the user's path, not the temporary one."""
 
     def __init__(self, path: str, mode: str, shown: str) -> None:
         self._shown = shown
-        with _naming(shown):
+        with naming(shown):
             super().__init__(path, mode)
 
     def write(self, data: Any) -> int:
-        with _naming(self._shown):
+        with naming(self._shown):
             return super().write(data)

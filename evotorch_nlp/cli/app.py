@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
+from ..corpus.sentence import InputWarning
 from .benchmark import benchmark
 from .chunk import chunk
 from .evaluate import evaluate
@@ -58,7 +59,7 @@ def _program(
         bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """Tag text by evolutionary search."""
+    """Tag, chunk and parse text by evolutionary search."""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -76,7 +77,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         report("error", "out of memory; close other programs or use less data")
         return FAILED
     except (OSError, ValueError) as error:
-        report("error", describe(error))
+        report("error", "; ".join([describe(error), *getattr(error, "__notes__", ())]))
         _settle_output()
         return FAILED
     except Exception as error:
@@ -114,13 +115,14 @@ def _settle_output() -> None:
 def _plain_warnings() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("always", UnicodeWarning)
+        warnings.simplefilter("always", InputWarning)
         warnings.showwarning = lambda message, *_, **__: report("warning", str(message))
         yield
 
 
 @contextmanager
 def _orderly_termination() -> Iterator[None]:
-    """Turn `kill` into an exception, so that an unfinished output is removed."""
+    """Turn `kill` into an exception, so that an unfinished output is put in order."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -1,13 +1,12 @@
 """`evotorch-nlp evaluate`."""
 
+from ..bulk.annotators import GRAMMAR_EXTENSIONS, ConfiguredChunker
 from ..metrics.accuracy import Accuracy
 from . import options
-from .chunk import ConfiguredChunker
 from .evaluate_chunker import evaluate_chunker
 from .evaluate_parser import evaluate_parser
 from .files import batches, read_files
 from .messages import print_table
-from .parse import GRAMMAR_EXTENSIONS
 from .taggers import ConfiguredTagger, check_scored, rare_collection
 from .train_chunker import LabelColumn
 

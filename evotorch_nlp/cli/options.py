@@ -1,15 +1,14 @@
 """The options that several commands share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from ..corpus.formats import FORMATS
 
 DEFAULT_MODEL = "en-xpos"
-_FORMAT_NAMES = ", ".join(FORMATS)
 
 
 class Column(StrEnum):
@@ -17,10 +16,18 @@ class Column(StrEnum):
     xpos = "xpos"
 
 
-def _known_format(name: str | None) -> str | None:
-    if name is not None and name not in FORMATS:
-        raise typer.BadParameter(f"{name!r} is not one of {_FORMAT_NAMES}")
-    return name
+def format_option(flag: str, names: Sequence[str], default: str) -> Any:
+    listed = ", ".join(names)
+
+    def known(name: str | None) -> str | None:
+        if name is not None and name not in names:
+            raise typer.BadParameter(f"{name!r} is not one of {listed}")
+        return name
+
+    kind = "Input" if flag == "--from" else "Output"
+    return typer.Option(
+        flag, metavar="FORMAT", callback=known, help=f"{kind} format: {listed}. {default}"
+    )
 
 
 def parse_settings(pairs: Iterable[str] | None) -> dict[str, str]:
@@ -37,7 +44,7 @@ def parse_settings(pairs: Iterable[str] | None) -> dict[str, str]:
 
 Files = Annotated[
     list[str] | None,
-    typer.Argument(metavar="FILE", help="Input files. None, or -, is standard input."),
+    typer.Argument(metavar="FILE", help="Input files or folders. None, or -, is standard input."),
 ]
 Output = Annotated[
     str | None,
@@ -53,25 +60,7 @@ GoldColumn = Annotated[
     Column | None,
     typer.Option(help="The CoNLL-U column with the gold tags. By default, the model's own."),
 ]
-FromFormat = Annotated[
-    str | None,
-    typer.Option(
-        "--from",
-        metavar="FORMAT",
-        callback=_known_format,
-        help=f"Input format: {_FORMAT_NAMES}. Detected by default.",
-    ),
-]
-ToFormat = Annotated[
-    str | None,
-    typer.Option(
-        "--to",
-        metavar="FORMAT",
-        callback=_known_format,
-        help="Output format. By default the output's extension decides; "
-        "failing that, conllu and conll stay as they are and the rest become tagged.",
-    ),
-]
+FromFormat = Annotated[str | None, format_option("--from", list(FORMATS), "Detected by default.")]
 Encoding = Annotated[
     str | None,
     typer.Option("--encoding", metavar="NAME", help="Input encoding. Detected by default."),

@@ -1,54 +1,15 @@
-"""A tagger with the search and seed that the options chose."""
+"""What the commands that score a tagger share."""
 
-import gc
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
-from ..corpus.conllu import TAG_COLUMNS
-from ..corpus.sentence import Sentence
-from ..corpus.tagsets import UNIVERSAL
+from ..bulk.annotators import ConfiguredTagger, column_of, rare_collection
 from ..metrics.accuracy import Accuracy
 from .messages import report
 
-if TYPE_CHECKING:
-    from ..evolve.search import Search
-    from ..tagging import Tagger
+__all__ = ["ConfiguredTagger", "check_scored", "column_of", "rare_collection"]
 
 # With this share of the gold tags unknown to the model, the tag sets are taken to differ.
 _FOREIGN_SHARE = 0.15
-
-
-def column_of(tagger: "Tagger") -> str:
-    """The CoNLL-U column in which a model's tags belong."""
-    column = tagger.metadata.get("column", "")
-    if column in TAG_COLUMNS:
-        return column
-    return "upos" if UNIVERSAL.issuperset(tagger.tagset) else "xpos"
-
-
-class ConfiguredTagger:
-    def __init__(
-        self,
-        model: str,
-        search: str | None,
-        settings: Mapping[str, str],
-        seed: int,
-        device: str,
-        backend: str,
-    ) -> None:
-        from ..evolve.registry import make_search
-        from ..tagging import Tagger
-
-        self.tagger = Tagger.load(model, device=device, backend=backend)
-        self.column = column_of(self.tagger)
-        self.search = make_search(search, settings, default=self.tagger.search)
-        self._seed = seed
-
-    def tags(self, batch: Sequence[Sentence], search: "Search | None" = None) -> list[list[str]]:
-        words = [sentence.words for sentence in batch]
-        tagged = self.tagger.tag_sents(words, search=search or self.search, seed=self._seed)
-        return [[tag for _, tag in pairs] for pairs in tagged]
 
 
 def check_scored(
@@ -70,25 +31,3 @@ def check_scored(
             f"({', '.join(tag for tag, _ in foreign.most_common(3))}), so the tag sets seem to "
             "differ; choose another model or --column, or train on this tag set",
         )
-
-
-def models_filling_both_columns(model: str) -> list[str]:
-    """The model, then, for a bundled one, its partner for the other CoNLL-U column."""
-    from ..storage import BUNDLED
-
-    language = model.rpartition("-")[0]
-    family = [f"{language}-{column}" for column in TAG_COLUMNS]
-    if model not in BUNDLED or model not in family:
-        return [model]
-    return [model, *(name for name in family if name != model and name in BUNDLED)]
-
-
-@contextmanager
-def rare_collection() -> Iterator[None]:
-    """Collect cycles seldom: a batch makes many small containers, and none is in a cycle."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(1_000_000)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)

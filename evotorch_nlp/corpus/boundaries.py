@@ -43,6 +43,30 @@ def split_sentences(chunks: Iterable[str]) -> Iterator[tuple[str, bool]]:
         text = text[start:]
 
 
+def sure_cut(text: str) -> tuple[int, bool] | None:
+    """The last cut that holds whatever surrounds `text`, and whether it closes a paragraph."""
+    found, previous = None, _REACH
+    for match in _CANDIDATE.finditer(text, _REACH):
+        if match.end() + 2 * _REACH > len(text):
+            break
+        if match["paragraph"]:
+            found = match.end(), True
+        elif match.start() - previous > _REACH and _ends_sentence(text, 0, match):
+            found = match.end(), False
+        previous = match.end()
+    return found
+
+
+def last_cut(text: str, opens_paragraph: bool) -> tuple[int, bool]:
+    """Like `sure_cut`, for text that starts with a sentence. It is slower, and 0 means none."""
+    start = 0
+    while len(text) - start > MAX_SENTENCE_CHARACTERS + 2 * _REACH:
+        end, closes_paragraph = _next_cut(text, start)
+        opens_paragraph = closes_paragraph or (opens_paragraph and text[start:end].isspace())
+        start = end
+    return start, opens_paragraph
+
+
 def _next_cut(text: str, start: int) -> tuple[int, bool]:
     limit = start + MAX_SENTENCE_CHARACTERS
     for match in _CANDIDATE.finditer(text, start, limit):

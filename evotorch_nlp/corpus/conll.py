@@ -1,8 +1,11 @@
 """The `conll` format: a word a line, then its tag, then any other columns."""
 
+import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain
+from typing import NamedTuple
 
 from .lines import join_rows, read_blocks, split_items
 from .sentence import Sentence, Tags, error_at, first_tags, quoted
@@ -23,6 +26,11 @@ class ConllSentence(Sentence):
         return [tag or None for tag in self.cells[self.tag_column :: self.width]]
 
 
+class Columns(NamedTuple):
+    word: int
+    width: int  # 0 if no row has shown it yet.
+
+
 def split_row(line: str) -> list[str]:
     """Split at tabs if there are any, so that a word may hold a space; else at spaces."""
     line = line.strip()
@@ -38,12 +46,23 @@ def is_numbered(blocks: Sequence[Sequence[str]]) -> bool:
     )
 
 
-def read(chunks: Iterable[str], source: str) -> Iterator[Sentence]:
-    blocks = read_blocks(chunks, source)
-    head = list(islice(blocks, 10))
-    word_column = int(is_numbered([lines for _, lines in head]))
-    width = 0
-    for number, lines in chain(head, blocks):
+def blocks_of(head: str) -> list[list[str]]:
+    """The first sentences of a file, as their lines."""
+    lines = (line.strip().lstrip("\ufeff") for line in head.split("\n")[:400])
+    return [block.split("\n") for block in re.split("\n\n+", "\n".join(lines).strip()) if block]
+
+
+def columns_of(head: str) -> Columns:
+    blocks = [block for block in blocks_of(head) if not block[0].startswith(DOCUMENT_MARKER)]
+    widths = Counter(len(split_row(line)) for block in blocks for line in block)
+    return Columns(int(is_numbered(blocks[:10])), max(widths, key=widths.__getitem__, default=0))
+
+
+def read(chunks: Iterable[str], source: str, columns: Columns | None = None) -> Iterator[Sentence]:
+    chunks = iter(chunks)
+    head = next(chunks, "")
+    word_column, width = columns or columns_of(head.rpartition("\n")[0] or head)
+    for number, lines in read_blocks(chain([head], chunks), source):
         separator = "\t" if "\t" in lines[0].strip() else " "
         first = split_row(lines[0])
         if first[0] == DOCUMENT_MARKER and len(lines) == 1:
@@ -72,7 +91,7 @@ def _cells(lines: list[str], width: int, separator: str, source: str, number: in
             raise error_at(
                 source,
                 number + offset,
-                f"{len(row)} column(s) where the first row has {width}; "
+                f"{len(row)} column(s) where other rows have {width}; "
                 "correct the line, or name the format with --from",
             )
         cells += row

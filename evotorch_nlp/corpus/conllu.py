@@ -14,6 +14,7 @@ WIDTH = 10
 TAG_COLUMNS = {"upos": 3, "xpos": 4}
 _ID, _FORM, _MISC = 0, 1, 9
 _COUNTING = [str(count) for count in range(1, 1000)]
+_SPACES = re.compile(r"\s{2,}")
 _RANGE_OR_EMPTY_NODE = re.compile(r"[0-9]+[-.][0-9]+")
 
 
@@ -82,11 +83,23 @@ def write(sentence: Sentence, tags: Tags, number: int) -> str:
     for labels in tags.values():
         check_cells(sentence, labels, "tag")
     if isinstance(sentence, ConlluSentence):
-        rows = _rows(sentence.cells.copy(), tags).split("\n")[: len(sentence.words)]
+        rows = _rows(sentence.cells.copy(), tags)
+        if " " in rows or "\t\t" in rows or "\t\n" in rows:
+            rows = _rows(list(map(_tidy, sentence.cells)), tags)
+        lines = rows.split("\n")[: len(sentence.words)]
         for index, line in sentence.others:
-            rows.insert(index, line)
-        return "\n".join(rows) + "\n\n"
-    return _new_block(sentence, tags, number) if sentence.words else ""
+            is_comment = line.startswith("#")
+            tidy = line.rstrip() if is_comment else "\t".join(map(_tidy, line.split("\t")))
+            lines.insert(index, tidy)
+        block = "\n".join(lines) + "\n\n"
+    else:
+        block = _new_block(sentence, tags, number) if sentence.words else ""
+    return unicodedata.normalize("NFC", block)  # CoNLL-U allows no other form.
+
+
+def _tidy(cell: str) -> str:
+    """CoNLL-U allows no empty cell, and whitespace only singly and inside one."""
+    return _SPACES.sub(" ", cell.strip()) or "_"
 
 
 def _rows(cells: list[str], tags: Tags) -> str:
@@ -100,8 +113,11 @@ def _new_block(sentence: Sentence, tags: Tags, number: int) -> str:
     check_cells(sentence, words, "word")
     cells = ["_"] * (WIDTH * len(words))
     cells[_ID::WIDTH] = map(str, range(1, len(words) + 1))
-    cells[_FORM::WIDTH] = words
     text, paragraph = " ".join(words), ""
+    if "  " in text or not text.isprintable():
+        words = list(map(_tidy, words))
+        text = " ".join(words)
+    cells[_FORM::WIDTH] = words
     if isinstance(sentence, TextSentence):
         text = " ".join(sentence.text.split())
         paragraph = "# newpar\n" if sentence.opens_paragraph else ""
@@ -111,5 +127,4 @@ def _new_block(sentence: Sentence, tags: Tags, number: int) -> str:
             f"{'SpaceAfter=No|' if end == after else ''}TokenRange={start}:{end}"
             for (start, end), after in zip(spans, following, strict=True)
         ]
-    block = f"{paragraph}# sent_id = {number}\n# text = {text}\n{_rows(cells, tags)}"
-    return unicodedata.normalize("NFC", block)  # CoNLL-U allows no other form.
+    return f"{paragraph}# sent_id = {number}\n# text = {text}\n{_rows(cells, tags)}"

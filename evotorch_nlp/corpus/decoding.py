@@ -5,9 +5,9 @@ import io
 import re
 import warnings
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import Protocol
 
-from .sentence import error_at
+from .sentence import InputError, error_at
 
 CHUNK_BYTES = 1 << 16
 LEGACY = "cp1252"
@@ -25,19 +25,34 @@ _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
 _NOT_WESTERN = re.compile(rb"[\xc0-\xff]{4}|[\xc2\xc3][\x80-\xbf]|\xe2\x80[\x80-\xbf]")
 
 
-def decode(stream: BinaryIO, source: str, encoding: str | None = None) -> Iterator[str]:
-    """Yield a stream's text in bounded pieces, with LF line endings and no byte-order mark."""
+_MARK_FAULTS = "evotorch_nlp.nul"
+codecs.register_error(_MARK_FAULTS, lambda error: ("\0", getattr(error, "end", 0)))
+
+
+class Readable(Protocol):
+    def read(self, size: int, /) -> bytes: ...
+
+
+def decode(
+    stream: Readable, source: str, encoding: str | None = None, lenient: bool = False
+) -> Iterator[str]:
+    """Yield a stream's text in bounded pieces, with LF line endings and no byte-order mark.
+
+    If `lenient`, NUL stands for bytes that are no text, unless the stream starts with many.
+    """
     data = stream.read(CHUNK_BYTES)
     if _CONTAINER.match(data):
-        raise ValueError(f"{source} is an archive or a document, not text; extract its text first")
+        raise InputError(source, 0, "is an archive or a document, not text; extract its text first")
     declared = _declared(data, encoding)
-    decoder = _Decoder(source, declared)
+    decoder = _Decoder(source, declared, lenient)
     newlines = io.IncrementalNewlineDecoder(None, translate=True)
     first = True
     while True:
         last = len(data) < CHUNK_BYTES  # Reading on would wait for a second Ctrl-D at a terminal.
         text = newlines.decode(decoder.decode(data, last), last)
-        if "\0" in text:
+        if lenient and first and text.count("\0") > 2 + len(text) // 100:
+            raise InputError(source, 0, "is not a text file; if it is, name its --encoding")
+        if "\0" in text and not lenient:
             raise error_at(
                 source,
                 decoder.line + text.count("\n", 0, text.index("\0")),
@@ -93,8 +108,9 @@ def _wide(head: bytes) -> str | None:
 class _Decoder:
     """Decodes as declared; or as UTF-8, unless the first byte beyond ASCII rules that out."""
 
-    def __init__(self, source: str, declared: str | None) -> None:
+    def __init__(self, source: str, declared: str | None, lenient: bool) -> None:
         self.line = 1
+        self._lenient = lenient
         self._source = source
         self._encoding = declared or "utf-8"
         self._codec = codecs.getincrementaldecoder(self._encoding)()
@@ -104,12 +120,26 @@ class _Decoder:
 
     def decode(self, data: bytes, last: bool) -> str:
         self._read += len(data)
+        state = self._codec.getstate()
+        try:
+            return self._strictly(data, last)
+        except InputError:
+            if not self._lenient:
+                raise
+        self._codec.setstate(state)
+        self._codec.errors, self._undecided = _MARK_FAULTS, False
+        return self._codec.decode(_NOT_WESTERN.sub(b"\0", data) if self._guessed else data, last)
+
+    def _strictly(self, data: bytes, last: bool) -> str:
         try:
             text = self._codec.decode(data, last)
         except UnicodeDecodeError as error:
             if not (self._undecided and error.object[: error.start].isascii()):
                 raise self._refusal(error.object, error.start) from None
             return self._guess(error.object, error.start)
+        except UnicodeError as error:  # A few codecs give no position.
+            problem = f"is not {self._encoding} text ({error}); name its --encoding"
+            raise InputError(self._source, 0, problem) from None
         if self._guessed and (odd := _NOT_WESTERN.search(data)):
             raise self._refusal(data, odd.start())
         self._undecided = self._undecided and text.isascii()
@@ -129,7 +159,7 @@ class _Decoder:
         self._codec = codecs.getincrementaldecoder(LEGACY)()
         return text
 
-    def _refusal(self, data: bytes, start: int) -> ValueError:
+    def _refusal(self, data: bytes, start: int) -> InputError:
         """The error for `data[start]`, where `data` ends at the last byte read."""
         before = data[:start].decode(self._encoding, "replace")
         return error_at(

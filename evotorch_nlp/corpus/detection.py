@@ -4,9 +4,12 @@ import os
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import islice
 
-from . import ptb
-from .conll import DOCUMENT_MARKER, is_numbered, split_row
+from . import ptb, tables
+from .compression import split_suffix
+from .conll import DOCUMENT_MARKER, blocks_of, is_numbered, split_row
+from .records import RECORD_FORMATS, Names
 from .tagsets import FAMILIAR
 
 EXTENSIONS = {
@@ -17,17 +20,45 @@ EXTENSIONS = {
     ".tagged": "tagged",
     ".tokens": "tokens",
     ".tok": "tokens",
+    ".jsonl": "jsonl",
+    ".ndjson": "jsonl",
+    ".csv": "csv",
+    ".tsv": "tsv",
 }
 
 _CONLLU_ROW = re.compile(r"[01](?:[-.][0-9]+)?\s")
 _CONLLU_COMMENT = re.compile(r"^# ?(?:sent_id|text) ?=", re.MULTILINE)
+_JSON = re.compile(r'\s*+(?:\[\s*+)?\{\s*+"(?:[^"\\\n]|\\.)*+"\s*+:')
 _TAG = re.compile(r"(?!\d+$)\S{1,24}")
 _DETACHED = re.compile(r" [.,](?= |$)|\w [!?]$", re.MULTILINE)
 _ATTACHED = re.compile(r"[^\W\d]{2},(?= |$)|[^\W\d]{3}[.!?]$|\b[a-z]{4,}\. [A-Z]", re.MULTILINE)
 
 
 def format_of_name(name: str) -> str | None:
-    return EXTENSIONS.get(os.path.splitext(name)[1].lower())
+    return EXTENSIONS.get(os.path.splitext(split_suffix(name)[0])[1].lower())
+
+
+def detect_records(name: str, head: str, field: str) -> str | None:
+    """The format of a file of records with their text in `field`, or None for any other file."""
+    named = format_of_name(name)
+    if named and named not in RECORD_FORMATS:
+        return None
+    if named == "jsonl" or _JSON.match(head):
+        return "jsonl"
+    table = tables.find_header(head, named or "csv", field)
+    found = table and ("tsv" if table.delimiter == "\t" else "csv")
+    if named == "csv" or (found and field != Names().text):
+        return found or named
+    is_first = table is not None and "\n" not in head[: table.start].strip()
+    if detect(name, head) in ("conll", "conllu") and not (named and is_first):
+        return None
+    if named or not (table and is_first):
+        return found or named
+    # Prose can have the word between commas, but not in a table's regular shape.
+    rows = islice(tables.rows(head[table.start :], table.delimiter, len(table.columns)), 5)
+    widths = {len(cells or ()) for cells, _ in rows if cells != [""]}
+    is_tidy = f"{table.delimiter} " not in head[: table.start] and len(table.columns) > 1
+    return found if is_tidy and widths == {len(table.columns)} else None
 
 
 def detect(name: str, head: str, needs_tags: bool = False) -> str:
@@ -40,7 +71,7 @@ def detect(name: str, head: str, needs_tags: bool = False) -> str:
     filled = [line for line in lines if line]
     if _is_conllu(filled):
         return "conllu"
-    if named := format_of_name(name):
+    if (named := format_of_name(name)) and named not in RECORD_FORMATS:
         return named
     if ptb.looks_like(head):
         return "ptb"
@@ -86,14 +117,13 @@ def _is_tagged(lines: Sequence[str], lenient: bool) -> bool:
 
 
 def _is_conll(lines: Sequence[str], lenient: bool) -> bool:
-    blocks = [block.split("\n") for block in re.split("\n\n+", "\n".join(lines).strip())]
     rows = [split_row(line) for line in lines if line and not line.startswith(DOCUMENT_MARKER)]
     if not rows:
         return False
     width, count = Counter(map(len, rows)).most_common(1)[0]
     if width < 2 or count < (0.5 if lenient else 0.7) * len(rows):
         return False
-    column = 1 + is_numbered(blocks[:10])
+    column = 1 + is_numbered(blocks_of("\n".join(lines))[:10])
     tags = [row[column] for row in rows if len(row) == width]
     tabs = 2 * sum("\t" in line for line in lines) > len(rows)
     upper = "".join(tags).isupper()

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import BinaryIO, cast
 
+from .compression import Unpacked
 from .conllu import TAG_COLUMNS
 from .decoding import decode
 from .detection import detect
@@ -12,6 +13,17 @@ from .formats import Format, format_named
 from .sentence import Sentence
 
 _HEAD_CHARACTERS = 10_000
+
+
+def take_head(chunks: Iterator[str]) -> tuple[str, str]:
+    """A file's first text, and the whole lines of it, by which to judge the file."""
+    head = ""
+    while len(head) < _HEAD_CHARACTERS and (chunk := next(chunks, "")):
+        head += chunk
+    if len(head) < _HEAD_CHARACTERS:
+        return head, head
+    lines = head[: head.rfind("\n") + 1]
+    return head, lines if lines.strip() else head
 
 
 def read_stream(
@@ -22,16 +34,9 @@ def read_stream(
     needs_tags: bool = False,
 ) -> tuple[Format, Iterator[Sentence]]:
     """The stream's format, and its sentences as they are read. `source` names it in messages."""
-    chunks = decode(stream, source, encoding)
-    head = ""
-    while len(head) < _HEAD_CHARACTERS and (chunk := next(chunks, "")):
-        head += chunk
-    if format is None:
-        sample = head
-        if len(head) >= _HEAD_CHARACTERS:  # The last line is probably cut short.
-            sample = head.rpartition("\n")[0].strip() or head
-        format = detect(source, sample, needs_tags)
-    found = format_named(format)
+    chunks = decode(Unpacked(stream, source), source, encoding)
+    head, sample = take_head(chunks)
+    found = format_named(detect(source, sample, needs_tags) if format is None else format)
     if needs_tags and not found.has_tags and head.strip():
         raise ValueError(
             f"{source} reads as {found.name}, which has no tags; "

@@ -22,12 +22,28 @@ class Sentence:
         """The file's own tag for each word, or None where it gives none."""
         return [None] * len(self.words)
 
-    def error(self, message: str) -> ValueError:
+    def error(self, message: str) -> "InputError":
         return error_at(self.source, self.line, message)
 
 
-def error_at(source: str, line: int, message: str) -> ValueError:
-    return ValueError(f"{source}, line {line}: {message}")
+class InputError(ValueError):
+    """A fault in an input. Its arguments are the source, the line or else 0, and the problem."""
+
+    def __str__(self) -> str:
+        source, line, problem = self.args
+        return f"{source}, line {line}: {problem}" if line else f"{source} {problem}"
+
+    def moved(self, lines: int) -> "InputError":
+        source, line, problem = self.args
+        return InputError(source, line + lines, problem)
+
+
+class InputWarning(UserWarning):
+    """A fallback that was taken at one place in an input, which the message names."""
+
+
+def error_at(source: str, line: int, message: str) -> InputError:
+    return InputError(source, line, message)
 
 
 def first_tags(tags: Tags) -> Sequence[str]:

@@ -9,9 +9,9 @@ from .boundaries import split_sentences
 from .sentence import Sentence, Tags
 from .words import split_words
 
-# Control characters, zero-width spaces, stray byte-order marks and a terminal's colour codes
-# separate words as spaces do.
-_INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\u200b\ufeff]")
+# Control characters, zero-width spaces, stray byte-order marks, halves of surrogate pairs and a
+# terminal's colour codes separate words as spaces do.
+_INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\u200b\ufeff\ud800-\udfff]")
 _COLOUR = re.compile(r"\x1b\[[0-9;]{0,40}[mK]")
 _UNFINISHED_COLOUR = re.compile(r"\x1b(?:\[[0-9;]{0,40})?\Z")
 
@@ -40,9 +40,10 @@ class TextSentence(Sentence):
         return spans
 
 
-def read(chunks: Iterable[str], source: str) -> Iterator[TextSentence]:
-    line, opens_paragraph = 1, True
-    start = 0
+def read(
+    chunks: Iterable[str], source: str, start: int = 0, opens_paragraph: bool = True
+) -> Iterator[TextSentence]:
+    line = 1
     for piece, closes_paragraph in split_sentences(_blank_invisible(chunks)):
         if text := piece.lstrip():
             gap = len(piece) - len(text)
@@ -53,6 +54,11 @@ def read(chunks: Iterable[str], source: str) -> Iterator[TextSentence]:
         opens_paragraph |= closes_paragraph
         start += len(piece)
         line += piece.count("\n")
+
+
+def visible(text: str) -> str:
+    """The text as the tokenizer sees it, at the same length."""
+    return "".join(_blank_invisible([text]))
 
 
 def _blank_invisible(chunks: Iterable[str]) -> Iterator[str]:

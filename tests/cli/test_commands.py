@@ -8,7 +8,8 @@ import conllu
 import pytest
 
 from evotorch_nlp import CHC, Annealing, Islands, Tagger, __version__
-from evotorch_nlp.cli import files, main
+from evotorch_nlp.bulk.run import BATCH_CHARACTERS
+from evotorch_nlp.cli import main
 from samples import corpus
 
 TAGGED = "the/D owl/N hunts/V ./P\nthe/D café/N shuts/V ./P\n"
@@ -94,7 +95,7 @@ def test_a_user_model_writes_its_own_column(cli, options, given, expected):
 
 
 def test_files_are_joined_in_order_over_batches(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "BATCH_WORDS", 3)
+    monkeypatch.setitem(BATCH_CHARACTERS, "tag", 3)
     (tmp_path / "a.txt").write_text("the owl hunts. the owl shuts.")
     (tmp_path / "b.txt").write_text("the owl")
     assert cli("tag a.txt - b.txt --model OWN -o out.conllu", "owl") == ("", "")
@@ -128,7 +129,12 @@ def test_a_guessed_encoding_is_named_unless_given(cli):
         ("tag --model absent", "", 1, "absent"),
         ("tag --model kept.txt", "", 1, "kept.txt"),
         ("tag kept.txt absent.txt", "", 1, "absent.txt: no such file"),
-        ("tag .", "", 1, "folder"),
+        ("tag . -o kept.txt", "", 1, "both an input and the output"),
+        ("train tagger . -o kept.txt", "", 1, "both an input and the output"),
+        ("tag --resume", "", 1, "--resume needs an output file"),
+        ("tag --workers 0", "", 2, "--workers"),
+        ("tag --confidence", "Owls hunt.", 1, "--to jsonl"),
+        ("tag --text-field sentences", "", 1, "--result-field"),
         ("tag --encoding utf-8", b"caf\xe9 ", 1, "offset 3"),
         ("tag -o no/out", "", 1, "cannot write no/out"),
         ("tag kept.txt -o ./kept.txt", "", 1, "both an input and the output"),

@@ -142,8 +142,8 @@ def test_the_extension_settles_what_content_leaves_open():
     assert read(row(1, "Go"), name="in.conll")[0].words == ["Go"]
 
 
-def test_conllu_changes_only_in_the_column_written():
-    def document(tag):
+def test_conllu_changes_only_in_the_column_written_and_where_it_is_invalid():
+    def document(tag, form):
         return (
             "# free text\n# key = 1\n# key = 2\n"
             + row(1, "We", "PRON", tag)
@@ -151,12 +151,14 @@ def test_conllu_changes_only_in_the_column_written():
             + row(2, "ca", "AUX", tag)
             + row(3, "n't", "_", tag)
             + row("3.1", "stay", "VERB", "VB")
-            + row(4, "e\u0301  x", "X", tag)
+            + row(4, form, "X", tag)
             + "\n# only a comment\n\n"
         )
 
-    assert read(document("_"))[0].words == ["We", "ca", "n't", "e\u0301  x"]
-    assert rewritten(document("_"), "conllu") == document("T")
+    untidy = document("_", "e\u0301  x")
+    assert read(untidy)[0].words == ["We", "ca", "n't", "e\u0301  x"]
+    assert rewritten(untidy, "conllu") == document("T", "é x")
+    assert rewritten(untidy.replace("\n", " \n"), "conllu") == document("T", "é x")
 
 
 def test_conll_keeps_its_other_columns():

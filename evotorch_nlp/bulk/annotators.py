@@ -1,0 +1,274 @@
+"""A model with its search and seed, applied to sentences as the readers give them."""
+
+import gc
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from operator import itemgetter
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ..corpus.chunked import given_tags
+from ..corpus.conllu import TAG_COLUMNS, ConlluSentence
+from ..corpus.iob import NO_TAG
+from ..corpus.ptb import TreeSentence
+from ..corpus.sentence import InputWarning, Sentence, Tags
+from ..corpus.tagsets import UNIVERSAL
+from .job import Job, Stored
+
+if TYPE_CHECKING:
+    from ..evolve.search import Search
+    from ..tagging import Tagger
+
+GRAMMAR_EXTENSIONS = (".cfg", ".pcfg")
+
+_TAG, _LABEL = itemgetter(1), itemgetter(2)
+
+
+class Annotation(NamedTuple):
+    tags: Tags
+    chunks: Sequence[str] = ()
+    tree: Any = None
+    confidence: Sequence[float] | None = None
+
+
+Annotator = Callable[[Sequence[Sentence]], list[Annotation]]
+
+
+def column_of(tagger: "Tagger") -> str:
+    """The CoNLL-U column in which a model's tags belong."""
+    column = tagger.metadata.get("column", "")
+    if column in TAG_COLUMNS:
+        return column
+    return "upos" if UNIVERSAL.issuperset(tagger.tagset) else "xpos"
+
+
+def partners(model: str | Stored) -> list[str]:
+    """For a bundled tagger, the one that fills the other column of CoNLL-U."""
+    from ..storage import BUNDLED
+
+    name = model if isinstance(model, str) else model.name
+    family = [f"{name.rpartition('-')[0]}-{column}" for column in TAG_COLUMNS]
+    is_bundled = name in family and name in BUNDLED
+    return [other for other in family if is_bundled and other != name and other in BUNDLED]
+
+
+def _chosen(
+    make: Callable[..., "Search"], search: "str | Search | None", *arguments: Any
+) -> "Search":
+    return make(search, *arguments) if search is None or isinstance(search, str) else search
+
+
+class ConfiguredTagger:
+    def __init__(
+        self,
+        model: str | Stored,
+        search: "str | Search | None",
+        settings: Mapping[str, str],
+        seed: int,
+        device: str,
+        backend: str,
+    ) -> None:
+        from ..evolve.registry import make_search
+        from ..tagging import Tagger
+
+        self.tagger: Tagger = Stored.read(model).open(Tagger, device, backend)
+        self.column = column_of(self.tagger)
+        self.search = _chosen(make_search, search, settings, self.tagger.search)
+        self._seed = seed
+
+    def tags(self, batch: Sequence[Sentence], search: "Search | None" = None) -> list[list[str]]:
+        words = [sentence.words for sentence in batch]
+        tagged = self.tagger.tag_sents(words, search=search or self.search, seed=self._seed)
+        return [list(map(_TAG, pairs)) for pairs in tagged]
+
+    def annotate(self, batch: Sequence[Sentence], confidence: bool) -> list[Annotation]:
+        if not confidence:
+            return [Annotation({self.column: tags}) for tags in self.tags(batch)]
+        records = self.tagger.evolve([s.words for s in batch], self.search, self._seed)
+        return [
+            Annotation({self.column: list(map(_TAG, record.best))}, confidence=record.confidence)
+            for record in records
+        ]
+
+
+class ConfiguredChunker:
+    """It holds the taggers for words that come without tags, too."""
+
+    def __init__(
+        self,
+        model: str | Stored,
+        search: "str | Search | None",
+        settings: Mapping[str, str],
+        seed: int,
+        device: str,
+        backend: str,
+        tagger: str | Stored | None = None,
+        column: str | None = None,
+        fills_both_columns: bool = False,
+    ) -> None:
+        from ..chunking import Chunker
+        from ..chunking.inputs import tag_column
+        from ..chunking.searching import make_search
+
+        self.chunker: Chunker = Stored.read(model).open(Chunker, device, backend)
+        self._search = _chosen(make_search, search, settings, self.chunker.search)
+        self._seed, self._runtime = seed, (device, backend)
+        own = tag_column(self.chunker.tagset)
+        self._column = str(column or own or "xpos")
+        first = tagger or (own and f"en-{own}")
+        self._models = [first, *(partners(first) if fills_both_columns else [])] if first else []
+        if tagger:
+            self._taggers  # noqa: B018 (a faulty one is to be refused at once)
+
+    @cached_property
+    def _taggers(self) -> list[ConfiguredTagger]:
+        return [ConfiguredTagger(m, None, {}, self._seed, *self._runtime) for m in self._models]
+
+    def _tags(self, batch: Sequence[Sentence]) -> list[Tags]:
+        """Each sentence's tags by column, those to chunk by first. A file's own are kept."""
+        given = [given_tags(sentence, self._column) for sentence in batch]
+        results = [{self._column: [t or NO_TAG for t in own]} if any(own) else {} for own in given]
+        if not self._models or (len(self._models) == 1 and all(map(all, given))):
+            return list(results)
+        for rank, tagger in enumerate(self._taggers):
+            if rank:
+                given = [
+                    s.tags(tagger.column)
+                    if isinstance(s, ConlluSentence)
+                    else [None] * len(s.words)
+                    for s in batch
+                ]
+            bare = [index for index, own in enumerate(given) if None in own]
+            for index, found in zip(bare, tagger.tags([batch[i] for i in bare]), strict=True):
+                if any(given[index]):
+                    found = [old or new for old, new in zip(given[index], found, strict=True)]
+                if not rank:
+                    results[index].clear()
+                results[index].setdefault(tagger.column, found)
+        return list(results)
+
+    def analyse(self, batch: Sequence[Sentence]) -> list[tuple[Tags, Sequence[str]]]:
+        """Each sentence's tags and chunk labels."""
+        return [(found.tags, found.chunks) for found in self.annotate(batch, False)]
+
+    def annotate(self, batch: Sequence[Sentence], confidence: bool) -> list[Annotation]:
+        tags = self._tags(batch)
+        tagged = [
+            list(zip(s.words, next(iter(own.values())), strict=True)) if own else s.words
+            for s, own in zip(batch, tags, strict=True)
+        ]
+        found: list[tuple[Any, list[float] | None]]
+        if confidence:
+            records = self.chunker.evolve(tagged, self._search, self._seed)
+            found = [(record.best, record.confidence) for record in records]
+        else:
+            found = [(x, None) for x in self.chunker.chunk_sents(tagged, self._search, self._seed)]
+        return [
+            Annotation(own, list(map(_LABEL, rows)), None, shares)
+            for own, (rows, shares) in zip(tags, found, strict=True)
+        ]
+
+
+class ConfiguredParser:
+    def __init__(
+        self, parser: Any, search: "str | Search | None", settings: Mapping[str, str], seed: int
+    ) -> None:
+        from ..evolve.registry import make_search
+        from ..parsing.search import checked
+
+        self._parser, self._seed = parser, seed
+        self._search = checked(_chosen(make_search, search, settings, parser.search))
+
+    def trees(self, batch: Sequence[Sentence], retag: bool) -> Iterator[Any]:
+        """Each sentence's tree, or None after a warning that names its line."""
+        return (found.tree for found in self.annotate(batch, False, retag))
+
+    def annotate(
+        self, batch: Sequence[Sentence], confidence: bool, retag: bool = False
+    ) -> list[Annotation]:
+        from ..parsing.grammar import MOST_WORDS
+
+        usual = [_tokens(s, retag) for s in batch if 0 < len(s.words) <= MOST_WORDS]
+        parsed, results = self._parse(usual, confidence), []
+        for sentence in batch:
+            found, problems = Annotation({}), list[str]()
+            if len(sentence.words) > MOST_WORDS:  # Alone, so that its warning can be placed.
+                with warnings.catch_warnings(record=True, action="always") as caught:
+                    found, _ = next(self._parse([_tokens(sentence, retag)], confidence))
+                problems = [str(warning.message) for warning in caught or ()]
+            elif sentence.words:
+                found, reason = next(parsed)
+                problems = [reason] if found.tree is None else []
+            for problem in problems:
+                warnings.warn(str(sentence.error(problem)), InputWarning, stacklevel=1)
+            results.append(found)
+        return results
+
+    def _parse(self, given: list[Any], confidence: bool) -> Iterator[tuple[Annotation, str]]:
+        """Each result, with what to say if it has no tree."""
+        arguments, reason = (given, self._search, self._seed), "no parse was found"
+        if confidence:
+            for record in self._parser.evolve(*arguments):
+                yield Annotation({}, (), record.best, record.confidence), reason
+            return
+        for trees in self._parser.parse_sents(*arguments):
+            try:
+                yield Annotation({}, (), next(trees, None)), reason
+            except ValueError as error:
+                yield Annotation({}), str(error)
+
+
+def _tokens(sentence: Sentence, retag: bool) -> Sequence[Any]:
+    """The words, with the file's tags if it has them all. Those of a tree keep their spelling."""
+    words = sentence.analysis.words if isinstance(sentence, TreeSentence) else sentence.words
+    tags = given_tags(sentence, "xpos")
+    return words if retag or not all(tags) else list(zip(words, tags, strict=True))
+
+
+def open_parser(
+    model: str, is_grammar: bool, encoding: str | None, device: str, backend: str
+) -> Any:
+    from ..parsing import Parser
+
+    if is_grammar or model.lower().endswith(GRAMMAR_EXTENSIONS):
+        return Parser.from_grammar(model, device, backend, encoding=encoding)
+    return Parser.load(model, device, backend)
+
+
+def open_annotator(job: Job) -> Annotator:
+    if job.model is None:
+        return lambda batch: [Annotation({})] * len(batch)
+    choices = job.search, job.settings, job.seed, job.device, job.backend
+    both = job.target == "conllu"
+    if job.task == "parse":
+        from ..parsing import Parser
+
+        model = Stored.read(job.model).open(Parser, job.device, job.backend)
+        parser = ConfiguredParser(model, job.search, job.settings, job.seed)
+        return lambda batch: parser.annotate(batch, job.confidence, job.retag)
+    if job.task == "chunk":
+        chunker = ConfiguredChunker(job.model, *choices, job.tagger, None, both)
+        return lambda batch: chunker.annotate(batch, job.confidence)
+    first = ConfiguredTagger(job.model, *choices)
+    others = [ConfiguredTagger(name, *choices) for name in partners(job.model) if both]
+
+    def annotate(batch: Sequence[Sentence]) -> list[Annotation]:
+        found = first.annotate(batch, job.confidence)
+        for other in others:
+            pairs = zip(found, other.tags(batch), strict=True)
+            found = [Annotation({**own.tags, other.column: tags}) for own, tags in pairs]
+        return found
+
+    return annotate
+
+
+@contextmanager
+def rare_collection() -> Iterator[None]:
+    """Collect cycles seldom: a batch makes many small containers, and none is in a cycle."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(1_000_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)

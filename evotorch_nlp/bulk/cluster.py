@@ -1,0 +1,149 @@
+"""Batches worked on by a Dask cluster. Its workers need no access to the files."""
+
+import logging
+import pickle
+import time
+import uuid
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import lru_cache
+from typing import Any
+
+try:
+    import distributed
+except ImportError:
+    raise ValueError(
+        "--scheduler needs Dask; install evotorch-nlp with its extra 'cluster'"
+    ) from None
+
+from .job import Job
+from .pieces import Batch
+from .pools import Pool, in_order
+from .work import Outcome, Worker
+
+CONNECT_SECONDS = 5
+_MOST_IN_FLIGHT = 256
+
+
+class _Parcel(distributed.WorkerPlugin):
+    """Brings the job, with its models, once to each worker, and to any that joins later."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+
+@lru_cache(2)
+def _worker(name: str) -> Worker:
+    parcel = distributed.get_worker().plugins[name]
+    assert isinstance(parcel, _Parcel)
+    return Worker(parcel.job)
+
+
+def _work(name: str, batch: bytes) -> bytes:
+    # As bytes, since Dask would search any container for tasks of its own.
+    return pickle.dumps(_worker(name)(pickle.loads(batch)))
+
+
+@contextmanager
+def cluster_pool(job: Job, address: str) -> Iterator[Pool]:
+    name = f"evotorch-nlp-{uuid.uuid4().hex}"
+    with ExitStack() as stack:
+        stack.enter_context(_quiet())
+        client = _connect(address)
+        stack.callback(_leave, client, name)
+        with _restated(address):
+            client.register_plugin(_Parcel(job), name=name)
+        window = _Window(client, address)
+
+        def submit(batch: Batch) -> Any:
+            return client.submit(_work, name, pickle.dumps(batch), pure=False)
+
+        def work(batches: Iterable[Batch]) -> Iterator[Outcome | Exception]:
+            failures: list[Exception] = []
+
+            def read() -> Iterator[Batch]:  # A fault in the input is not the cluster's.
+                try:
+                    yield from batches
+                except Exception as error:
+                    failures.append(error)
+
+            with _restated(address):
+                window()
+                yield from map(pickle.loads, in_order(submit, read(), window))
+            yield from failures
+
+        yield work
+
+
+def _connect(address: str) -> Any:
+    try:
+        return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        cause = "does not answer" if isinstance(error, OSError) else "cannot be reached"
+        raise ConnectionError(
+            f"the scheduler {address} {cause}; start one with 'dask scheduler', "
+            "and give the address that it prints, as in tcp://HOST:8786"
+        ) from None
+
+
+def _leave(client: Any, name: str) -> None:
+    with suppress(Exception):  # The scheduler may be gone.
+        if client.status == "running":
+            client.unregister_worker_plugin(name)
+    with suppress(Exception):
+        client.close(timeout=CONNECT_SECONDS)
+
+
+class _Window:
+    """Two batches for each worker. Workers come and go, so they are counted again and again."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+        self._workers, self._due = -1, 0.0
+
+    def __call__(self) -> int:
+        if time.monotonic() >= self._due:
+            before, self._workers = self._workers, len(self._client.nthreads())
+            self._due = time.monotonic() + 2
+            if before and not self._workers:
+                warnings.warn(
+                    f"the scheduler {self._address} has no workers; waiting for one to join",
+                    stacklevel=1,
+                )
+        return min(2 * self._workers + 2, _MOST_IN_FLIGHT)
+
+
+@contextmanager
+def _restated(address: str) -> Iterator[None]:
+    """Dask fails with classes of its own, and with several that say nothing."""
+    try:
+        yield
+    except distributed.KilledWorker:
+        raise ConnectionError(
+            "one batch ended several workers in a row; raise their --memory-limit"
+        ) from None
+    except ImportError as error:
+        raise ConnectionError(
+            f"the cluster lacks a package ({error}); install evotorch-nlp on all its machines"
+        ) from None
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}".split("\n")[0][:200]
+        raise ConnectionError(
+            f"the cluster at {address} failed ({cause}); check that its scheduler runs, "
+            "and that all its machines have this evotorch-nlp"
+        ) from None
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Dask would log, with tracebacks, what we report in one line."""
+    loggers = [logging.getLogger("distributed"), logging.getLogger("distributed.client")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)

@@ -1,0 +1,109 @@
+"""The lazy iterators."""
+
+import json
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from typing import TYPE_CHECKING, Any
+
+from ..corpus.records import Names
+from ..corpus.sources import expand
+from .job import Job, Stored
+from .pieces import Inputs, Position, Reading
+from .run import open_pool, outcomes, prepared
+
+if TYPE_CHECKING:
+    from .. import Chunker, Parser, Tagger
+    from ..evolve.search import Search
+
+Path = str | os.PathLike[str]
+
+_BATCH_TOKENS = {"tag": 1 << 17, "chunk": 1 << 16, "parse": 1 << 14}
+
+
+def _task(model: object) -> str:
+    from .. import Chunker, Parser, Tagger
+
+    for task, kind in (("tag", Tagger), ("chunk", Chunker), ("parse", Parser)):
+        if isinstance(model, kind):
+            return task
+    raise TypeError(
+        f"model must be a Tagger, a Chunker or a Parser, such as Tagger.load(), not {model!r:.40}"
+    )
+
+
+def stream(
+    model: "Tagger | Chunker | Parser",
+    sentences: Iterable[Any],
+    search: "Search | None" = None,
+    seed: int = 0,
+) -> Iterator[Any]:
+    """What `tag_sents`, `chunk_sents` or `parse_sents` gives for each sentence, but lazily.
+
+    Sentences are taken a batch at a time, so they may be endless.
+
+    >>> from evotorch_nlp import Tagger
+    >>> next(stream(Tagger.load(), iter(lambda: ["It", "rained"], None)))
+    [('It', 'PRP'), ('rained', 'VBD')]
+    """
+    from ..tagging.batch import groups
+
+    task = _task(model)
+    analyse = getattr(model, f"{task}_sents")
+    batches = groups(sentences, _BATCH_TOKENS[task])
+    return (result for batch in batches for result in analyse(batch, search, seed))
+
+
+def stream_files(
+    model: "Tagger | Chunker | Parser",
+    paths: Path | Iterable[Path],
+    search: "Search | None" = None,
+    seed: int = 0,
+    *,
+    format: str | None = None,
+    encoding: str | None = None,
+    text_field: str = "text",
+    result_field: str = "sentences",
+    confidence: bool = False,
+    origin: bool = False,
+    skip_bad: bool = False,
+    workers: int = 1,
+    scheduler: str | None = None,
+) -> Iterator[dict[str, Any]]:
+    """Read files and folders lazily, and yield each record as `--to jsonl` would write it.
+
+    In a format without records, each sentence is one. The keywords are the command line's options.
+    A malformed record raises ValueError with its file and line; with `skip_bad`, it is a warning.
+    Workers end when the iterator does, or when it is closed.
+    """
+    task = _task(model)
+    named = [os.fspath(p) for p in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+    files = expand(named) if named else []
+    state = model.__getstate__()
+    job = Job(
+        task,
+        Stored("the model", state["model"]),
+        search=search,
+        seed=seed,
+        device=str(state["device"]),
+        backend=state["backend"],
+        confidence=confidence,
+        origin=origin,
+        skip_bad=skip_bad,
+        names=Names(text_field, result_field),
+    )
+    reading = Reading(format, encoding, plain_format(model))
+
+    def records() -> Iterator[dict[str, Any]]:
+        with closing(Inputs(files, reading, job.names, skip_bad)) as inputs:
+            ready = prepared(job, inputs, None)
+            with open_pool(ready, workers, scheduler) as pool:
+                for outcome in outcomes(ready, inputs, Position(), pool):
+                    yield from map(json.loads, outcome.data.splitlines())
+
+    return records()
+
+
+def plain_format(model: Any) -> str | None:
+    """A written grammar has words of its own, which are not ours to split."""
+    return "tokens" if model.fitness_model == "grammar" else None

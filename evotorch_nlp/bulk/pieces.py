@@ -1,0 +1,208 @@
+"""Cut the inputs into batches of text that can each be read, analysed and written alone.
+
+A cut depends only on the text from the cut before it. So the batches are the same with any number
+of workers, and after a run is resumed.
+"""
+
+import re
+import zlib
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import NamedTuple
+
+from ..corpus.compression import ArchiveError, Unpacked
+from ..corpus.decoding import decode
+from ..corpus.layout import Layout
+from ..corpus.lines import MAX_LINE_CHARACTERS
+from ..corpus.reading import take_head
+from ..corpus.records import Names
+from ..corpus.sentence import InputError, error_at
+from ..corpus.sources import name_of, open_input, regular_status
+
+MAX_RECORD_CHARACTERS = 2 * MAX_LINE_CHARACTERS
+_FILE_WEIGHT = 200  # In characters, so that a batch of empty files is bounded too.
+
+
+class Position(NamedTuple):
+    """A place between two records. All but `file` is about the text before it in that file."""
+
+    file: int = 0
+    characters: int = 0
+    lines: int = 0
+    checksum: int = 0
+    opens_paragraph: bool = True
+
+    def after(self, text: str, opens_paragraph: bool = True) -> "Position":
+        checksum = zlib.crc32(text.encode("utf-8", "surrogatepass"), self.checksum)
+        characters, lines = self.characters + len(text), self.lines + text.count("\n")
+        return Position(self.file, characters, lines, checksum, opens_paragraph)
+
+
+class Piece(NamedTuple):
+    source: str
+    layout: Layout
+    text: str
+    start: Position
+
+
+class Batch(NamedTuple):
+    pieces: list[Piece | InputError]
+    """An error stands for what was skipped in its place."""
+    end: Position
+    consumed: int
+    """About how many of the inputs' bytes lie before `end`."""
+
+
+class InputChanged(ValueError):
+    """The text before a position is not what it was. The argument names the input."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How the inputs are to be read."""
+
+    format: str | None = None
+    encoding: str | None = None
+    plain: str | None = None
+    """The format of a file that neither holds records nor has a telling name."""
+
+
+class _Input:
+    """An open file whose text is taken from the front."""
+
+    def __init__(self, path: str, reading: Reading, names: Names, lenient: bool) -> None:
+        self.source = name_of(path)
+        with ExitStack() as stack:
+            self.bytes = Unpacked(stack.enter_context(open_input(path)), self.source)
+            self._chunks = decode(self.bytes, self.source, reading.encoding, lenient)
+            self.held, sample = take_head(self._chunks)
+            self.layout = Layout.of(sample, self.source, reading.format, names, reading.plain)
+            self.close = stack.pop_all().close
+
+    def hold(self, size: int) -> bool:
+        """Hold more than `size` characters, if there are so many."""
+        parts, count = [self.held], len(self.held)
+        while count <= size and (chunk := next(self._chunks, "")):
+            parts.append(chunk)
+            count += len(chunk)
+        self.held = "".join(parts)
+        return count > size
+
+    def take(self, size: int) -> str:
+        text, self.held = self.held[:size], self.held[size:]
+        return text
+
+    def skip(self, at: Position, count: int) -> Position:
+        while count and self.hold(0):
+            text = self.take(count)
+            at, count = at.after(text), count - len(text)
+        return at
+
+    def skip_past(self, at: Position, separator: re.Pattern[str]) -> Position:
+        while not (match := separator.search(self.held)):
+            at = at.after(self.take(max(0, len(self.held) - 1000)))
+            if not self.hold(len(self.held)):
+                break
+        return at.after(self.take(match.end() if match else len(self.held)))
+
+    def cut(self, size: int, opens_paragraph: bool) -> tuple[int, bool] | None:
+        """Where the next piece ends, or 0 if its first record is too long. None for the last."""
+        while self.hold(size):
+            end, opens = self.layout.cut(self.held[:size], opens_paragraph)
+            if end or size >= MAX_RECORD_CHARACTERS:
+                return end, opens
+            size = min(2 * size, MAX_RECORD_CHARACTERS)
+        return None
+
+
+class Inputs:
+    """The files of one run. Each is opened once, when its turn comes."""
+
+    def __init__(self, paths: Sequence[str], reading: Reading, names: Names, skip: bool) -> None:
+        self.paths, self.reading = paths, reading
+        self.statuses = list(map(regular_status, paths))
+        sizes = (status.st_size if status else 0 for status in self.statuses)
+        self._before = list(accumulate(sizes, initial=0))
+        self.size = self._before[-1] if all(self.statuses) else None
+        self._names, self._skip = names, skip
+        self._opened: dict[int, _Input | InputError] = {}
+
+    def close(self) -> None:
+        for opened in self._opened.values():
+            if isinstance(opened, _Input):
+                opened.close()
+
+    def _open(self, index: int) -> _Input | InputError:
+        try:
+            return self._opened.pop(index, None) or _Input(
+                self.paths[index], self.reading, self._names, self._skip
+            )
+        except InputError as error:
+            if isinstance(error, ArchiveError) or not self._skip:
+                raise
+            return error
+
+    def first(self) -> Piece | None:
+        """The start of the first input that has any text. None of it is used up."""
+        for index in range(len(self.paths)):
+            opened = self._opened[index] = self._open(index)
+            if isinstance(opened, InputError):
+                continue
+            if opened.held.strip() or opened.hold(len(opened.held)):
+                return Piece(opened.source, opened.layout, opened.held, Position(index))
+            opened.close()
+        return None
+
+    def batches(self, start: Position, size: int) -> Generator[Batch, None, None]:
+        """Batches of about `size` characters from `start` on. There is at least one."""
+        pieces: list[Piece | InputError] = []
+        weight, end = 0, Position(len(self.paths))
+        for index in range(start.file, len(self.paths)):
+            for piece, at, consumed in self._pieces(max(start, Position(index)), size):
+                pieces.append(piece)
+                weight += _FILE_WEIGHT + (len(piece.text) if isinstance(piece, Piece) else 0)
+                if 2 * weight >= size and at != end:
+                    yield Batch(pieces, at, self._before[index] + consumed)
+                    pieces, weight = [], 0
+        yield Batch(pieces, end, self._before[-1])
+
+    def _pieces(
+        self, start: Position, size: int
+    ) -> Iterator[tuple[Piece | InputError, Position, int]]:
+        """One file's pieces, each with the place after it and the bytes read so far."""
+        file, following = self._open(start.file), Position(start.file + 1)
+        if isinstance(file, InputError):
+            if start.characters:
+                raise InputChanged(self.paths[start.file])
+            yield file, following, 0
+            return
+        with closing(file):
+            header = file.layout.table.start if file.layout.table else 0
+            at = file.skip(Position(start.file), start.characters or header)
+            if start.characters:
+                if at._replace(opens_paragraph=start.opens_paragraph) != start:
+                    raise InputChanged(file.source)
+                at = start
+            while cut := file.cut(size, at.opens_paragraph):
+                piece: Piece | InputError
+                if cut[0]:
+                    piece = Piece(file.source, file.layout, file.take(cut[0]), at)
+                    at = at.after(piece.text, cut[1])
+                else:
+                    piece = _endless(file.source, at.lines + 1)
+                    if not self._skip:
+                        raise piece
+                    at = file.skip_past(at, file.layout.separator)
+                yield piece, at, file.bytes.consumed
+            yield Piece(file.source, file.layout, file.held, at), following, file.bytes.consumed
+
+
+def _endless(source: str, line: int) -> InputError:
+    return error_at(
+        source,
+        line,
+        f"the line, sentence or tree does not end within {MAX_RECORD_CHARACTERS:,} characters; "
+        "divide it, or use --from text",
+    )

@@ -1,0 +1,194 @@
+"""A sentence or a record with what a model found in it, as text in the job's format."""
+
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import accumulate
+from typing import Any
+
+from ..corpus import chunked, ptb, tables
+from ..corpus.conllu import ConlluSentence
+from ..corpus.detection import format_of_name
+from ..corpus.formats import FORMATS
+from ..corpus.layout import Unit
+from ..corpus.records import RECORD_FORMATS, Record, ResultSentence, find_name, write_jsonl
+from ..corpus.sentence import InputError, Sentence, error_at, first_tags, quoted
+from ..corpus.text import TextSentence
+from .annotators import Annotation
+from .job import Job
+from .pieces import Piece
+
+TARGETS = {
+    "tag": ("tagged", "conllu", "conll", "ptb", *RECORD_FORMATS, "tokens", "text"),
+    "chunk": ("conll", "conllu", "brackets", *RECORD_FORMATS),
+    "parse": ("ptb", "tree", *RECORD_FORMATS),
+}
+"""The formats that each task writes, with its default first."""
+
+NUMBER = "\0"
+"""Stands in CoNLL-U for a sentence's number, which only the one who joins the batches knows."""
+
+_KEPT = ("conllu", "conll", *RECORD_FORMATS)
+_NO_TAGS = ("tokens", "text")
+
+
+def choose_target(job: Job, output: str | None, first: Piece | None) -> str:
+    """The format of the output's extension; else the input's, if it has room; else the job's."""
+    targets = TARGETS[job.task]
+    named, read = format_of_name(output or ""), first and first.layout.format
+    if named and named in targets and named not in _NO_TAGS:
+        return named
+    return read if read and read in _KEPT and read in targets else job.fallback or targets[0]
+
+
+def table_columns(job: Job, first: Piece | None) -> tuple[str, ...]:
+    """The fields of the first record, which become the header."""
+    names: Sequence[str] = [job.names.text]
+    if first and first.layout.table:
+        names = first.layout.table.columns
+    elif first and first.layout.format == "jsonl":
+        names = _first_keys(first.text) or names
+    elif first and first.layout.format == "text":
+        names = ["start", *names]
+    origin = ["file", "line"] if job.origin else []
+    return tuple(name for name in dict.fromkeys([*names, *origin]) if name != job.names.result)
+
+
+def _first_keys(text: str) -> list[str]:
+    for line in text.split("\n"):
+        try:
+            return list(json.loads(line).keys())
+        except (ValueError, AttributeError, RecursionError):
+            continue
+    return []
+
+
+def header(job: Job) -> str:
+    is_table = job.target in tables.DELIMITERS
+    return tables.write_row([*job.columns, job.names.result], job.target) if is_table else ""
+
+
+class Writer:
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._as_record = job.target in RECORD_FORMATS
+        if not self._as_record:
+            self._sentence = _sentence_writer(job)
+
+    def write(self, unit: Unit, found: Sequence[Annotation]) -> str:
+        """`found` has an entry for each of the unit's sentences."""
+        if self._as_record:
+            return self._record(unit, found) if isinstance(unit, Record) or unit.words else ""
+        if not isinstance(unit, Record):
+            return self._sentence(unit, found[0])
+        text = "".join(map(self._sentence, unit.sentences, found))
+        if text and self._job.target == "conllu":
+            name = find_name(unit.fields, self._job.names.text)
+            others = {key: value for key, value in unit.fields.items() if key != name}
+            return f"# newdoc\n# record = {json.dumps(others)}\n{text}"
+        return text
+
+    def _record(self, unit: Unit, found: Sequence[Annotation]) -> str:
+        job = self._job
+        record = unit if isinstance(unit, Record) else _as_record(unit, job.names.text)
+        if job.origin:
+            if "file" in record.fields or "line" in record.fields:
+                raise _error(record, "it has a field 'file' or 'line' already; leave out --origin")
+            fields = record.fields | {"file": record.source, "line": record.line}
+            record = replace(record, fields=fields, spelled="")
+        result = list(map(self._result, record.sentences, found))
+        if job.target == "jsonl":
+            return write_jsonl(record, job.names.result, result)
+        if extra := record.fields.keys() - job.columns:
+            raise _error(
+                record,
+                f"the field {quoted(min(extra))} is not among the first record's, which are the "
+                "table's columns; use --to jsonl",
+            )
+        return tables.write_row([*map(record.fields.get, job.columns), result], job.target)
+
+    def _result(self, sentence: Sentence, found: Annotation) -> dict[str, Any]:
+        result: dict[str, Any] = {"words": sentence.words}
+        if isinstance(sentence, TextSentence):
+            result["offsets"] = sentence.spans()
+        elif isinstance(sentence, ResultSentence):
+            result |= sentence.earlier
+            for stale in ("confidence", "constituents"):
+                result.pop(stale, None)
+        if found.tags:
+            result["tags"] = first_tags(found.tags)
+        if self._job.task == "chunk":
+            result["chunks"] = found.chunks
+        if self._job.task == "parse":
+            result |= _tree_fields(found)
+        if found.confidence is not None:
+            result["confidence"] = [round(share, 4) for share in found.confidence]
+        return result
+
+
+def _error(record: Record, problem: str) -> InputError:
+    return error_at(record.source, record.line, problem)
+
+
+def _as_record(sentence: Sentence, name: str) -> Record:
+    """A sentence as a record of its own, whose offsets count in that record's text."""
+    words, place = sentence.words, (sentence.source, sentence.line)
+    if isinstance(sentence, TextSentence):
+        fields = {"start": sentence.start, name: sentence.text.rstrip()}
+        return Record(fields, [TextSentence(words, *place, sentence.text, 0, False)], *place)
+    starts = accumulate((len(word) + 1 for word in words), initial=0)
+    offsets = [(start, start + len(word)) for start, word in zip(starts, words, strict=False)]
+    inner = ResultSentence(words, *place, {"offsets": offsets})
+    return Record({name: " ".join(words)}, [inner], *place)
+
+
+def _tree_fields(found: Annotation) -> dict[str, Any]:
+    from ..parsing.trees import constituents
+
+    if found.tree is None:
+        return {"tree": None}
+    tags = ptb.analyse(found.tree).tags
+    fields: dict[str, Any] = {"tags": tags} if all(tags) else {}
+    fields["tree"] = ptb.brackets(found.tree)
+    if found.confidence is not None:
+        fields["constituents"] = constituents(found.tree)
+    return fields
+
+
+def _sentence_writer(job: Job) -> Callable[[Sentence, Annotation], str]:
+    def parsed(sentence: Sentence, found: Annotation) -> str:
+        if found.tree is None:
+            return f"{ptb.NO_PARSE}\n" if sentence.words else ""
+        is_drawn = job.target == "tree"
+        return (_drawn(found.tree, job.width) if is_drawn else ptb.brackets(found.tree)) + "\n"
+
+    def chunks(sentence: Sentence, found: Annotation) -> str:
+        return chunked.WRITERS[job.target](sentence, found.tags, found.chunks, 0)
+
+    def tagged(sentence: Sentence, found: Annotation) -> str:
+        return FORMATS[job.target].write(sentence, found.tags, 0)
+
+    write = {"tag": tagged, "chunk": chunks, "parse": parsed}[job.task]
+
+    def numbered(sentence: Sentence, found: Annotation) -> str:
+        block = write(sentence, found)
+        is_own = isinstance(sentence, ConlluSentence)
+        return block if is_own else block.replace("sent_id = 0", f"sent_id = {NUMBER}", 1)
+
+    return numbered if job.target == "conllu" else write
+
+
+def _drawn(tree: Any, columns: int) -> str:
+    """Branches, where they fit the terminal, and indented brackets otherwise."""
+    from nltk.tree import TreePrettyPrinter
+
+    from ..parsing.trees import constituents
+
+    parts = constituents(tree)
+    if len(parts) > 400:  # NLTK's printers recurse.
+        return ptb.brackets(tree) + "\n"
+    if 2 * parts[0][2] < columns and "".join(tree.leaves()).isprintable() and all(tree.leaves()):
+        lines = TreePrettyPrinter(tree).text(unicodelines=True, maxwidth=columns).splitlines()
+        if max(len(line.rstrip()) for line in lines) <= columns:
+            return "\n".join(map(str.rstrip, lines)) + "\n"
+    return type(tree).fromstring(ptb.brackets(tree)).pformat(columns) + "\n"
