@@ -4,6 +4,7 @@ Trees are walked with stacks throughout, since a long sentence can nest deeper t
 """
 
 import re
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -16,6 +17,10 @@ ROOT = "TOP"
 WRAPPERS = ("", ROOT, "ROOT")
 NO_PARSE = "(())"
 """Stands for a sentence without a tree. EVALB skips it, and NLTK reads it."""
+MAX_DEPTH = 2000
+"""The deepest nesting of brackets that is read."""
+NLTK_DEPTH = 499
+"""The deepest that is written, since NLTK reads no more."""
 
 _TRACE = "-NONE-"
 _EMPTY = "-EMPTY-"
@@ -134,6 +139,11 @@ def read(chunks: Iterable[str], source: str) -> Iterator[Sentence]:
         for token in _TOKEN.findall(line):
             if token == "(":
                 opened = opened if stack else number
+                if len(stack) == MAX_DEPTH:
+                    message = (
+                        f"the tree nests over {MAX_DEPTH:,} deep; check that its brackets close"
+                    )
+                    raise error_at(source, opened, message)
                 stack.append(Tree("", []))
             elif not stack:
                 raise error_at(
@@ -162,20 +172,27 @@ def read(chunks: Iterable[str], source: str) -> Iterator[Sentence]:
 
 
 def brackets(tree: Any) -> str:
-    """An nltk tree on one line."""
+    """An nltk tree on one line. Phrases beyond NLTK_DEPTH lose their brackets, with a warning."""
     parts: list[str] = []
-    stack = [iter([tree])]
+    stack, is_cut = [(iter([tree]), False)], False
     while stack:
-        for item in stack[-1]:
-            if not isinstance(item, str):
+        for item in stack[-1][0]:
+            if isinstance(item, str):
+                parts.append(f" {escape(item)}")
+                continue
+            if is_shown := len(stack) < NLTK_DEPTH or all(isinstance(x, str) for x in item):
                 parts.append(f" ({escape(item.label())}")
-                stack.append(iter(item))
-                break
-            parts.append(f" {escape(item)}")
+            else:
+                is_cut = True
+            stack.append((iter(item), is_shown))
+            break
         else:
-            stack.pop()
-            parts.append(" )" if parts[-1].endswith("\\") else ")")  # NLTK reads "\)" as text.
-    return "".join(parts[:-1])[1:]
+            if stack.pop()[1]:
+                parts.append(" )" if parts[-1].endswith("\\") else ")")  # To NLTK, "\)" is text.
+    if is_cut:
+        message = f"a tree nests over {NLTK_DEPTH} deep, so its innermost phrases are written flat"
+        warnings.warn(message, stacklevel=2)
+    return "".join(parts)[1:]
 
 
 def write(sentence: Sentence, tags: Tags, number: int) -> str:

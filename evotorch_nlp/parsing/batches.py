@@ -2,17 +2,19 @@
 
 import zlib
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 import torch
 from torch import Tensor
 
 from ..evolve import registry
+from ..evolve.devices import batch_size, upload
 from ..evolve.keys import fold, signed
 from ..evolve.runtime import Runtime
 from ..evolve.search import Search
 from .grammar import Grammar
-from .problem import Tokens
+from .problem import Tokens, plain_form
 
 _MOST_SENTENCES = 96
 _MOST_CELLS = 1 << 22
@@ -20,8 +22,12 @@ _MOST_CELLS = 1 << 22
 
 def tokens(sentence: Sequence[Any]) -> Tokens:
     """A sentence of words, or of (word, tag) pairs."""
-    if all(isinstance(token, str) for token in sentence):
+    kinds = set(map(type, sentence))
+    if all(issubclass(kind, str) for kind in kinds):
         return Tokens(sentence, ())
+    is_plain = kinds == {tuple} and set(map(len, sentence)) == {2}
+    if is_plain and set(map(type, chain.from_iterable(sentence))) == {str}:
+        return Tokens(*zip(*sentence, strict=True))
     for token in sentence:
         if not (
             isinstance(token, tuple | list)
@@ -38,25 +44,25 @@ def tokens(sentence: Sequence[Any]) -> Tokens:
 
 def keys(sentences: Sequence[Tokens], seed: int, device: torch.device) -> Tensor:
     """`[B]`: random keys that hash the seed with each sentence's own words."""
-    texts = ("\0".join(sentence.words).encode("utf-8", "surrogatepass") for sentence in sentences)
-    return fold(torch.tensor(list(map(zlib.crc32, texts)), device=device), signed(seed))
+    texts = (plain_form("\0".join(sentence.words)) for sentence in sentences)
+    sums = torch.tensor([zlib.crc32(text.encode("utf-8", "surrogatepass")) for text in texts])
+    return upload(fold(sums, signed(seed)), device)
 
 
 def alike(
     lengths: dict[int, int], search: Search, grammar: Grammar, runtime: Runtime
-) -> Iterator[list[int]]:
+) -> Iterator[Sequence[int]]:
     """The keys of `lengths`, in batches with little padding and a bound on their memory."""
     population = getattr(registry.core(search), "population", 1)
     per_span = 8 if runtime.backend == "numba" else grammar.host.symbols
     per_span *= getattr(search, "count", 1)
-    batch: list[int] = []
-    for index in sorted(lengths, key=lengths.__getitem__):
-        length = lengths[index]
-        cells = (len(batch) + 1) * length * (16 * population + per_span * length)
-        is_full = len(batch) == _MOST_SENTENCES or cells > _MOST_CELLS
-        if batch and (is_full or length > 1.4 * lengths[batch[0]] + 8):
-            yield batch
-            batch = []
-        batch.append(index)
-    if batch:
+    most_cells, most = (batch_size(x, runtime.device) for x in (_MOST_CELLS, _MOST_SENTENCES))
+    # The longest go first, so that the threads end together.
+    order, first = sorted(lengths, key=lengths.__getitem__, reverse=True), 0
+    while first < len(order):
+        longest = lengths[order[first]]
+        room = most_cells // (longest * (16 * population + per_span * longest))
+        near = order[first : first + max(1, min(room, most))]
+        batch = [index for index in near if longest <= 1.4 * lengths[index] + 8]
+        first += len(batch)
         yield batch

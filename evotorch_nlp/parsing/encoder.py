@@ -1,6 +1,6 @@
 """The span network in integers, which makes its scores the same in every batch and on every device.
 
-Products are taken in float64, where integers of this size are exact.
+The torch definition takes products in float64, where integers of this size are exact.
 """
 
 from functools import cached_property
@@ -10,9 +10,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from evotorch_nlp_kernels.cpu import simd
-from evotorch_nlp_kernels.cpu.parsing import recurrent as kernels
-from evotorch_nlp_kernels.cpu.parsing.recurrent import (
+from evotorch_nlp_kernels.cpu.parsing import layers as kernels
+from evotorch_nlp_kernels.cpu.parsing.layers import (
+    ACTIVE_BITS,
     CELL_SHIFT,
     GATE_BITS,
     MOST_INPUT,
@@ -25,25 +25,30 @@ from evotorch_nlp_kernels.cpu.parsing.recurrent import (
     TANH,
     WEIGHT_BITS,
 )
+from evotorch_nlp_kernels.cpu.simd import tiles
 
+from ..evolve.devices import upload
 from ..evolve.fixed import NAT
 from ..storage import Tensors
 from .network import LAYERS, Network
 from .problem import arrays
 
+LABEL_UNIT = NAT >> STATE_BITS
+
 _STATE, _WEIGHT = 1 << STATE_BITS, 1 << WEIGHT_BITS
 _DIRECTIONS = ("forward", "backward")
 _SWEEPS = [f"{direction}{layer}" for layer in range(LAYERS) for direction in _DIRECTIONS]
+_DENSE = ("ends", "pair", "hidden", "names")
+_RECTIFIED = ("ends", "hidden")
+"""These dense layers read fences. The other two read their outputs."""
+_COARSER = STATE_BITS - ACTIVE_BITS
 _MOST_ODDS = 64 * NAT
 
 
 def quantise(network: Network) -> Tensors:
     """An `Encoder`'s tensors."""
     found = {name: weight.cpu() for name, weight in network.state_dict().items()}
-    layers = {
-        name: (found[f"{name}.weight"], found[f"{name}.bias"])
-        for name in ("ends", "pair", "hidden", "names")
-    }
+    layers = {name: (found[f"{name}.weight"], found[f"{name}.bias"]) for name in _DENSE}
     for i, name in enumerate(_SWEEPS):
         weight, state, bias, more = (
             found[f"layers.{i // 2}.{part}_l0{'_reverse' * (i % 2)}"]
@@ -63,18 +68,39 @@ class Encoder:
     """It has the layers of `Network`. Each has a `weight [inputs, outputs]` and a `bias`."""
 
     def __init__(self, tensors: Tensors) -> None:
-        self._tensors = tensors
-        self._exact = {name: x.double() for name, x in tensors.items() if "." in name}
+        self._tensors, device = tensors, tensors["embeddings"].device
+        self._curves = [upload(torch.from_numpy(x).long(), device) for x in (SIGMOID, TANH)]
+
+    @cached_property
+    def _exact(self) -> Tensors:
+        return {name: x.double() for name, x in self._tensors.items() if name.endswith(".weight")}
 
     @cached_property
     def _tiles(self) -> dict[str, Any]:
-        return {name: simd.tiles(self._tensors[f"{name}.weight"].numpy()) for name in _SWEEPS}
+        """A sweep has one matrix for its inputs, and one for its state."""
+        found: dict[str, Any] = {}
+        for name in (*_SWEEPS, *_DENSE):
+            weight = self._tensors[f"{name}.weight"].numpy()
+            cut = -(weight.shape[1] // 4)
+            is_sweep = name in _SWEEPS
+            found[name] = (tiles(weight[:cut]), tiles(weight[cut:])) if is_sweep else tiles(weight)
+        return found
 
-    def _sums(self, name: str, x: Tensor) -> Tensor:
-        return (x.double() @ self._exact[f"{name}.weight"]).add_(self._exact[f"{name}.bias"])
+    def _product(self, name: str, x: Tensor) -> Tensor:
+        return (x.double() @ self._exact[f"{name}.weight"]).int()
 
-    def _layer(self, name: str, x: Tensor) -> Tensor:
-        return self._sums(name, x).div_(_WEIGHT).round_()
+    def _dense(self, name: str, x: Tensor, has_kernels: bool) -> Tensor:
+        """int16 with ACTIVE_BITS after the point if it is rectified, or int32 with STATE_BITS."""
+        bias, shift = self._tensors[f"{name}.bias"], WEIGHT_BITS + _COARSER
+        if name not in _RECTIFIED:
+            bias, shift = bias >> _COARSER, WEIGHT_BITS - _COARSER
+        bias = bias + (1 << shift - 1)
+        if has_kernels:
+            sums = kernels.dense(self._tiles[name], *arrays(bias, x.flatten(0, -2)), shift)
+            y = torch.from_numpy(sums).view(*x.shape[:-1], len(bias))
+        else:
+            y = (self._product(name, x) + bias) >> shift
+        return y.clamp_(0, MOST_INPUT).short() if name in _RECTIFIED else y
 
     def _sweep(self, name: str, given: Tensor, lengths: Tensor, has_kernels: bool) -> Tensor:
         """One direction of one layer: `[B, L, width]` int16, zero past each length."""
@@ -82,7 +108,7 @@ class Encoder:
         if has_kernels:
             weights, parts = self._tiles[name], arrays(bias, given, lengths)
             return torch.from_numpy(kernels.sweep(weights, *parts, backward=backward))
-        sigmoid, tanh = (torch.from_numpy(x).to(given.device).long() for x in (SIGMOID, TANH))
+        sigmoid, tanh = self._curves
 
         def look(table: Tensor, values: Tensor, shift: int = SUM_SHIFT) -> Tensor:
             return table[(values >> shift).clamp(-REACH, REACH - 1) + REACH]
@@ -90,20 +116,23 @@ class Encoder:
         states = given.new_zeros(*given.shape[:2], len(bias) // 4)
         state = cell = states[:, 0].long()
         for at in range(given.shape[1])[:: -1 if backward else 1]:
-            sums = self._sums(name, torch.cat([given[:, at], state], 1)).long()
+            sums = self._product(name, torch.cat([given[:, at], state], 1)) + bias
             enter, keep, offer, show = sums.chunk(4, 1)
+            is_inside = at < lengths[:, None]
             cell = look(sigmoid, keep) * cell + look(sigmoid, enter) * look(tanh, offer)
-            cell = (cell >> GATE_BITS) * (at < lengths[:, None])
+            cell = (cell >> GATE_BITS) * is_inside
             shown = look(sigmoid, show) * look(tanh, cell, CELL_SHIFT)
-            state = ((shown + (1 << OUTPUT_SHIFT - 1)) >> OUTPUT_SHIFT) * (at < lengths[:, None])
+            state = ((shown + (1 << OUTPUT_SHIFT - 1)) >> OUTPUT_SHIFT) * is_inside
             states[:, at] = state
         return states
 
     def fences(self, rows: Tensor, lengths: Tensor, has_kernels: bool) -> Tensor:
         """`[B, L + 1, 2 width]` from embedding rows `[B, L + 2, F]` and `lengths [B]`."""
         table = self._tensors["embeddings"]
-        x = table.index_select(0, rows.flatten()).unflatten(0, rows.shape)
-        x = x.sum(2, dtype=torch.int16).clamp_(-MOST_INPUT, MOST_INPUT)
+        x, *others = (table.index_select(0, feature) for feature in rows.flatten(0, 1).T)
+        for other in others:
+            x += other
+        x = x.clamp_(-MOST_INPUT, MOST_INPUT).unflatten(0, rows.shape[:2])
         for layer in range(LAYERS):
             forward, backward = (
                 self._sweep(f"{name}{layer}", x, lengths + 2, has_kernels) for name in _DIRECTIONS
@@ -111,13 +140,14 @@ class Encoder:
             x = torch.cat([forward, backward], -1)
         return torch.cat([forward[:, :-1], backward[:, 1:]], -1)
 
-    def spans(self, fences: Tensor) -> Tensor:
+    def spans(self, fences: Tensor, has_kernels: bool) -> Tensor:
         """`[B, first, end]`: the log odds of a phrase, as scores."""
-        starts, ends = self._layer("ends", fences).relu_().chunk(2, -1)
-        odds = self._layer("pair", starts) @ pad(ends, (0, 1), value=_STATE).mT
-        return odds.mul_(NAT / _STATE**2).round_().clamp_(-_MOST_ODDS, _MOST_ODDS).long()
+        starts, ends = self._dense("ends", fences, has_kernels).chunk(2, -1)
+        pairs = self._dense("pair", starts, has_kernels).double()
+        odds = (pairs @ pad(ends, (0, 1), value=1 << ACTIVE_BITS).double().mT).long()
+        return odds.mul_(NAT >> STATE_BITS + ACTIVE_BITS).clamp_(-_MOST_ODDS, _MOST_ODDS)
 
-    def labels(self, starts: Tensor, ends: Tensor) -> Tensor:
-        """`[M, labels]`: each label's score, from the fences of M phrases."""
-        hidden = self._layer("hidden", torch.cat([starts, ends], -1)).relu_()
-        return self._layer("names", hidden).long() * (NAT // _STATE)
+    def labels(self, starts: Tensor, ends: Tensor, has_kernels: bool) -> Tensor:
+        """`[..., labels]`: each label's score in LABEL_UNITs, from the fences around phrases."""
+        hidden = self._dense("hidden", torch.cat([starts, ends], -1), has_kernels)
+        return self._dense("names", hidden, has_kernels)

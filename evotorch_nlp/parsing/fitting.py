@@ -12,6 +12,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
 from torch.nn.utils.rnn import pad_sequence
 
 from ..corpus.ptb import Analysis
+from ..evolve.devices import upload
 from ..progress import reporting
 from .grammar import Label
 from .network import Network
@@ -63,26 +64,35 @@ def _batches(
 def _judge(network: Network, batch: list[Example], recipe: Recipe) -> tuple[Tensor, Tensor]:
     """The loss, and the numbers of phrases that are right and that are found or wanted."""
     device = network.embeddings.device
-    rows = pad_sequence([example.rows for example in batch], True).to(device)
-    lengths = torch.tensor([len(example.rows) - 2 for example in batch], device=device)
+    rows = upload(pad_sequence([example.rows for example in batch], True), device)
+    lengths = upload(torch.tensor([len(example.rows) - 2 for example in batch]), device)
     place = torch.arange(rows.shape[1], device=device)
     if network.training:
         rows[..., 0] *= network.kept(recipe.word_dropout, *rows.shape[:2])
         rows[..., -1] *= network.kept(recipe.tag_dropout, *rows.shape[:2])
     rows[..., 0].masked_fill_((place == 0) | (place > lengths[:, None]), GAP_ROW)
-    counts = torch.tensor([len(example.phrases) for example in batch], device=device)
-    owner = torch.repeat_interleave(counts)
-    start, end, label = torch.cat([example.phrases for example in batch]).to(device).unbind(1)
+    counts = torch.tensor([len(example.phrases) for example in batch])
+    owner = upload(torch.repeat_interleave(counts), device)
+    start, end, label = upload(torch.cat([example.phrases for example in batch]), device).unbind(1)
 
     fences = network.fences(rows, recipe.dropout)
     odds, names = network.spans(fences), network.labels(fences[owner, start], fences[owner, end])
     is_span = (place[:-1, None] < place[:-1]) & (place[:-1] <= lengths[:, None, None])
     wanted = torch.zeros_like(odds)
-    wanted[owner, start, end] = 1
+    wanted[owner, start, end] = odds.new_ones(())
     loss = binary_cross_entropy_with_logits(odds, wanted, is_span.float(), reduction="sum")
     loss = loss + cross_entropy(names, label, ignore_index=-1, reduction="sum")
     right = ((odds[owner, start, end] > 0) & (names.argmax(-1) == label)).sum()
     return loss / recipe.tokens, torch.stack([right, ((odds > 0) & is_span).sum() + len(label)])
+
+
+def _clip(network: Network) -> None:
+    """Hold the gradient's norm to one."""
+    gradients = [weight.grad for weight in network.parameters() if weight.grad is not None]
+    norm = torch.stack([gradient.norm() for gradient in gradients]).norm()
+    scale = (1 / (norm + 1e-6)).clamp(max=1)
+    for gradient in gradients:
+        gradient.mul_(scale)
 
 
 def fit(
@@ -111,7 +121,7 @@ def fit(
                 optimiser.param_groups[0]["lr"] = recipe.rate * share
                 optimiser.zero_grad()
                 _judge(network, batch, recipe)[0].backward()
-                torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0, foreach=True)
+                _clip(network)
                 optimiser.step()
             if dev and 3 * epoch > 2 * epochs:
                 score = _score(network.eval(), dev, recipe)

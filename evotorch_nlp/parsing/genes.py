@@ -135,8 +135,9 @@ def cross(problem: Problem, parents: Tensor, words: Tensor) -> tuple[Tensor, Ten
     first, count, word = parents[..., FIRST], parents[..., COUNT], words[..., None, None]
     around = (first <= word) & (word < first + count) & (count > 1) & (parents[..., DEPTH] > 1)
     by_width = _by_slot(count, around, problem.terminals.shape[1], NONE)
-    marks = at_rows(parents, by_width.clamp(min=0))[..., [FIRST, SYMBOL]]
-    shared = (by_width >= 0).all(2) & (marks[:, :, 0] == marks[:, :, 1]).all(-1)
+    genes = at_rows(parents, by_width.clamp(min=0))
+    is_same = genes[:, :, 0] == genes[:, :, 1]
+    shared = (by_width >= 0).all(2) & is_same[..., FIRST] & is_same[..., SYMBOL]
     found, width = shared.max(-1)
     rows = by_width.gather(-1, width[..., None, None].expand(-1, -1, 2, 1))
     rows = torch.where(found[..., None, None], rows, NONE)

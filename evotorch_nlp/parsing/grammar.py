@@ -16,6 +16,7 @@ from evotorch_nlp_kernels.cpu.parsing import chart
 from evotorch_nlp_kernels.cpu.parsing.genes import Rules
 from evotorch_nlp_kernels.cpu.parsing.growth import Wheels
 
+from ..evolve.devices import upload
 from ..evolve.fixed import NAT
 
 MOST_WORDS = 300
@@ -112,14 +113,14 @@ class Grammar:
         arrays = parent, left, right, score, top, bottom, chain_score, marked, by_top, *starts
         scalars = symbols + 1, start, least - NAT
         self.host = Rules(*scalars, *arrays)
-        self.rules = Rules(*scalars, *(torch.from_numpy(x).to(device) for x in arrays))
+        self.rules = Rules(*scalars, *(upload(torch.from_numpy(x), device) for x in arrays))
         self.labels = np.fromiter((chain.label for chain in ordered), object, len(ordered))
         self._terminals = terminals
         self._wheels: Wheels | None = None
 
     @cached_property
     def index(self) -> chart.Index:
-        return chart.index(self.host)
+        return chart.index(self.host, self._terminals)
 
     def openers(self, terminal: int) -> np.ndarray:
         """`[symbols]` bool: those that can begin with the terminal."""
@@ -136,13 +137,15 @@ class Grammar:
         """What the papers' growth draws from, for spans of up to `length` words."""
         wheels = self._wheels
         if wheels is None or len(wheels.fits) <= length:
-            wheels = self._wheels = _wheels(self.rules, self._terminals, length)
+            rules = Rules(*self.host[:3], *map(torch.from_numpy, self.host[3:]))
+            found = _wheels(rules, self._terminals, length)
+            wheels = self._wheels = Wheels(*(upload(x, self.rules.top.device) for x in found))
         return wheels
 
 
 def _weights(scores: Tensor) -> Tensor:
-    weights = np.rint(np.exp(scores.cpu().numpy() / NAT) * (1 << 16)).clip(1).astype(np.int64)
-    return torch.from_numpy(weights).to(scores.device)
+    weights = np.rint(np.exp(scores.numpy() / NAT) * (1 << 16))
+    return torch.from_numpy(weights.clip(1).astype(np.int64))
 
 
 def _wheels(rules: Rules, terminals: int, length: int) -> Wheels:

@@ -4,6 +4,8 @@
 `keys [B, M]` holds each individual's random key.
 """
 
+from functools import cache
+
 import torch
 from torch import Tensor
 
@@ -23,6 +25,7 @@ from evotorch_nlp_kernels.cpu.parsing.growth import (
     Wheels,
 )
 
+from ..evolve.devices import upload
 from ..evolve.fixed import log
 from ..evolve.keys import fold, roulette
 from .genes import at_spans, expand
@@ -37,8 +40,13 @@ def _split(weights: Tensor, keys: Tensor, rows: Tensor) -> Tensor:
     return 1 + roulette(weights, _bits(keys, rows, SPLIT_DRAW)[..., None])[..., 0]
 
 
-def _weights(table: Tensor, lags: Tensor) -> Tensor:
-    return table[(lags >> STEP_BITS).clamp(0, len(table) - 1)]
+@cache
+def _table(device: torch.device) -> Tensor:
+    return upload(torch.from_numpy(WEIGHTS), device)
+
+
+def _weights(lags: Tensor) -> Tensor:
+    return _table(lags.device)[(lags >> STEP_BITS).clamp(0, len(WEIGHTS) - 1)]
 
 
 def inside(problem: Problem, guide: Tensor) -> Tensor:
@@ -48,7 +56,7 @@ def inside(problem: Problem, guide: Tensor) -> Tensor:
     """
     if problem.has_kernels:
         return torch.from_numpy(kernels.inside(*arrays(guide, problem.lengths)))
-    size, table = guide.shape[1], torch.from_numpy(WEIGHTS).to(guide.device)
+    size = guide.shape[1]
     sums = guide.new_zeros(len(guide), 3, size, size)
     place = torch.arange(size, device=guide.device)
     for width in range(1, size):
@@ -57,7 +65,7 @@ def inside(problem: Problem, guide: Tensor) -> Tensor:
             k = first[:, None] + place[1:width]
             parts = sums[:, AS_LEFT, first[:, None], k] + sums[:, AS_RIGHT, k, end[:, None]]
             top = parts.amax(-1)
-            total = _weights(table, top[..., None] - parts).sum(-1)
+            total = _weights(top[..., None] - parts).sum(-1)
             sums[:, INSIDE, first, end] = top + log(total) - log(torch.full_like(top, CERTAIN))
         sums[:, :INSIDE, first, end] = sums[:, INSIDE:, first, end] + guide[:, first, end].mT
     return sums * problem.spans()[:, None]
@@ -71,7 +79,6 @@ def by_guide(problem: Problem, sums: Tensor, parents: Tensor, rows: Tensor, keys
     if problem.has_kernels:
         given = arrays(sums, parents, rows, keys)
         return torch.from_numpy(kernels.by_guide(problem.grammar.host, *given))
-    table = torch.from_numpy(WEIGHTS).to(sums.device)
 
     def choose(gene: Tensor, at: Tensor, width: int) -> tuple[Tensor, Tensor, Tensor]:
         none, first = torch.full_like(at, NONE), gene[..., FIRST, None]
@@ -80,7 +87,7 @@ def by_guide(problem: Problem, sums: Tensor, parents: Tensor, rows: Tensor, keys
         k, end = first + torch.arange(1, width, device=at.device), first + width
         lags = at_spans(sums[:, INSIDE], first, end) - at_spans(sums[:, AS_LEFT], first, k)
         lags -= at_spans(sums[:, AS_RIGHT], k, end)
-        return none, none, _split(_weights(table, lags), keys, at)
+        return none, none, _split(_weights(lags), keys, at)
 
     copies = parents[:, None].expand(-1, rows.shape[1], -1, -1)
     return expand(problem.grammar.rules, copies, rows, choose)

@@ -5,11 +5,13 @@ same features serve for training and for use, and stored models depend on them.
 """
 
 from collections.abc import Sequence
+from functools import cache
 
 import torch
 from torch import Tensor
 from torch.nn.functional import cross_entropy, embedding, pad
 
+from ..evolve.devices import upload
 from ..evolve.fixed import NAT
 
 UNIT = 1 << 8
@@ -27,9 +29,14 @@ def _size(tags: int) -> int:
     return min(max(tags + 1, len(_WIDTHS) + 1) ** 2, _MOST_ROWS)
 
 
+@cache
+def _widths(device: torch.device) -> Tensor:
+    return upload(torch.tensor(_WIDTHS), device)
+
+
 def _rows(tags: Tensor, first: Tensor, end: Tensor, width: Tensor, count: int) -> list[Tensor]:
     """Each feature's row in its own table. `tags [..., N]` has `count` beyond a sentence."""
-    width = torch.bucketize(width.contiguous(), width.new_tensor(_WIDTHS))
+    width = torch.bucketize(width.contiguous(), _widths(width.device))
     earlier, before, opening, second = (tags[..., first + step] for step in (0, 1, 2, 3))
     closing, after = tags[..., end + 1], tags[..., end + 2]
     pairs = [
@@ -59,6 +66,7 @@ def fit(
     children: Sequence[Sequence[tuple[int, int, int]]],
     count: int,
     seed: int,
+    device: torch.device,
 ) -> Tensor:
     """Weights `[F, rows, 2]` int16. `children` has each sentence's (first, end, side)."""
     tags, parts = [], [torch.zeros(3, 0, dtype=torch.int64)]
@@ -69,20 +77,23 @@ def fit(
         first, end = torch.triu_indices(*sides.shape, 2)
         parts.append(torch.stack([first + len(tags), end + len(tags), sides[first, end]]))
         tags += [count, count, *sentence]
-    spans, chain = torch.cat(parts, 1), torch.tensor([*tags, count, count])
+    spans, chain = (
+        upload(x, device) for x in (torch.cat(parts, 1), torch.tensor([*tags, count, count]))
+    )
     generator = torch.Generator().manual_seed(seed % (1 << 63))
-    weights = torch.zeros(_FEATURES * _size(count), 2, requires_grad=True)
-    offsets = torch.arange(_FEATURES) * _size(count)
+    weights = torch.zeros(_FEATURES * _size(count), 2, device=device, requires_grad=True)
+    offsets = torch.arange(_FEATURES, device=device) * _size(count)
     optimiser = torch.optim.Adagrad([weights], _RATE, initial_accumulator_value=1)
     steps = -(-spans.shape[1] // _BATCH)
     with torch.enable_grad():
         for _ in range(max(_EPOCHS, _LEAST_STEPS // steps) if steps else 0):
-            for batch in torch.randperm(spans.shape[1], generator=generator).split(_BATCH):
+            order = upload(torch.randperm(spans.shape[1], generator=generator), device)
+            for batch in order.split(_BATCH):
                 first, end, side = spans[:, batch]
                 rows = torch.stack(_rows(chain, first, end, end - first, count), 1) + offsets
                 logits = pad(embedding(rows, weights).sum(1), (0, 1))
                 optimiser.zero_grad()
                 cross_entropy(logits, side, reduction="sum").backward()
                 optimiser.step()
-    whole = (weights.detach() * UNIT / _TEMPERATURE).round().clamp(-32767, 32767)
+    whole = (weights.detach().cpu() * UNIT / _TEMPERATURE).round().clamp(-32767, 32767)
     return whole.short().view(_FEATURES, -1, 2)

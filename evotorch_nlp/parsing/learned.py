@@ -6,6 +6,8 @@ the spans that are phrases, and each of those then takes its best label.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
@@ -15,20 +17,21 @@ from torch import Tensor
 
 from evotorch_nlp_kernels.cpu.parsing.genes import CHAIN, COUNT, FIRST
 
-from ..corpus.ptb import Analysis, unescape
+from ..corpus.ptb import Analysis
+from ..evolve.devices import upload
 from ..evolve.fixed import NAT
-from ..evolve.runtime import Runtime
+from ..evolve.runtime import CPU, Runtime
 from ..storage import Config, Tensors
 from ..tagging.batch import encode
 from ..tagging.window import embedding_rows
-from .encoder import Encoder, quantise
+from .encoder import LABEL_UNIT, Encoder, quantise
 from .fitting import Example, Recipe, fit, labelled_spans
-from .grammar import Chain, Grammar, Label, Rule
+from .grammar import MOST_WORDS, Chain, Grammar, Rule
 from .network import Network
-from .problem import Problem, Tokens
+from .problem import Problem, Tokens, plain_form
 from .treebank import TreebankModel, analyses
 
-_SLOTS = [1, 2, 10]
+_SLOTS = 1, 2, 10
 """Of the tagger's spelling features: the word in small letters, its shape, its last 3 letters."""
 _COOLNESS = 2, 3
 """The guide is the fitness times this fraction, so that growth strays from the likeliest tree."""
@@ -45,18 +48,24 @@ _CHAINS = [
 
 
 class _Features:
-    """The embedding rows of some sentences: the spelling of each word, then its tag."""
+    """The embedding rows of some sentences: the spelling of each word, then its tag.
+
+    They are found on the host, so that only ids go up to a device.
+    """
 
     def __init__(self, sentences: Sequence[Tokens], runtime: Runtime) -> None:
         self.sentences = sentences
-        self.batch = encode([list(map(unescape, s.words)) for s in sentences], 1, runtime)
-        self.keys = self.batch.features.keys[:, _SLOTS]
+        host = runtime if runtime.device == CPU else Runtime(CPU, "numba")
+        batch = encode([sentence.words for sentence in sentences], 1, host)
+        self.batch = replace(batch, words=list(map(plain_form, batch.forms)))
+        self.types = batch.types
+        self.keys = torch.stack([self.batch.features.keys[:, slot] for slot in _SLOTS], 1)
 
     def rows(self, known: Tensor, tag_ids: dict[str, int]) -> Tensor:
         """`[N, F]`, with a gap around each sentence. An unknown tag has the row of no feature."""
-        ids = (tag_ids.get(tag, -1) for sentence in self.sentences for tag in sentence.tags)
-        tags = self.batch.scatter(ids, -1).to(known.device)
-        words = embedding_rows(known, self.keys)[self.batch.types.to(known.device)]
+        names = chain.from_iterable(sentence.tags for sentence in self.sentences)
+        tags = self.batch.scatter(map(tag_ids.get, names, repeat(-1)), -1)
+        words = embedding_rows(known, self.keys).index_select(0, self.types)
         return torch.cat([words, ((tags + 2 + len(known)) * (tags >= 0))[:, None]], 1)
 
 
@@ -73,8 +82,7 @@ def train(
         return _Features([Tokens(tree.words, tree.tags) for tree in trees], runtime)
 
     seen = features(treebank)
-    types = seen.batch.types.to(runtime.device)
-    keys, counts = seen.keys[types[types > 0]].unique(return_counts=True)
+    keys, counts = seen.keys[seen.types[seen.types > 0]].unique(return_counts=True)
     known = keys[(keys != 0) & (counts >= counts[keys != 0].max().clamp(max=2))]
     tag_ids = {tag: i for i, tag in enumerate(tagset)}
     labels = sorted({label for tree in treebank for label in labelled_spans(tree).values()})
@@ -82,7 +90,7 @@ def train(
 
     def examples(trees: Sequence[Analysis]) -> list[Example]:
         found = features(trees)
-        rows, made = found.rows(known, tag_ids).cpu(), []
+        rows, made = found.rows(known, tag_ids), []
         for start, tree in zip(found.batch.starts.tolist(), trees, strict=True):
             spans = [(*span, label_ids.get(x, -1)) for span, x in labelled_spans(tree).items()]
             phrases = torch.tensor(spans, dtype=torch.int64).view(-1, 3)
@@ -103,51 +111,62 @@ class LearnedModel(TreebankModel):
     def __init__(self, config: Config, tensors: Tensors, device: torch.device) -> None:
         super().__init__(config)
         self.grammar = Grammar(_RULES, _CHAINS, 4, 1, _REST, device)
-        self._known, self._encoder = tensors["keys"], Encoder(tensors)
-        labels = [*map(tuple, config["labels"]), ()]
-        self._labels = np.fromiter(labels, object, len(labels))
+        self._known = tensors["keys"]
+        layers = tensors.keys() - {"keys", "tagger"}
+        self._encoder = Encoder({name: upload(tensors[name], device) for name in layers})
+        labels = [(), *map(tuple, config["labels"])]
+        self.labels = np.fromiter(labels, object, len(labels))
 
     def problem(self, sentences: Sequence[Tokens], runtime: Runtime) -> Problem:
         features = _Features(sentences, runtime)
         rows = features.rows(self._known, self._tag_ids)
-        starts, lengths = (
-            x.to(rows.device) for x in (features.batch.starts, features.batch.lengths)
-        )
-        place = torch.arange(int(features.batch.lengths.max()) + 2, device=rows.device)
-        rows = rows[(starts[:, None] + place - 1).clamp(max=len(rows) - 1)]
-        fences = self._encoder.fences(rows, lengths, runtime.backend == "numba")
+        batch, has_kernels = features.batch, runtime.backend == "numba"
+        place = torch.arange(int(batch.lengths.max()) + 2)
+        rows = rows[(batch.starts[:, None] + place - 1).clamp(max=len(rows) - 1)]
+        rows, lengths = (upload(x, runtime.device) for x in (rows, batch.lengths))
+        fences = self._encoder.fences(rows, lengths, has_kernels)
+        bonus = self._encoder.spans(fences, has_kernels)
         words = lengths.new_full((len(lengths), len(place) - 2), _WORD)
-        return Problem(self.grammar, words, lengths, self._encoder.spans(fences), runtime, fences)
+        return Problem(self.grammar, words, lengths, bonus, runtime, fences)
 
     def guide(self, problem: Problem) -> Tensor:
         # A left child of several words must be a phrase. A right one may be a run of siblings.
         odds = (problem.bonus * _COOLNESS[0] // _COOLNESS[1]).triu(2)
         return torch.stack([odds, odds.clamp(min=0)], -1)
 
-    def _names(self, problem: Problem, sentence: Any, first: Any, end: Any) -> Tensor:
+    def _names(
+        self, problem: Problem, sentence: Tensor | int, first: Tensor, end: Tensor
+    ) -> Tensor:
         assert problem.fences is not None
-        return self._encoder.labels(problem.fences[sentence, first], problem.fences[sentence, end])
+        fences, size = problem.fences.flatten(0, 1), problem.fences.shape[1]
+        starts, ends = (fences.index_select(0, sentence * size + at) for at in (first, end))
+        return self._encoder.labels(starts, ends, problem.has_kernels)
 
-    def labels(self, problem: Problem, genes: Tensor) -> list[list[Label]]:
-        is_phrase = (self.grammar.rules.marked[genes[..., CHAIN]] > 0) & (genes[..., COUNT] > 0)
-        first, count = genes[is_phrase][:, [FIRST, COUNT]].unbind(1)
-        names = self._names(problem, is_phrase.nonzero()[:, 0], first, first + count)
-        ids = torch.full_like(is_phrase, -1, dtype=torch.int64)
-        return self._labels[ids.masked_scatter(is_phrase, names.argmax(1)).cpu().numpy()].tolist()
+    def label_ids(self, problem: Problem, genes: Tensor) -> Tensor:
+        first, count, chains = (genes[..., field].flatten() for field in (FIRST, COUNT, CHAIN))
+        is_phrase = (self.grammar.rules.marked[chains] > 0) & (count > 0)
+        rows = torch.arange(len(count), device=count.device)
+        if count.is_cpu:  # A device would have to wait for this shape, so it names every gene.
+            rows = rows[is_phrase]
+        names = self._names(problem, rows // genes.shape[1], first[rows], (first + count)[rows])
+        ids = torch.zeros_like(count, dtype=torch.int64).scatter(0, rows, 1 + names.argmax(1))
+        return (ids * is_phrase).view(genes.shape[:2])
 
     def fitness(self, trees: Sequence[Tree], runtime: Runtime) -> list[float]:
-        label_ids = {label: i for i, label in enumerate(self._labels)}
+        label_ids = {label: i for i, label in enumerate(self.labels[1:])}
 
         def one(tree: Analysis) -> float:
             spans = labelled_spans(tree)
-            if not spans or any(label not in label_ids for label in spans.values()):
-                return -math.inf if spans else 0.0
+            if len(tree.words) > MOST_WORDS or not label_ids.keys() >= set(spans.values()):
+                return -math.inf
+            if not spans:
+                return 0.0
             problem = self.problem([Tokens(tree.words, tree.tags)], runtime)
             phrases = [(*span, label_ids[label]) for span, label in spans.items()]
-            first, end, label = torch.tensor(phrases, device=runtime.device).unbind(1)
-            names = self._names(problem, 0, first, end)
+            first, end, label = upload(torch.tensor(phrases), runtime.device).unbind(1)
+            names = self._names(problem, 0, first, end).long()
             lags = names.amax(1) - names.gather(1, label[:, None])[:, 0]
-            return int((problem.bonus[0, first, end] - lags).sum()) / NAT
+            return int((problem.bonus[0, first, end] - lags * LABEL_UNIT).sum()) / NAT
 
         return list(map(one, analyses(trees)))
 

@@ -8,6 +8,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import embedding, pad
 
+from ..evolve.devices import upload
+
 LAYERS = 2
 
 
@@ -35,7 +37,7 @@ class Network(nn.Module):
         nn.init.constant_(self.pair.bias[-1:], -2)
 
     def kept(self, rate: float, *shape: int) -> Tensor:
-        return (torch.rand(shape, generator=self.generator) >= rate).to(self.embeddings.device)
+        return upload(torch.rand(shape, generator=self.generator) >= rate, self.embeddings.device)
 
     def _drop(self, x: Tensor, rate: float) -> Tensor:
         """Dropout of `[B, L, D]`, with one mask for a whole sentence."""

@@ -3,8 +3,9 @@
 import math
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from functools import cached_property, partial
+from itertools import starmap
 from typing import Any
 
 import torch
@@ -14,33 +15,31 @@ from nltk.tree import Tree
 
 from .. import storage
 from ..atomic import replacing
-from ..corpus.ptb import unescape
 from ..evolve import registry
+from ..evolve.devices import Placed, route
 from ..evolve.fixed import IMPOSSIBLE
-from ..evolve.overlap import overlapped
 from ..evolve.record import Record
 from ..evolve.runtime import Runtime, survive_fork
 from ..evolve.search import Search
-from ..tagging.batch import groups
 from ..tagging.request import whole
 from ..tagging.tagger import Tagger
-from . import batches, training, trees
-from .grammar import MOST_WORDS
+from . import training, trees
 from .grammar_file import read_grammar
 from .learned import LearnedModel
 from .outcome import Outcome
 from .pcfg import PcfgModel
 from .problem import Model, Problem, Tokens
 from .report import record
-from .search import checked, solve
+from .request import Request, Sentence
+from .search import checked
 from .treebank import checked_trees
 from .written import WrittenModel, describe
 
-Sentence = Iterable[str] | Iterable[tuple[str, str]]
-Finish = Callable[[Problem, Outcome, list[Tokens]], Sequence[Any]]
 
-_MOST_TOKENS = 1 << 16
-_FOREIGN_SHARE = 0.3
+def _assemble(config: storage.Config, tensors: storage.Tensors, device: torch.device) -> Model:
+    if config["fitness"] == "grammar":
+        return WrittenModel(config, device)
+    return (LearnedModel if config["fitness"] == "learned" else PcfgModel)(config, tensors, device)
 
 
 class Parser(ParserI):
@@ -64,13 +63,7 @@ class Parser(ParserI):
         self.metadata: dict[str, str] = dict(config["metadata"])
         """Notes that are saved with the model, such as its licence."""
 
-        placed = {name: tensors[name].to(self.device) for name in tensors if name != "tagger"}
-        self._model: Model
-        if config["fitness"] == "grammar":
-            self._model = WrittenModel(config, self.device)
-        else:
-            kind = LearnedModel if config["fitness"] == "learned" else PcfgModel
-            self._model = kind(config, placed, self.device)
+        self._models = Placed(partial(_assemble, config, tensors), self._runtime)
 
     def __getstate__(self) -> dict[str, Any]:
         device, backend = self._asked
@@ -151,6 +144,10 @@ class Parser(ParserI):
         return storage.pack("parser", config | {"metadata": self.metadata}, tensors)
 
     @property
+    def _model(self) -> Model:
+        return self._models.home
+
+    @property
     def fitness_model(self) -> str:
         """One of "learned", "pcfg" and "grammar"."""
         return str(self._stored[0]["fitness"])
@@ -187,12 +184,11 @@ class Parser(ParserI):
         Each one's result depends only on its own tokens, the search and the seed. Where a written
         grammar lacks a word, only that sentence's iterator raises ValueError.
         """
+        request = self._request(sents, search, seed)
 
         def finish(problem: Problem, outcome: Outcome, group: list[Tokens]) -> list[Any]:
-            rows = (outcome.fitness > IMPOSSIBLE).nonzero()[:, 0]
-            parsed = [group[row] for row in rows.tolist()]
-            built = trees.build(self._model, problem.take(rows), outcome.genes[rows], parsed)
-            return list(map(dict(zip(rows.tolist(), built, strict=True)).get, range(len(group))))
+            is_parse = outcome.fitness > IMPOSSIBLE
+            return trees.build(request.model, problem, outcome.genes, is_parse, group)
 
         def answer(sentence: Tokens, tree: Tree | None) -> Iterator[Tree]:
             if tree is None and (refusal := self._model.refusal(sentence.words)):
@@ -201,7 +197,7 @@ class Parser(ParserI):
             if tree is not None:
                 yield tree
 
-        return iter([answer(*result) for result in self._run(sents, search, seed, finish)])
+        return iter(list(starmap(answer, request.run(finish))))
 
     def evolve(
         self,
@@ -216,16 +212,17 @@ class Parser(ParserI):
         """
         if whole("nbest", nbest) < 1:
             raise ValueError(f"nbest must be at least 1, not {nbest}")
+        request = self._request(sentences, search, seed)
 
         def finish(problem: Problem, outcome: Outcome, group: list[Tokens]) -> list[Any]:
-            rows = torch.arange(len(group), device=self.device)[:, None]
+            rows = torch.arange(len(group), device=request.runtime.device)[:, None]
             return [
-                record(self._model, problem.take(row), outcome.take(row), sentence, int(nbest))
+                record(request.model, problem.take(row), outcome.take(row), sentence, int(nbest))
                 for row, sentence in zip(rows, group, strict=True)
             ]
 
         records: list[Record[Tree | None]] = []
-        for sentence, found in self._run(sentences, search, seed, finish):
+        for sentence, found in request.run(finish):
             if refusal := self._model.refusal(sentence.words):
                 warnings.warn(refusal, stacklevel=2)
             found = found or Record(None, -math.inf, [], [], 0, 0, [-math.inf])
@@ -239,7 +236,8 @@ class Parser(ParserI):
     def fitness(self, trees: Iterable[Tree]) -> list[float]:
         """The fitness of each tree in nats, or minus infinity if the model cannot make it."""
         survive_fork()
-        return self._model.fitness(checked_trees(trees), self._runtime)
+        runtime = self._runtime.for_job(0)
+        return self._models.on(runtime).fitness(checked_trees(trees), runtime)
 
     @cached_property
     def _tagger(self) -> Tagger:
@@ -254,49 +252,13 @@ class Parser(ParserI):
         """What stands in for a parse. A written grammar has nothing to offer."""
         return self._model.root(trees.leaves(sentence)) if self._model.tagset else None
 
-    def _tagged(self, group: list[Tokens], seed: int) -> list[Tokens]:
-        if not self._model.tagset:
-            return [Tokens(sentence.words, ()) for sentence in group]
-        if bare := [i for i, sentence in enumerate(group) if sentence.words and not sentence.tags]:
-            words = (list(map(unescape, group[i].words)) for i in bare)
-            for i, pairs in zip(bare, self._tagger.tag_sents(words, seed=seed), strict=True):
-                group[i] = Tokens(group[i].words, [tag for _, tag in pairs])
-        known = set(self._model.tagset)
-        foreign = [tag for sentence in group for tag in sentence.tags if tag not in known]
-        if len(foreign) > _FOREIGN_SHARE * sum(len(sentence.tags) for sentence in group):
-            warnings.warn(
-                f"the parser does not know many of the tags, such as {foreign[0]!r:.40}: "
-                "give it bare words, or the tags of its treebank",
-                stacklevel=4,
-            )
-        return group
-
-    def _run(
-        self, sentences: Iterable[Sentence], search: Search | None, seed: int, finish: Finish
-    ) -> Iterator[tuple[Tokens, Any]]:
-        """Each sentence with what `finish` made of it, or with None if it was not searched."""
+    def _request(self, sentences: Iterable[Sentence], search: Search | None, seed: int) -> Request:
         survive_fork()
-        model, seed = self._model, whole("seed", seed)
-        chosen = self._search if search is None else checked(search)
-
-        def work(job: dict[int, Tokens], runtime: Runtime) -> Iterable[tuple[int, Any]]:
-            batch = list(job.values())
-            problem, keys = model.problem(batch, runtime), batches.keys(batch, seed, self.device)
-            outcome = solve(chosen, problem, partial(model.guide, problem), keys)
-            return zip(job, finish(problem, outcome, batch), strict=True)
-
-        for given in groups(sentences, _MOST_TOKENS):
-            group, lengths = self._tagged(list(map(batches.tokens, given)), seed), {}
-            for i, (words, _) in enumerate(group):
-                if len(words) > MOST_WORDS:
-                    warnings.warn(
-                        f"a sentence of {len(words):,} words is over the limit of {MOST_WORDS}, so "
-                        f"it gets {'a flat tree' if model.tagset else 'no parse'}: split it",
-                        stacklevel=3,
-                    )
-                elif words and not model.refusal(words):
-                    lengths[i] = len(words)
-            alike = batches.alike(lengths, chosen, model.grammar, self._runtime)
-            jobs = ({i: group[i] for i in batch} for batch in alike)
-            found = {i: x for done in overlapped(work, jobs, self._runtime) for i, x in done}
-            yield from ((sentence, found.get(i)) for i, sentence in enumerate(group))
+        chosen, seed = self._search if search is None else checked(search), whole("seed", seed)
+        if self.fitness_model == "learned":
+            sentences, runtime = route(sentences, self._runtime)
+        else:
+            # A device tries every rule on every span, so "auto" leaves rules to the CPU's kernels.
+            runtime = self._runtime.for_job(0)
+        model = self._models.on(runtime)
+        return Request(model, runtime, chosen, seed, lambda: self._tagger, sentences)

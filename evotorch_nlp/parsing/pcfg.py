@@ -7,6 +7,7 @@ right, remembering one sibling. Glue, at a heavy cost, joins what the rules cann
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import repeat
 from typing import Any
 
 import torch
@@ -15,6 +16,7 @@ from nltk.tree import Tree
 from torch import Tensor
 
 from ..corpus.ptb import Analysis, Node
+from ..evolve.devices import upload
 from ..evolve.fixed import NAT
 from ..evolve.runtime import Runtime
 from ..storage import Config, Tensors
@@ -65,7 +67,9 @@ def _children(tree: Analysis) -> list[tuple[int, int, int]]:
     ]
 
 
-def train(treebank: Sequence[Analysis], tagset: Sequence[str], seed: int) -> tuple[Config, Tensors]:
+def train(
+    treebank: Sequence[Analysis], tagset: Sequence[str], seed: int, device: torch.device
+) -> tuple[Config, Tensors]:
     counts = Counter(
         rule for tree in treebank for rule in _derivation(tree.root._replace(label=""), "")
     )
@@ -73,7 +77,7 @@ def train(treebank: Sequence[Analysis], tagset: Sequence[str], seed: int) -> tup
     ids = {symbol: i for i, symbol in enumerate(symbols)}
     rows = [(*[*map(ids.get, rule), -1][:3], count) for rule, count in counts.items()]
     tags = [[ids[(tag,)] for tag in tree.tags] for tree in treebank]
-    weights = guide.fit(tags, list(map(_children, treebank)), len(tagset), seed)
+    weights = guide.fit(tags, list(map(_children, treebank)), len(tagset), seed, device)
     rules = torch.tensor(sorted(rows), dtype=torch.int32)
     return {"symbols": symbols}, {"rules": rules, "guide": weights}
 
@@ -83,7 +87,7 @@ class PcfgModel(TreebankModel):
 
     def __init__(self, config: Config, tensors: Tensors, device: torch.device) -> None:
         super().__init__(config)
-        self._guide = tensors["guide"].int()
+        self._guide = upload(tensors["guide"], device).int()
         symbols: list[Symbol] = list(map(tuple, config["symbols"]))
         rows, totals = tensors["rules"].tolist(), Counter[int]()
         for parent, _, _, count in rows:
@@ -103,10 +107,11 @@ class PcfgModel(TreebankModel):
         names = [x[0] if len(x) == 2 and x != _START else None for x in symbols]
         chains = closure(rules, [*names, None], len(self.tagset), start)
         self.grammar = Grammar(rules, chains, glue + 1, len(self.tagset), start, device)
+        self.labels = self.grammar.labels
 
     def _known(self, tags: Sequence[str]) -> list[int]:
         """An unknown tag counts as the most frequent one."""
-        return [self._tag_ids.get(tag, 0) for tag in tags]
+        return list(map(self._tag_ids.get, tags, repeat(0)))
 
     def problem(self, sentences: Sequence[Tokens], runtime: Runtime) -> Problem:
         return Problem.plain(self.grammar, [self._known(s.tags) for s in sentences], runtime)

@@ -13,14 +13,22 @@ from torch import Tensor
 
 from evotorch_nlp_kernels.cpu.parsing.genes import CHAIN
 
+from ..corpus.ptb import unescape
+from ..evolve.devices import upload
 from ..evolve.runtime import Runtime
-from .grammar import Grammar, Label
+from ..tagging.spelling import normalise
+from .grammar import Grammar
 
 
 class Tokens(NamedTuple):
     words: Sequence[str]
     tags: Sequence[str]
     """Empty where the model reads none."""
+
+
+def plain_form(word: str) -> str:
+    """A word with its brackets unescaped, its accents composed and its apostrophes straight."""
+    return normalise(unescape(word))
 
 
 @dataclass(frozen=True)
@@ -41,10 +49,11 @@ class Problem:
     @classmethod
     def plain(cls, grammar: Grammar, terminals: Sequence[list[int]], runtime: Runtime) -> "Problem":
         """Sentences of terminal ids, with no bonus."""
-        lengths = torch.tensor(list(map(len, terminals)), device=runtime.device)
-        size = max(map(len, terminals)) + 1
-        bonus = lengths.new_zeros(len(lengths), size, size)
-        return cls(grammar, padded(terminals, 0).to(runtime.device), lengths, bonus, runtime)
+        width = max(map(len, terminals))
+        rows = [[len(row), *row, *[0] * (width - len(row))] for row in terminals]
+        table = upload(torch.from_numpy(np.array(rows, np.int64)), runtime.device)
+        bonus = table.new_zeros(len(table), width + 1, width + 1)
+        return cls(grammar, table[:, 1:].contiguous(), table[:, 0].contiguous(), bonus, runtime)
 
     @property
     def has_kernels(self) -> bool:
@@ -53,9 +62,9 @@ class Problem:
     @cached_property
     def openers(self) -> Tensor:
         """`[B, L, symbols]` bool: the symbols that can begin with each word."""
-        distinct, inverse = self.terminals.unique(return_inverse=True)
-        table = np.stack(list(map(self.grammar.openers, distinct.tolist())))
-        return torch.from_numpy(table).to(inverse.device)[inverse]
+        distinct, inverse = self.terminals.cpu().unique(return_inverse=True)
+        table = torch.from_numpy(np.stack(list(map(self.grammar.openers, distinct.tolist()))))
+        return upload(table, self.runtime.device)[upload(inverse, self.runtime.device)]
 
     def take(self, rows: Tensor) -> "Problem":
         return replace(
@@ -72,11 +81,6 @@ class Problem:
         return (place[:, None] < place) & (place <= self.lengths[:, None, None])
 
 
-def padded(rows: Sequence[list[int]], filler: int) -> Tensor:
-    width = max(map(len, rows))
-    return torch.from_numpy(np.array([row + [filler] * (width - len(row)) for row in rows], "i8"))
-
-
 def arrays(*tensors: Tensor) -> Iterable[np.ndarray[Any, Any]]:
     return (tensor.cpu().contiguous().numpy() for tensor in tensors)
 
@@ -85,6 +89,8 @@ class Model(ABC):
     """A fitness model."""
 
     grammar: Grammar
+    labels: np.ndarray[Any, Any]
+    """The `Label` that each of `label_ids` stands for."""
     tagset: Sequence[str] = ()
     """The tags that it was trained on. A model without any reads only words."""
 
@@ -112,6 +118,6 @@ class Model(ABC):
         """`[B, L + 1, L + 1, 2]`: the log odds of each span as a left and as a right child."""
         return problem.bonus.new_zeros(*problem.bonus.shape, 2)
 
-    def labels(self, problem: Problem, genes: Tensor) -> list[list[Label]]:
-        """The phrases that each gene of `[B, G, FIELDS]` stands for."""
-        return self.grammar.labels[genes[..., CHAIN].cpu().numpy()].tolist()
+    def label_ids(self, problem: Problem, genes: Tensor) -> Tensor:
+        """`[B, G]`: the phrases that each gene of `[B, G, FIELDS]` stands for."""
+        return genes[..., CHAIN].clamp(min=0)

@@ -15,6 +15,7 @@ from torch import Tensor
 from evotorch_nlp_kernels.cpu.parsing import chart as kernels
 from evotorch_nlp_kernels.cpu.parsing.genes import CHAIN, COUNT, FIELDS, FIRST, NONE
 
+from ..evolve.devices import upload
 from ..evolve.fixed import IMPOSSIBLE, NAT
 from ..evolve.record import Record
 from .genes import score
@@ -78,12 +79,12 @@ def _ranked(
             for lag, chain, k, a, b in zip(*(column.tolist() for column in columns), strict=True)
         )
 
-    order = count()
+    order, length = count(), int(problem.lengths)
     queue: list[tuple[int, int, list[int]]] = [(0, next(order), [0])]
     while queue:
         lag, _, ranks = heapq.heappop(queue)
         raised = len(ranks) - 1
-        goals, chains, stack = list[Goal](), list[int](), [(0, int(problem.lengths), rules.start)]
+        goals, chains, stack = list[Goal](), list[int](), [(0, length, rules.start)]
         while stack:
             row, ways = len(goals), options(*stack[-1])
             ranks += [0] * (row > raised)
@@ -111,7 +112,7 @@ def _rivals(problem: Problem, outcome: Outcome, wanted: int) -> tuple[Tensor, li
         first, end, _ = np.array(goals).T
         table[: len(goals), [FIRST, COUNT, CHAIN]] = np.stack([first, end - first, chains], 1)
     best = int(outcome.fitness)
-    return torch.from_numpy(tables).to(outcome.genes.device), [best - lag for *_, lag in found]
+    return upload(torch.from_numpy(tables), outcome.genes.device), [best - lag for *_, lag in found]
 
 
 def record(
@@ -129,8 +130,9 @@ def record(
     # Derivations that differ only in hidden symbols are one tree, with the best of their scores.
     distinct: dict[tuple[tuple[str, int, int], ...], tuple[Tree, float]] = {}
     shares = defaultdict[tuple[str, int, int], float](float)
-    trees = build(model, copies, tables, [sentence] * len(tables))
+    trees = build(model, copies, tables, copies.lengths > 0, [sentence] * len(tables))
     for place, (tree, fitness) in enumerate(zip(trees, scores, strict=True)):
+        assert tree is not None
         parts = tuple(constituents(tree))
         if parts not in distinct:
             distinct[parts] = tree, fitness / NAT

@@ -53,17 +53,17 @@ def train(
     if not any(tree.phrases for tree in treebank):
         raise ValueError("there is no phrase to train on: give trees such as (NP (DT a) (NN day))")
     shared = conventions(treebank)
+    runtime = runtime.for_job(sum(len(tree.words) for tree in treebank))
     if fitness == "pcfg":
-        config, tensors = pcfg.train(treebank, shared["tagset"], seed)
+        config, tensors = pcfg.train(treebank, shared["tagset"], seed, runtime.device)
     else:
         config, tensors = learned.train(
             treebank, held_out, shared["tagset"], seed, runtime, progress, recipe or Recipe()
         )
     if tagger is None:
         tagged = (list(zip(map(unescape, x.words), x.tags, strict=True)) for x in treebank)
-        tagger = Tagger.train(
-            tagged, seed=seed, device=runtime.device, backend=runtime.backend, progress=progress
-        )
+        device, backend = runtime.asked
+        tagger = Tagger.train(tagged, seed=seed, device=device, backend=backend, progress=progress)
     if isinstance(tagger, Tagger):
         tensors["tagger"] = torch.frombuffer(bytearray(tagger._pack()), dtype=torch.uint8)
     else:

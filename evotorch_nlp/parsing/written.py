@@ -15,7 +15,7 @@ from ..evolve.fixed import NAT
 from ..evolve.runtime import Runtime
 from ..storage import Config
 from .grammar import Grammar, Rule, closure, log_score
-from .problem import Model, Problem, Tokens
+from .problem import Model, Problem, Tokens, plain_form
 from .treebank import checked_trees
 
 Item = tuple[bool, str]
@@ -71,6 +71,7 @@ class WrittenModel(Model):
                 self._scores[head, body] = log_score(probability or 1 / choices[head])
         words = sorted({name for _, body, _ in self._rules for is_word, name in body if is_word})
         self._words = {word: i for i, word in enumerate(words)}
+        self._spellings = {plain_form(word): word for word in words}
         ids: dict[Hashable, int] = {(True, word): i for word, i in self._words.items()}
         names: list[str | None] = [None] * len(words)
 
@@ -91,16 +92,23 @@ class WrittenModel(Model):
         start = number((False, self._start), self._start)
         chains = closure(list(rules), names, len(words), start)
         self.grammar = Grammar(rules, chains, len(names), len(words), start, device)
+        self.labels = self.grammar.labels
+
+    def _spelled(self, word: str) -> str:
+        """The word as the rules have it, where they differ only as `plain_form` allows."""
+        if word in self._words or not isinstance(word, str):
+            return word
+        return self._spellings.get(plain_form(word), word)
 
     def refusal(self, words: Sequence[str]) -> str | None:
-        unknown = list(dict.fromkeys(word for word in words if word not in self._words))
+        unknown = list(dict.fromkeys(x for x in words if self._spelled(x) not in self._words))
         if not unknown:
             return None
         listed = ", ".join(map(quoted, unknown[:5])) + ", ..." * (len(unknown) > 5)
         return f"the grammar does not cover {listed}: give each word a rule"
 
     def problem(self, sentences: Sequence[Tokens], runtime: Runtime) -> Problem:
-        terminals = [[self._words[word] for word in sentence.words] for sentence in sentences]
+        terminals = [[self._words[self._spelled(word)] for word in s.words] for s in sentences]
         return Problem.plain(self.grammar, terminals, runtime)
 
     def root(self, nodes: list[Any]) -> Tree:
@@ -110,7 +118,10 @@ class WrittenModel(Model):
         def one(tree: Tree) -> float:
             total, stack = 0 if tree.label() == self._start else -math.inf, [tree]
             for node in stack:
-                body = tuple((False, x.label()) if isinstance(x, Tree) else (True, x) for x in node)
+                body = tuple(
+                    (False, x.label()) if isinstance(x, Tree) else (True, self._spelled(x))
+                    for x in node
+                )
                 total += self._scores.get((node.label(), body), -math.inf)
                 stack += [child for child in node if isinstance(child, Tree)]
             return total / NAT

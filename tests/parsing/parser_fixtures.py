@@ -41,6 +41,10 @@ def sentences(kind):
     return odd + [tagged(tree) for tree in treebank(4, seed=5)]
 
 
+def trees(parser, given, search=None, seed=0):
+    return [next(found, None) for found in parser.parse_sents(given, search, seed)]
+
+
 def script(name):
     sys.path.insert(0, str(ROOT / "scripts"))
     try:

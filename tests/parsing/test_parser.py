@@ -10,7 +10,7 @@ import pytest
 import torch
 from forest import bracketings, tagged, treebank
 from nltk import Tree
-from parser_fixtures import KINDS, ROOT, sentences, small
+from parser_fixtures import KINDS, ROOT, sentences, small, trees
 
 from evotorch_nlp import CHC, GA, Annealing, Exact, Islands, Parser, storage
 from evotorch_nlp.corpus.ptb import analyse, brackets
@@ -26,10 +26,6 @@ SEARCHES = [
     Islands(PAPERS, 3, 1, 2, "all", "fitness"),
 ]
 TRAINED = ["pcfg", "learned"]
-
-
-def trees(parser, given, search=None, seed=0):
-    return [next(found, None) for found in parser.parse_sents(given, search, seed)]
 
 
 @pytest.mark.parametrize("search", SEARCHES, ids=range(len(SEARCHES)))

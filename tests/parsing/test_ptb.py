@@ -51,10 +51,20 @@ def test_whatever_is_written_reads_back():
         assert read(text)[0].words == words
 
 
-def test_a_tree_deeper_than_the_call_stack():
-    text = "(S " * 5000 + "(N a)" + ")" * 5000
-    (sentence,) = read(text)
-    assert ptb.brackets(sentence.tree) == text and len(sentence.analysis.phrases) == 5000
+def nested(depth):
+    return "(S (N a) " * (depth - 1) + "(N b)" + ")" * (depth - 1)
+
+
+def test_trees_deeper_than_nltk_reads():
+    assert ptb.brackets(read(nested(499))[0].tree) == nested(499)
+    (sentence,) = read(nested(2000))
+    assert len(sentence.analysis.phrases) == 1999
+    with pytest.warns(UserWarning, match="over 499 deep"):
+        (again,) = read(text := ptb.brackets(sentence.tree))
+    assert Tree.fromstring(text).label() == "S"
+    assert (again.words, again.tags("xpos")) == (sentence.words, ["N"] * 2000)
+    with pytest.raises(ValueError, match=r"line 2: .* over 2,000 deep"):
+        read("\n" + nested(2001))
 
 
 def test_prose_in_brackets_is_not_a_tree():

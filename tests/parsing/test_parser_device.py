@@ -1,0 +1,119 @@
+"""The parser's torch definition on the simulated GPU."""
+
+from dataclasses import replace
+
+import pytest
+import torch
+from forest import treebank
+from parser_fixtures import KINDS, TINY, sentences, small, trees
+
+from evotorch_nlp import GA, Exact, Islands, Parser, storage
+from evotorch_nlp.evolve.runtime import LEAST_TOKENS, Runtime
+from evotorch_nlp.parsing import batches, guide, training
+
+SEARCHES = {
+    "guided": lambda n: Islands(GA(8, n, mutation=0.5), 2, 2, rule="fitness"),
+    "papers": lambda n: Islands(GA(8, n, mutation=0.5, shortcuts=False), 2, 2),
+}
+
+
+@pytest.fixture(params=KINDS)
+def kind(request):
+    """Training comes before the simulation, which is slow."""
+    small(request.param)
+    return request.param
+
+
+def load(kind, device="cuda", backend="auto"):
+    return Parser._open(small(kind)._pack(), kind, device, backend)
+
+
+def short(kind):
+    return [sentence[:4] for sentence in sentences(kind)]
+
+
+@pytest.mark.parametrize("search", SEARCHES.values(), ids=SEARCHES)
+def test_a_generation_neither_waits_nor_uploads(kind, gpu, search):
+    parser, given = load(kind), short(kind)
+    waits = gpu.waits_of(trees, parser, given, search(0))
+    launches, uploads = gpu.launches, gpu.uploads
+    gpu.reset()
+    found = trees(parser, given, search(2))
+    assert (gpu.waits, gpu.uploads) == (waits, uploads)
+    assert gpu.launches > launches
+    assert found == trees(small(kind), given, search(2))
+
+
+def test_a_batch_goes_up_as_ids_and_comes_back_as_one_tensor(kind, gpu):
+    parser, given = load(kind), short(kind)
+    assert len(gpu.waits_of(trees, parser, given, Exact())) == 1
+    assert gpu.downloads == [len(given) * 7]
+    assert all(is_pinned for _, is_pinned in gpu.uploads)
+    assert sum(size for size, _ in gpu.uploads) < 100 * sum(map(len, given))
+
+
+def test_records_and_fitness_are_those_of_the_cpu(kind, gpu):
+    def calls(parser):
+        searches = Exact(), GA(12, 1, shortcuts=False)
+        found = [parser.evolve(short(kind)[1:4], search, nbest=2) for search in searches]
+        return found, parser.fitness([found[0][0].best])
+
+    assert calls(load(kind)) == calls(small(kind))
+
+
+def test_memory_that_runs_out_halves_the_batch(kind, gpu):
+    parser, given, search = load(kind), short(kind) * 8, GA(4, 0)
+    gpu.waits_of(trees, parser, given, search)
+    gpu.largest = gpu.peak - 1
+    assert trees(parser, given, search) == trees(small(kind), given, search)
+    assert gpu.failures
+    gpu.largest = 16
+    with pytest.raises(MemoryError, match="even for one sentence"):
+        trees(parser, given, search)
+
+
+def test_batches_follow_the_free_memory(gpu):
+    def count(free):
+        gpu.free, lengths = free, dict.fromkeys(range(2000), 20)
+        grammar, runtime = small("grammar")._model.grammar, Runtime.choose("cuda")
+        return len(list(batches.alike(lengths, GA(), grammar, runtime)))
+
+    assert count(1 << 26) > 3 * count(1 << 29) > 9 * count(1 << 33)
+
+
+def test_auto_gives_the_device_only_large_jobs_of_a_learned_model(kind, gpu):
+    parser, one = load(kind, "auto"), short(kind)[-1]
+    expected = trees(parser, [one], Exact())
+    assert (parser.device.type, gpu.launches, gpu.uploads) == ("cuda", 0, [])
+    copies, gpu.free = LEAST_TOKENS // len(one) + 1, 1 << 34
+    assert trees(parser, [one] * copies, Exact()) == expected * copies
+    assert bool(gpu.launches) == (kind == "learned")
+
+
+@pytest.mark.filterwarnings("ignore:PyTorch was compiled without cuDNN")
+@pytest.mark.parametrize("fitness", ["pcfg", "learned"])
+def test_training_runs_on_the_device_and_its_model_loads_anywhere(gpu, fitness, monkeypatch):
+    def train(steps):
+        monkeypatch.setattr(guide, "_LEAST_STEPS", steps)
+        gpu.reset()
+        golds, recipe = treebank(5), replace(TINY, least_steps=steps)
+        runtime = Runtime.choose("cuda")
+        stored = training.train(golds, fitness, None, 0, "en-xpos", runtime, False, recipe)
+        return storage.pack("parser", *stored), gpu.launches, len(gpu.waits)
+
+    train(3)
+    (_, few, waits), (data, many, as_many) = train(3), train(6)
+    assert many > 1.3 * few and waits == as_many
+    on_cpu, on_gpu = (Parser._open(data, fitness, device, "auto") for device in ("cpu", "cuda"))
+    assert on_gpu.device == torch.device("cuda:0")
+    assert trees(on_cpu, short(fitness), Exact()) == trees(on_gpu, short(fitness), Exact())
+
+
+@pytest.mark.parametrize("device", ["cpu", pytest.param("cuda", marks=pytest.mark.cuda)])
+def test_backend_triton_runs_the_torch_definition(kind, device):
+    pytest.importorskip("triton")
+    if device == "cpu" and torch.cuda.is_available():
+        pytest.skip("Triton's interpreter is off where there is a GPU")
+    parser = load(kind, device, "triton")
+    for search in (None, SEARCHES["papers"](2)):
+        assert trees(parser, short(kind), search) == trees(small(kind), short(kind), search)
