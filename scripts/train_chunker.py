@@ -15,10 +15,10 @@ from nltk.tree import Tree
 
 from evotorch_nlp import storage
 from evotorch_nlp.atomic import replacing
+from evotorch_nlp.chunking.network import default_recipe
 from evotorch_nlp.chunking.training import train
 from evotorch_nlp.corpus.iob import labels_of
 from evotorch_nlp.evolve.runtime import Runtime
-from evotorch_nlp.tagging.recipe import Recipe
 
 LICENCE = "CC BY-SA 4.0"
 CREDIT = (
@@ -129,7 +129,7 @@ def main() -> None:
     rng = random.Random(0)
     sentences = [respelled(sentence, rng.random() < PENN_SHARE) for sentence in sentences]
     dev = options.dev and [respelled(base_phrases(tree)) for tree in read_trees(options.dev)]
-    recipe = replace(Recipe.sized(sum(map(len, sentences))), least_count=2, case_share=0.04)
+    recipe = replace(default_recipe(sum(map(len, sentences))), least_count=2, case_share=0.04)
     config, tensors = train(
         sentences, "learned", "bigram", dev, 0, Runtime.choose("cpu"), True, recipe
     )

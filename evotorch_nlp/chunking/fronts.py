@@ -25,7 +25,7 @@ class Part(NamedTuple):
 
 
 def _undominated(points: Array) -> Array:
-    """The rows of `points [M, 2]` that are on their front, the first of equals, by falling intra."""
+    """The rows on the front of `points [M, 2]`, the first of equals, by falling intra."""
     order = np.lexsort((-points[:, 1], -points[:, 0]))
     inter = points[order, 1]
     return order[np.r_[True, inter[1:] > np.maximum.accumulate(inter)[:-1]]]

@@ -21,7 +21,7 @@ from .objectives import Objectives, pooled_score
 
 
 class Genomes:
-    """B spans, padded to L genes. Individuals are labels `[B, P, L]`, with any past a span's end."""
+    """B spans, padded to L genes. Individuals are labels `[B, P, L]`; padding holds any."""
 
     def __init__(self, objectives: Objectives, lattice: Lattice, spans: Spans) -> None:
         self.objectives, self.lattice = objectives, lattice

@@ -3,14 +3,14 @@
 from ..storage import Tensors, section
 from ..tagging.window import WindowScorer
 from .batch import TaggedBatch
-from .ngrams import Ngrams
+from .ngrams import Ngrams, Templates
 from .objectives import Scores
 
 
 class LearnedModel:
-    def __init__(self, tensors: Tensors) -> None:
+    def __init__(self, templates: Templates, tensors: Tensors) -> None:
         self.window = WindowScorer(section("scorer", tensors))
-        self.ngrams = Ngrams(section("ngrams", tensors))
+        self.ngrams = Ngrams(templates, section("ngrams", tensors))
 
     def scores(self, batch: TaggedBatch) -> Scores:
         is_fused = batch.runtime.backend == "numba"

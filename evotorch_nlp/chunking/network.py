@@ -1,12 +1,13 @@
-"""The tagger's network as the chunker trains it: on tagged words, with n-grams, in blocks."""
+"""The learned model as it is trained: the tagger's network on tagged words, and n-grams."""
 
 from collections.abc import Callable
-from functools import cached_property
+from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import torch
 from torch import Tensor
-from torch.nn.functional import embedding_bag, one_hot, pad
+from torch.nn.functional import embedding_bag, pad
 
 from ..evolve.fixed import NAT
 from ..evolve.runtime import Runtime
@@ -21,9 +22,19 @@ from .ngrams import UNIT, default_templates, ngram_keys, ngram_rows
 
 BLOCK = 16
 _LEAST_COUNT = 2
-_NGRAM_RATE = 0.05
+_LEAST_KEPT = 20_000
+"""The strongest n-grams are stored: one for each position of the text, or this many."""
+_NGRAM_RATE = 0.15
 _NGRAM_DROPOUT = 0.3
+_NETWORK_SHARE = 0.4
+_PAIR_GAIN = 3
+"""Pair scores must grow larger than the optimiser's steps would carry them."""
 _FLOOR = 1e-12
+
+
+def default_recipe(words: int) -> Recipe:
+    """The tagger's, with a smaller network: the tags and the n-grams do much of its work."""
+    return replace(Recipe.sized(words), dimensions=32, hidden=128)
 
 
 class TaggedMaterial(Material):
@@ -34,66 +45,73 @@ class TaggedMaterial(Material):
         return encode_tagged(sentences, runtime)
 
 
-class ChunkNetwork(Network):
-    """Given both its neighbours, a chunk label is nearly certain and teaches little.
+def block_surprise(scores: Tensor, steps: Tensor, labels: Tensor) -> Tensor:
+    """Minus the log-likelihood of each block of labels, given the label on either side, summed.
 
-    So the loss is the likelihood of whole blocks of labels, given the label on either side.
+    For E models: `scores [E, M, T]`, the exponentials `steps [E, T + 1, T + 1]` of their pair
+    scores, and the true `labels [M + 2]`.
+    """
+    (models, size, gap), spare = scores.shape, -scores.shape[1] % BLOCK
+    # The last block is filled up with positions whose labels are given, as those of gaps are.
+    free = pad(labels[1:-1] != gap, (0, spare))[:, None]
+    labels = pad(labels, (0, spare), value=gap)
+    truth = (labels[:, None] == torch.arange(gap + 1, device=labels.device)).to(scores.dtype)
+    odds = pad((scores - scores.detach().amax(2, keepdim=True)).exp() + _FLOOR, (0, 1, 0, spare))
+    odds = torch.where(free, odds, truth[1:-1])
+
+    forward, totals = truth[:size:BLOCK].expand(models, -1, -1), []
+    for place in odds.unflatten(1, (-1, BLOCK)).unbind(2):
+        forward = forward.bmm(steps) * place
+        totals.append(forward.sum(2, keepdim=True))
+        forward = forward / totals[-1]
+    totals.append((forward.bmm(steps) * truth[BLOCK + 1 :: BLOCK]).sum(2, keepdim=True))
+    path = ((truth[:-1] @ steps) * truth[1:]).sum(2).log()
+    own = (odds * truth[1:-1]).sum(2).log()
+    given = own.sum() + path[:, :-1].sum() + path[:, BLOCK::BLOCK].sum()
+    return torch.cat(totals).log().sum() - given
+
+
+class ChunkNetwork(Network):
+    """Two models, each with its own pair table and loss, whose scores are averaged in the end.
+
+    Trained as one sum, each would leave to the other what that learned first, and chunk worse.
+    Given both its neighbours, a label is nearly certain and teaches little, so the loss is over
+    whole blocks of labels.
     """
 
     def __init__(
         self, material: Material, tags: int, recipe: Recipe, generator: torch.Generator
     ) -> None:
         super().__init__(material, tags, recipe, generator)
-        self.templates = default_templates()
-        keys, given = ngram_keys(material.batch, self.templates), slice(material.positions)
-        distinct, counts = keys[given][material.types[given] > 0].unique(return_counts=True)
+        self.valid = may_follow(tags, generator.device)
+        given = (material.types[: material.positions] > 0).nonzero()[:, 0]
+        templates = default_templates()
+        seen = [keys[given] for keys in ngram_keys(material.batch, templates)]
+        distinct, counts = torch.cat(seen).unique(return_counts=True)
         self.ngram_keys, counts = distinct[counts >= _LEAST_COUNT], counts[counts >= _LEAST_COUNT]
-        self.ngram_rows = ngram_rows(self.ngram_keys, keys).int()
+        columns = ngram_keys(material.batch, templates)
+        self.ngram_rows = torch.stack([ngram_rows(self.ngram_keys, c).int() for c in columns], 1)
         self.ngram_shown = pad((1 - _NGRAM_DROPOUT) * counts / (recipe.rarity + counts), (1, 0))
         self.ngrams = self._normal(0, 1 + len(counts), tags)
         self.ngram_squares = self._normal(0, len(self.ngrams))
 
-    @cached_property
-    def _valid(self) -> Tensor:
-        return may_follow(self.tags, self.generator.device)
-
     def _scores(self, words: Tensor, positions: Tensor, training: bool) -> Tensor:
+        """In training both models' scores `[2, M, T]`, and otherwise their average."""
         rows = self.ngram_rows[positions[2:-2]].long()
         if training:
             rows = rows * (self._uniform(*rows.shape) < self.ngram_shown[rows])
         added = embedding_bag(rows, self.ngrams, mode="sum").requires_grad_(training)
+        own = super()._scores(words, positions, training)
+        if not training:
+            return (added * (1 - _NGRAM_DROPOUT)).lerp(own, _NETWORK_SHARE)
         self._used = rows, added
-        share = 1 if training else 1 - _NGRAM_DROPOUT
-        return super()._scores(words, positions, training) + share * added
+        return torch.stack([own, added])
 
     def _loss(self, scores: Tensor, tags: Tensor) -> Tensor:
-        together, alone = self._block_surprise(scores, tags[1:-1]), self._surprise(scores, tags)
-        return together.lerp(alone, self.recipe.alone_share) / len(scores)
-
-    def _block_surprise(self, scores: Tensor, labels: Tensor) -> Tensor:
-        """Minus the log-likelihood of all blocks of `scores [M, T]`, given `labels [M + 2]`."""
-        gap, spare = self.tags, -len(scores) % BLOCK
-        labels = torch.cat([labels, labels.new_full((spare,), gap)])
-        # The last block is filled up with positions whose labels are given, as those of gaps are.
-        free = pad(labels[1 : len(scores) + 1] != gap, (0, spare))[:, None]
-        truth = one_hot(labels, gap + 1).to(scores.dtype)
-        odds = pad(
-            (scores - scores.detach().amax(1, keepdim=True)).exp() + _FLOOR, (0, 1, 0, spare)
-        )
-        odds = torch.where(free, odds, truth[1:-1]).view(-1, BLOCK, gap + 1)
-        steps = self.weights["pairs"][0].exp() * self._valid
-
-        forward, totals = truth[:-2:BLOCK], []
-        for place in odds.unbind(1):
-            forward = (forward @ steps) * place
-            totals.append(forward.sum(1, keepdim=True))
-            forward = forward / totals[-1]
-        totals.append(((forward @ steps) * truth[BLOCK + 1 :: BLOCK]).sum(1, keepdim=True))
-        path = steps[labels[:-1], labels[1:]].log()
-        own = odds.flatten(0, 1).gather(1, labels[1:-1, None]).log()
-        return (
-            torch.cat(totals).log().sum() - own.sum() - path[:-1].sum() - path[BLOCK::BLOCK].sum()
-        )
+        steps = (_PAIR_GAIN * self.weights["pairs"]).exp() * self.valid
+        together = block_surprise(scores, steps, tags[1:-1])
+        alone = self._surprise(scores[0], tags) + self._surprise(scores[1], tags)
+        return together.lerp(alone, self.recipe.alone_share) / scores.shape[1]
 
     def learn(self, positions: Tensor, pace: float) -> None:
         super().learn(positions, pace)
@@ -103,10 +121,13 @@ class ChunkNetwork(Network):
 
     @torch.no_grad()
     def stored(self) -> Tensors:
-        tensors = super().stored()
-        weights = self.ngrams[1:] * ((1 - _NGRAM_DROPOUT) * NAT / UNIT)
-        weights = weights.round().clamp(-127, 127).to(torch.int8)
-        kept = weights.abs().amax(1) > 1
-        ngrams = {"keys": self.ngram_keys[kept].cpu(), "weights": weights[kept].cpu()}
-        ngrams["templates"] = self.templates
-        return tensors | {"pairs": tensors["pairs"][0]} | prefixed("ngrams", ngrams)
+        mixed, (own, others) = copy(self), _PAIR_GAIN * self.weights["pairs"]
+        mixed.weights = self.weights | {"pairs": others.lerp(own, _NETWORK_SHARE)}
+        mixed.weights |= {name: self.weights[name] * _NETWORK_SHARE for name in ("second", "bias")}
+        weights = self.ngrams * ((1 - _NETWORK_SHARE) * (1 - _NGRAM_DROPOUT) * NAT / UNIT)
+        weights = weights.round().clamp(-127, 127).to(torch.int8)[1:]
+        strongest = weights.int().square().sum(1).argsort(descending=True, stable=True)
+        kept = strongest[: max(self.material.positions, _LEAST_KEPT)].sort().values
+        ngrams = {"keys": self.ngram_keys[kept], "weights": pad(weights[kept], (0, 0, 1, 0))}
+        ngrams = {name: tensor.cpu() for name, tensor in ngrams.items()}
+        return Network.stored(mixed) | prefixed("ngrams", ngrams)

@@ -1,5 +1,9 @@
-"""Conjunctions of neighbouring words and tags, each with a score for every label."""
+"""Conjunctions of neighbouring words and tags, each with a score for every label.
 
+Stored models depend on how the keys are hashed.
+"""
+
+from collections.abc import Iterator
 from functools import cached_property
 
 import torch
@@ -7,7 +11,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from evotorch_nlp_kernels.cpu import ngrams as kernels
-from evotorch_nlp_kernels.cpu.window import directory
+from evotorch_nlp_kernels.cpu.ngrams import PARTS, REACH
 
 from ..evolve.fixed import NAT
 from ..evolve.keys import fold
@@ -16,66 +20,70 @@ from ..tagging.batch import Batch
 from ..tagging.learned import GAP
 from .batch import FOLDED, TAG
 
-UNIT = NAT // 32
+UNIT = NAT // 64
 """The score of one step of a stored weight."""
 
-_WORD, _TAG, _NOTHING = range(3)
-_FACTORS = fold(torch.zeros(3, dtype=torch.int64), torch.arange(3)) | 1
+Templates = list[list[int]]
+"""For each n-gram, its parts: 2 (offset + REACH), plus 1 for a tag. Unused parts are -1."""
+
 _PATTERNS = [
-    *("w-1 w0", "w0 w1", "w-2 w-1", "w1 w2", "w-1 t0", "t-1 w0", "w0 t1", "t0 w1"),
-    *("t-1 t0", "t0 t1", "t-2 t-1 t0", "t-1 t0 t1", "t0 t1 t2"),
-    *("t-2 w-1 t0", "t-1 w0 t1", "w0 t1 t2"),
+    *("w-2", "w-1", "w0", "w1", "w2", "t-1", "t0", "t1", "w0 t0"),
+    *("w-2 w-1", "w-1 w0", "w0 w1", "w1 w2", "w-1 t0", "t-1 w0", "w0 t1", "t0 w1"),
+    *("t-2 t-1", "t-1 t0", "t0 t1", "t1 t2", "t-2 w-1 t0", "t-1 w0 t1", "w0 t1 t2"),
+    *("t-4 t-3 t-2", "t-2 t-1 t0", "t-1 t0 t1", "t0 t1 t2", "t2 t3 t4", "t-1 t0 t3", "t-3 t0 t1"),
+    *("t-3 t-2 t-1 t0", "t-2 t-1 t0 t1", "t-1 t0 t1 t2", "t0 t1 t2 t3"),
 ]
 
 
-def default_templates() -> Tensor:
-    """`[C, 3, 2]`: for each part of each n-gram, its offset and what is read there."""
-    parts = [[(int(p[1:]), "wt".index(p[0])) for p in pattern.split()] for pattern in _PATTERNS]
-    return torch.tensor([[*row, (0, _NOTHING)][:3] for row in parts])
+def default_templates() -> Templates:
+    rows = ([2 * (int(p[1:]) + REACH) + (p[0] == "t") for p in row.split()] for row in _PATTERNS)
+    return [row + [-1] * (PARTS - len(row)) for row in rows]
 
 
 def _atoms(batch: Batch) -> Tensor:
-    return pad(batch.features.keys[:, [FOLDED, TAG]], (0, 1)).contiguous()
+    return batch.features.keys[:, [FOLDED, TAG]].contiguous()
 
 
-def ngram_keys(batch: Batch, templates: Tensor) -> Tensor:
-    """`[N, C]`: the hash of each template's n-gram at each position."""
+def ngram_keys(batch: Batch, templates: Templates) -> Iterator[Tensor]:
+    """For each template, the hash `[N]` of its n-gram at each position."""
     atoms = _atoms(batch)
-    atoms, size = atoms[pad(batch.types.to(atoms.device), (GAP, GAP))], len(batch.types)
-    keys = []
-    for number, template in enumerate(templates.tolist()):
-        parts = [atoms[GAP + offset : GAP + offset + size, what] for offset, what in template]
-        keys.append(fold((torch.stack(parts, 1) * _FACTORS.to(atoms.device)).sum(1), number))
-    return torch.stack(keys, 1)
+    types = pad(batch.types.to(atoms.device), (REACH, REACH)).unfold(0, 2 * REACH + 1, 1)
+
+    def hashed(part: int) -> Tensor:
+        place, offset = part // 2, part // 2 - REACH
+        seen = types[:, place]
+        if abs(offset) > GAP:  # What lies beyond a gap belongs to another sentence.
+            seen = seen * (types[:, place - GAP if offset > 0 else place + GAP] > 0)
+        return fold(atoms[:, part % 2], part)[seen]
+
+    parts = {part: hashed(part) for part in set().union(*templates) - {-1}}
+    for template in templates:
+        yield torch.stack([parts[part] for part in template if part >= 0]).sum(0)
 
 
 def ngram_rows(known: Tensor, keys: Tensor) -> Tensor:
     """Each key's place among the sorted `known` ones, counted from 1; else 0."""
-    at = torch.searchsorted(known, keys)
-    return (at + 1) * ((at < len(known)) & (pad(known, (0, 1))[at] == keys))
+    if not len(known):
+        return torch.zeros_like(keys)
+    at = torch.searchsorted(known, keys).clamp(max=len(known) - 1)
+    return (at + 1) * (known[at] == keys)
 
 
 class Ngrams:
-    """Its tensors: `templates [C, 3, 2]`, sorted `keys [R]`, and `weights [R, T]` int8."""
+    """Its tensors: sorted `keys [R]`, and `weights [1 + R, T]` int8, whose first row is zero."""
 
-    def __init__(self, tensors: Tensors) -> None:
-        self.templates, self.keys, self.weights = (
-            tensors[name] for name in ("templates", "keys", "weights")
-        )
+    def __init__(self, templates: Templates, tensors: Tensors) -> None:
+        self.templates, self.keys, self.weights = templates, tensors["keys"], tensors["weights"]
 
     @cached_property
     def _arrays(self) -> kernels.Ngrams:
-        keys, weights = self.keys.numpy(), self.weights.numpy()
-        templates = self.templates.numpy(), _FACTORS.numpy()
-        return kernels.Ngrams(*templates, keys, *directory(keys), weights, UNIT)
+        return kernels.arrange(self.templates, self.keys.numpy(), self.weights.numpy(), UNIT)
 
     def add_to(self, scores: Tensor, batch: Batch) -> None:
-        """Add to the tokens' `scores [N, T]` in place."""
+        """Add to `scores [N, T]` in place. What the gaps get means nothing."""
         if batch.runtime.backend == "numba":
             arrays = _atoms(batch).numpy(), batch.types.numpy(), scores.numpy()
             kernels.add_scores(self._arrays, *arrays, batch.runtime.threads)
             return
-        is_token = batch.types.to(scores.device) > 0
-        weights = pad(self.weights, (0, 0, 1, 0)).int() * UNIT
-        for rows in ngram_rows(self.keys, ngram_keys(batch, self.templates)).T:
-            scores += weights[rows * is_token]
+        for keys in ngram_keys(batch, self.templates):
+            scores.add_(self.weights[ngram_rows(self.keys, keys)], alpha=UNIT)

@@ -17,7 +17,8 @@ from .counts import READINGS, CountsModel, count
 from .examples import ChunkedSentences, split
 from .labels import label_names
 from .learned import LearnedModel
-from .network import ChunkNetwork, TaggedMaterial
+from .network import ChunkNetwork, TaggedMaterial, default_recipe
+from .ngrams import default_templates
 from .objectives import WEIGHT_ONE, WEIGHTS, Objectives
 from .searching import Model, Space, to_json
 
@@ -35,7 +36,7 @@ def assemble(config: Config, tensors: Tensors) -> tuple[Model, Objectives]:
             f"the model's scorer {config['scorer']!r} is newer than this version: "
             "upgrade evotorch-nlp"
         )
-    return LearnedModel(tensors), objectives
+    return LearnedModel(config["ngrams"], tensors), objectives
 
 
 def train(
@@ -65,8 +66,8 @@ def train(
     if fitness == "learned":
         if intra != READINGS[0]:
             warnings.warn("intra has no effect unless fitness is 'counts'", stacklevel=3)
-        config["scorer"] = "window"
-        recipe = recipe or Recipe.sized(sum(map(len, examples.words)))
+        config |= {"scorer": "window", "ngrams": default_templates()}
+        recipe = recipe or default_recipe(sum(map(len, examples.words)))
         kinds, late = (TaggedMaterial, ChunkNetwork), held_out if held_out.words else None
         tensors = trial = fit(examples, late, _ids(config), seed, runtime, progress, recipe, kinds)
     elif tags == [NO_TAG]:

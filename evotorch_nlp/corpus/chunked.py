@@ -60,9 +60,10 @@ def gold_labels(sentence: Sentence, label_column: int | None = None) -> list[str
 def triples(sentence: Sentence, column: str, label_column: int | None = None) -> list[Triple]:
     """A labelled sentence. Where the file has no parts of speech, each is `NO_TAG`."""
     labels, tags = gold_labels(sentence, label_column), sentence.tags(column)
-    if isinstance(sentence, ConllSentence):
-        if sentence.tag_column + 1 == (label_column or sentence.width):
-            tags = [None] * len(tags)
+    if isinstance(sentence, ConllSentence) and sentence.tag_column + 1 == (
+        label_column or sentence.width
+    ):
+        tags = [None] * len(tags)
     return list(zip(sentence.words, (tag or NO_TAG for tag in tags), labels, strict=True))
 
 
