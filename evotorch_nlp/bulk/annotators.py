@@ -1,9 +1,7 @@
 """A model with its search and seed, applied to sentences as the readers give them."""
 
-import gc
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from functools import cached_property
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -14,6 +12,7 @@ from ..corpus.iob import NO_TAG
 from ..corpus.ptb import TreeSentence
 from ..corpus.sentence import InputWarning, Sentence, Tags
 from ..corpus.tagsets import UNIVERSAL
+from .ambient import working
 from .job import Job, Stored
 
 if TYPE_CHECKING:
@@ -77,9 +76,13 @@ class ConfiguredTagger:
         self.search = _chosen(make_search, search, settings, self.tagger.search)
         self._seed = seed
 
+    def pairs(
+        self, sentences: list[list[str]], search: "Search | None" = None
+    ) -> list[list[tuple[str, str]]]:
+        return self.tagger.tag_sents(sentences, search=search or self.search, seed=self._seed)
+
     def tags(self, batch: Sequence[Sentence], search: "Search | None" = None) -> list[list[str]]:
-        words = [sentence.words for sentence in batch]
-        tagged = self.tagger.tag_sents(words, search=search or self.search, seed=self._seed)
+        tagged = self.pairs([sentence.words for sentence in batch], search)
         return [list(map(_TAG, pairs)) for pairs in tagged]
 
     def annotate(self, batch: Sequence[Sentence], confidence: bool) -> list[Annotation]:
@@ -90,6 +93,20 @@ class ConfiguredTagger:
             Annotation({self.column: list(map(_TAG, record.best))}, confidence=record.confidence)
             for record in records
         ]
+
+
+class Taggers:
+    """The annotator of `tag`: the job's tagger, and any that fills CoNLL-U's other column."""
+
+    def __init__(self, first: ConfiguredTagger, *others: ConfiguredTagger, job: Job) -> None:
+        self.first, self._others, self._confidence = first, others, job.confidence
+
+    def __call__(self, batch: Sequence[Sentence]) -> list[Annotation]:
+        found = self.first.annotate(batch, self._confidence)
+        for other in self._others:
+            pairs = zip(found, other.tags(batch), strict=True)
+            found = [Annotation({**own.tags, other.column: tags}) for own, tags in pairs]
+        return found
 
 
 class ConfiguredChunker:
@@ -194,9 +211,9 @@ class ConfiguredParser:
         for sentence in batch:
             found, problems = Annotation({}), list[str]()
             if len(sentence.words) > MOST_WORDS:  # Alone, so that its warning can be placed.
-                with warnings.catch_warnings(record=True, action="always") as caught:
+                with working() as caught:
                     found, _ = next(self._parse([_tokens(sentence, retag)], confidence))
-                problems = [str(warning.message) for warning in caught or ()]
+                problems = [message for _, message in caught]
             elif sentence.words:
                 found, reason = next(parsed)
                 problems = [reason] if found.tree is None else []
@@ -250,25 +267,5 @@ def open_annotator(job: Job) -> Annotator:
     if job.task == "chunk":
         chunker = ConfiguredChunker(job.model, *choices, job.tagger, None, both)
         return lambda batch: chunker.annotate(batch, job.confidence)
-    first = ConfiguredTagger(job.model, *choices)
-    others = [ConfiguredTagger(name, *choices) for name in partners(job.model) if both]
-
-    def annotate(batch: Sequence[Sentence]) -> list[Annotation]:
-        found = first.annotate(batch, job.confidence)
-        for other in others:
-            pairs = zip(found, other.tags(batch), strict=True)
-            found = [Annotation({**own.tags, other.column: tags}) for own, tags in pairs]
-        return found
-
-    return annotate
-
-
-@contextmanager
-def rare_collection() -> Iterator[None]:
-    """Collect cycles seldom: a batch makes many small containers, and none is in a cycle."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(1_000_000)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)
+    others = partners(job.model) if both else []
+    return Taggers(*(ConfiguredTagger(m, *choices) for m in [job.model, *others]), job=job)

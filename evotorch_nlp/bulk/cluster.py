@@ -7,7 +7,6 @@ import uuid
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import lru_cache
 from typing import Any
 
 try:
@@ -23,6 +22,10 @@ from .pools import Pool, in_order
 from .work import Outcome, Worker
 
 CONNECT_SECONDS = 5
+SILENCE_SECONDS = 60
+"""A scheduler that has answered before may be this slow, as it is when others keep it busy."""
+_SENDING_SECONDS = 600  # For the models to reach every worker.
+_POLL_SECONDS = 2
 _MOST_IN_FLIGHT = 256
 
 
@@ -32,17 +35,15 @@ class _Parcel(distributed.WorkerPlugin):
     def __init__(self, job: Job) -> None:
         self.job = job
 
-
-@lru_cache(2)
-def _worker(name: str) -> Worker:
-    parcel = distributed.get_worker().plugins[name]
-    assert isinstance(parcel, _Parcel)
-    return Worker(parcel.job)
+    def setup(self, worker: Any) -> None:
+        self.work = Worker(self.job)
 
 
 def _work(name: str, batch: bytes) -> bytes:
+    parcel = distributed.get_worker().plugins[name]
+    assert isinstance(parcel, _Parcel)
     # As bytes, since Dask would search any container for tasks of its own.
-    return pickle.dumps(_worker(name)(pickle.loads(batch)))
+    return pickle.dumps(parcel.work(pickle.loads(batch)))
 
 
 @contextmanager
@@ -53,11 +54,11 @@ def cluster_pool(job: Job, address: str) -> Iterator[Pool]:
         client = _connect(address)
         stack.callback(_leave, client, name)
         with _restated(address):
-            client.register_plugin(_Parcel(job), name=name)
+            _ask(client, client.register_plugin, _Parcel(job), name=name, seconds=_SENDING_SECONDS)
         window = _Window(client, address)
 
-        def submit(batch: Batch) -> Any:
-            return client.submit(_work, name, pickle.dumps(batch), pure=False)
+        def submit(batch: Batch) -> _Watched:
+            return _Watched(client.submit(_work, name, pickle.dumps(batch), pure=False), window)
 
         def work(batches: Iterable[Batch]) -> Iterator[Outcome | Exception]:
             failures: list[Exception] = []
@@ -87,10 +88,19 @@ def _connect(address: str) -> Any:
         ) from None
 
 
+def _ask(client: Any, method: Any, *arguments: Any, seconds: float = 0, **named: Any) -> Any:
+    """Call a client's method, which by itself would wait for ever."""
+
+    async def call() -> Any:  # In the client's own loop, its methods give coroutines.
+        return await method(*arguments, **named)
+
+    return client.sync(call, callback_timeout=seconds or SILENCE_SECONDS)
+
+
 def _leave(client: Any, name: str) -> None:
     with suppress(Exception):  # The scheduler may be gone.
         if client.status == "running":
-            client.unregister_worker_plugin(name)
+            _ask(client, client.unregister_worker_plugin, name, seconds=CONNECT_SECONDS)
     with suppress(Exception):
         client.close(timeout=CONNECT_SECONDS)
 
@@ -104,14 +114,28 @@ class _Window:
 
     def __call__(self) -> int:
         if time.monotonic() >= self._due:
-            before, self._workers = self._workers, len(self._client.nthreads())
-            self._due = time.monotonic() + 2
+            before, self._workers = self._workers, len(_ask(self._client, self._client.nthreads))
+            self._due = time.monotonic() + _POLL_SECONDS
             if before and not self._workers:
                 warnings.warn(
                     f"the scheduler {self._address} has no workers; waiting for one to join",
                     stacklevel=1,
                 )
         return min(2 * self._workers + 2, _MOST_IN_FLIGHT)
+
+
+class _Watched:
+    """A future that keeps an eye on the scheduler and its workers while it is waited for."""
+
+    def __init__(self, future: Any, look: _Window) -> None:
+        self._future, self._look, self.done = future, look, future.done
+
+    def result(self) -> Any:
+        while True:
+            try:  # A result that is ready has only to be fetched, which is not to be cut short.
+                return self._future.result(SILENCE_SECONDS if self.done() else _POLL_SECONDS)
+            except TimeoutError:
+                self._look()
 
 
 @contextmanager
@@ -122,6 +146,10 @@ def _restated(address: str) -> Iterator[None]:
     except distributed.KilledWorker:
         raise ConnectionError(
             "one batch ended several workers in a row; raise their --memory-limit"
+        ) from None
+    except TimeoutError:
+        raise ConnectionError(
+            f"the scheduler {address} has stopped answering; check that it runs"
         ) from None
     except ImportError as error:
         raise ConnectionError(

@@ -7,7 +7,8 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from queue import LifoQueue
 from typing import IO, Any, TypeVar, cast
 
@@ -18,6 +19,9 @@ from .work import Outcome, Worker
 Item = TypeVar("Item")
 Pool = Callable[[Iterable[Batch]], Iterator[Outcome | Exception]]
 """Gives each batch's outcome, in order, and reads only a few batches ahead."""
+
+_SWITCH_SECONDS = 0.0005
+"""How long a thread waits for the GIL, as it must after each kernel."""
 
 
 def cores() -> int:
@@ -51,11 +55,34 @@ def in_order(
 
 
 @contextmanager
-def local_pool(job: Job, count: int) -> Iterator[Pool]:
-    if count == 1:
-        worker = Worker(job)
+def own_pool(job: Job, may_overlap: bool) -> Iterator[Pool]:
+    """In this process. Of two batches at once, one's kernels hide the other's time in Python."""
+    worker = Worker(job)
+    if not (may_overlap and _overlap_pays(job)):
         yield lambda batches: map(worker, batches)
         return
+    import torch
+
+    with ExitStack() as undo:
+        undo.callback(torch.set_num_threads, torch.get_num_threads())
+        torch.set_num_threads((torch.get_num_threads() + 1) // 2)
+        undo.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_SWITCH_SECONDS)
+        threads = ThreadPoolExecutor(2)
+        undo.callback(threads.shutdown, cancel_futures=True)
+        yield lambda batches: in_order(partial(threads.submit, worker), batches, lambda: 3)
+
+
+def _overlap_pays(job: Job) -> bool:
+    if job.model is None or job.task == "parse":  # Its reading and writing are next to nothing.
+        return False
+    import torch
+
+    return torch.get_num_threads() > 1
+
+
+@contextmanager
+def process_pool(job: Job, count: int) -> Iterator[Pool]:
     processes = [_Process(job, environment) for environment in _environments(job, count)]
     idle: LifoQueue[_Process] = LifoQueue()
     for process in reversed(processes):

@@ -21,7 +21,7 @@ from .checkpoint import Plan, Progress
 from .job import Job, Stored
 from .output import check_output, open_output, refusal, side_files
 from .pieces import InputChanged, Inputs, Position, Reading
-from .pools import Pool, cores, in_order, local_pool
+from .pools import Pool, cores, in_order, own_pool, process_pool
 from .work import Outcome
 
 BATCH_CHARACTERS = {"tag": 1 << 20, "chunk": 1 << 19, "parse": 1 << 17}
@@ -52,11 +52,13 @@ def prepared(job: Job, inputs: Inputs, output: str | None) -> Job:
     )
 
 
-def open_pool(job: Job, workers: int, scheduler: str | None) -> AbstractContextManager[Pool]:
+def open_pool(
+    job: Job, workers: int, scheduler: str | None, may_overlap: bool = False
+) -> AbstractContextManager[Pool]:
     if not isinstance(workers, int) or workers < 1:
         raise ValueError(f"workers must be a whole number from 1 up, not {workers!r}")
     if scheduler is None:
-        return local_pool(job, workers)
+        return own_pool(job, may_overlap) if workers == 1 else process_pool(job, workers)
     if workers > 1:
         raise ValueError("a cluster has its own workers; give --workers or --scheduler, not both")
     from .cluster import cluster_pool
@@ -106,8 +108,10 @@ def run(
         inputs = stack.enter_context(closing(Inputs(files, reading, job.names, job.skip_bad)))
         job = prepared(job, inputs, output)
         sink = stack.enter_context(open_output(output, _plan(job, inputs), resume))
-        pool = stack.enter_context(open_pool(job, workers, scheduler))
         start = sink.progress
+        if start.skipped and not job.skip_bad:  # Adding it is how a run gets past a bad record.
+            raise refusal(str(output), "the --skip-bad")
+        pool = stack.enter_context(open_pool(job, workers, scheduler, may_overlap=True))
         steps = _steps(job, outcomes(job, inputs, start.position, pool), start)
         if compress := COMPRESSORS.get(split_suffix(output or "")[1]):
             steps = _compressed(steps, compress, stack)

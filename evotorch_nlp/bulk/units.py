@@ -59,11 +59,15 @@ def _read(piece: Piece, text: str, lines: int) -> list[Unit]:
             for sentence in unit.sentences:
                 sentence.line = unit.line
     # In most formats only a long line can pass a limit, and there seldom is one.
-    step = MAX_WORD_CHARACTERS // 2
-    has_long_line = any(text.find("\n", at - step, at) < 0 for at in range(step, len(text), step))
-    if has_long_line or piece.layout.format not in ("tokens", "tagged", "conll", "conllu"):
+    if has_long_line(text) or piece.layout.format not in ("tokens", "tagged", "conll", "conllu"):
         _check(chain.from_iterable(map(sentences_of, units)))
     return units
+
+
+def has_long_line(text: str) -> bool:
+    """If not, no line of the text has room for too long a word, or for too many."""
+    step = MAX_WORD_CHARACTERS // 2
+    return any(text.find("\n", at - step, at) < 0 for at in range(step, len(text), step))
 
 
 def _check(sentences: Iterable[Sentence]) -> None:

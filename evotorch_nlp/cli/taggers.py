@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from ..bulk.annotators import ConfiguredTagger, column_of, rare_collection
+from ..bulk.ambient import rare_collection
+from ..bulk.annotators import ConfiguredTagger, column_of
 from ..metrics.accuracy import Accuracy
 from .messages import report
 

@@ -44,13 +44,16 @@ def write_tagged(sentence: Sentence, tags: Tags, number: int) -> str:
     words, labels = sentence.words, first_tags(tags)
     if not words:
         return ""
-    _joined(sentence, words, "word")
-    if "/" in _joined(sentence, labels, "tag"):
-        bad = next(label for label in labels if "/" in label)
-        raise sentence.error(f"word/TAG cannot hold the tag {quoted(bad)}; use --to conllu")
     parts = ["", "/", "", " "] * len(words)
-    parts[0::4], parts[2::4], parts[-1] = words, labels, "\n"
-    return "".join(parts)
+    parts[0::4], parts[2::4] = words, labels
+    line = "".join(parts)
+    is_plain = line.count(" ") == line.count("/") == len(words) and line.isprintable()
+    if not (is_plain and all(words) and all(labels)):
+        _joined(sentence, words, "word")
+        if "/" in _joined(sentence, labels, "tag"):
+            bad = next(label for label in labels if "/" in label)
+            raise sentence.error(f"word/TAG cannot hold the tag {quoted(bad)}; use --to conllu")
+    return line[:-1] + "\n"
 
 
 def _joined(sentence: Sentence, items: Sequence[str], kind: str) -> str:
