@@ -75,7 +75,7 @@ def compare(
 def settled(tagger: Tagger, text: Text) -> list[float]:
     """The shares of tokens that pruning, enumeration and evolution decide."""
     counts = [0, 0]
-    request = tagger._request(GA())
+    request = tagger._request(tagger._runtime, GA())
     for job in request.jobs(text):
         solution = request.solve(job)
         lattice = request.model.space(job.batch, None, Keep.LIKELY)[1]
