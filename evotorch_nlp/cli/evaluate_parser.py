@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import cast
 
+from ..bulk.annotators import ConfiguredParser, open_parser
 from ..corpus.ptb import TreeSentence, analyse
 from ..metrics.brackets import Brackets
 from .files import STANDARD, batches
 from .messages import print_table
-from .parse import ConfiguredParser, open_parser
 from .taggers import rare_collection
 from .train_parser import read_trees
 

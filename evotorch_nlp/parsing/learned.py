@@ -117,16 +117,20 @@ class LearnedModel(TreebankModel):
         labels = [(), *map(tuple, config["labels"])]
         self.labels = np.fromiter(labels, object, len(labels))
 
-    def problem(self, sentences: Sequence[Tokens], runtime: Runtime) -> Problem:
+    def _rows(self, sentences: Sequence[Tokens], runtime: Runtime) -> tuple[Tensor, Tensor]:
+        """Embedding rows `[B, L + 2, F]` and lengths `[B]`, on the device."""
         features = _Features(sentences, runtime)
-        rows = features.rows(self._known, self._tag_ids)
-        batch, has_kernels = features.batch, runtime.backend == "numba"
+        batch, rows = features.batch, features.rows(self._known, self._tag_ids)
         place = torch.arange(int(batch.lengths.max()) + 2)
         rows = rows[(batch.starts[:, None] + place - 1).clamp(max=len(rows) - 1)]
-        rows, lengths = (upload(x, runtime.device) for x in (rows, batch.lengths))
+        return upload(rows.int(), runtime.device), upload(batch.lengths, runtime.device)
+
+    def problem(self, sentences: Sequence[Tokens], runtime: Runtime) -> Problem:
+        rows, lengths = self._rows(sentences, runtime)
+        has_kernels = runtime.backend == "numba"
         fences = self._encoder.fences(rows, lengths, has_kernels)
         bonus = self._encoder.spans(fences, has_kernels)
-        words = lengths.new_full((len(lengths), len(place) - 2), _WORD)
+        words = lengths.new_full((len(lengths), rows.shape[1] - 2), _WORD)
         return Problem(self.grammar, words, lengths, bonus, runtime, fences)
 
     def guide(self, problem: Problem) -> Tensor:

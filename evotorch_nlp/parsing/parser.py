@@ -250,7 +250,7 @@ class Parser(ParserI):
 
     def _flat(self, sentence: Tokens) -> Tree | None:
         """What stands in for a parse. A written grammar has nothing to offer."""
-        return self._model.root(trees.leaves(sentence)) if self._model.tagset else None
+        return self._model.root(trees.leaves([sentence])) if self._model.tagset else None
 
     def _request(self, sentences: Iterable[Sentence], search: Search | None, seed: int) -> Request:
         survive_fork()

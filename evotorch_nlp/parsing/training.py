@@ -17,7 +17,7 @@ from .treebank import analyses, conventions
 
 SEARCHES = {
     "learned": GA(population=8, generations=2, crossover=0.7, mutation=1.0),
-    "pcfg": GA(population=12, generations=2, crossover=0.7, mutation=1.0),
+    "pcfg": GA(population=12, generations=1, crossover=0.7, mutation=1.0),
     "grammar": GA(population=48, generations=6, crossover=0.3, mutation=1.0),
 }
 """The default search for each kind of model."""

@@ -1,34 +1,73 @@
-"""From gene tables to nltk trees."""
+"""From gene tables to nltk trees. A batch's nodes are made and linked with no loop in Python."""
 
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterable, Sequence
+from itertools import chain, compress, repeat
 from typing import Any
 
-import torch
+import numpy as np
 from nltk.tree import Tree
 from torch import Tensor
 
+from evotorch_nlp_kernels.cpu.jit import Array
 from evotorch_nlp_kernels.cpu.parsing.genes import COUNT
 
 from ..evolve.devices import download
-from .grammar import Label
 from .problem import Model, Problem, Tokens
 
 
-def leaves(sentence: Tokens) -> list[Any]:
-    if not sentence.tags:
-        return list(sentence.words)
-    return [Tree(tag, [word]) for word, tag in zip(*sentence, strict=True)]
+def empty_nodes(labels: Sequence[str]) -> list[Tree]:
+    """`Tree(label, [])` for each, without the checks that take most of the constructor's time."""
+    nodes = list(map(Tree.__new__, repeat(Tree, len(labels))))
+    deque(map(Tree.set_label, nodes, labels), 0)
+    return nodes
 
 
-def _nodes(words: list[Any], are_words: list[int], labels: list[Label]) -> list[Any]:
-    """In reverse preorder, a gene's children are the two latest results."""
-    stack: list[list[Any]] = []
-    for row in range(2 * len(words) - 2, -1, -1):
-        nodes = [words.pop()] if are_words[row] else stack.pop() + stack.pop()
-        for label in labels[row]:
-            nodes = [Tree(label, nodes)]
-        stack.append(nodes)
-    return stack[0]
+def link(parents: Iterable[Any], children: Iterable[Any]) -> None:
+    deque(map(list.append, parents, children), 0)
+
+
+def leaves(sentences: Sequence[Tokens]) -> list[Any]:
+    """The words of all the sentences, each under its tag if there are tags."""
+    words = chain.from_iterable(sentence.words for sentence in sentences)
+    nodes = empty_nodes(list(chain.from_iterable(sentence.tags for sentence in sentences)))
+    if not nodes:
+        return list(words)
+    link(nodes, words)
+    return nodes
+
+
+def _parents(ends: Array) -> Array:
+    """For nodes in preorder, each with the place where its subtree ends. A root's is undefined."""
+    place = np.arange(len(ends))
+    depths = place - np.bincount(ends, minlength=len(ends)).cumsum()[: len(ends)]
+    order = depths.astype(np.int32).argsort(kind="stable")
+    keys = (depths * len(ends) + place)[order]
+    parents = np.empty_like(order)
+    parents[order] = order[keys.searchsorted(keys - len(ends)) - 1]
+    return parents
+
+
+def _forests(labels: Array, counts: Array, words: list[Any]) -> list[list[Any]]:
+    """The outermost nodes of each tree, from its genes' labels and counts `[B, G]`."""
+    is_gene = counts > 0
+    is_first = np.broadcast_to(np.arange(counts.shape[1]) == 0, counts.shape)[is_gene]
+    names, counts = labels[is_gene].tolist(), counts[is_gene]
+    # In preorder, a gene gives a holder if it is a root, then its phrases, then perhaps its word.
+    sizes = is_first + np.fromiter(map(len, names), np.int64, len(names)) + (counts == 1)
+    stops = sizes.cumsum()
+    holders, word_places = (stops - sizes)[is_first], stops[counts == 1] - 1
+    ends = stops[np.arange(len(counts)) + 2 * counts - 2].repeat(sizes)
+    is_phrase = np.ones(len(ends), np.bool_)
+    is_phrase[holders] = is_phrase[word_places] = False
+    forests: list[list[Any]] = [[] for _ in holders]
+    phrases = empty_nodes(list(chain.from_iterable(map(reversed, filter(None, names)))))
+    nodes = np.empty(len(ends), object)
+    for places, made in ((holders, forests), (word_places, words), (is_phrase, phrases)):
+        nodes[places] = np.fromiter(made, object, len(made))
+    is_phrase[word_places] = True
+    link(nodes[_parents(ends)[is_phrase]].tolist(), nodes[is_phrase].tolist())
+    return forests
 
 
 def build(
@@ -36,15 +75,14 @@ def build(
 ) -> list[Tree | None]:
     """A tree for each parse in `genes [B, G, FIELDS]`, without the symbols of binarisation.
 
-    All that leaves the device is one number a gene: its label, and whether it is one word.
+    All that leaves the device is one number a gene, which holds its label and its count of words.
     """
-    codes = 2 * model.label_ids(problem, genes) + (genes[..., COUNT] == 1)
-    found = download(torch.where(is_parse[:, None], codes, -1), 2 * len(model.labels)).numpy()
-    tables = zip((found & 1).tolist(), model.labels[found >> 1].tolist(), strict=True)
-    return [
-        model.root(_nodes(leaves(sentence), *table)) if code >= 0 else None
-        for sentence, code, table in zip(sentences, found[:, 0].tolist(), tables, strict=True)
-    ]
+    base = problem.terminals.shape[1] + 1
+    codes = (base * model.label_ids(problem, genes).long() + genes[..., COUNT]) * is_parse[:, None]
+    ids, counts = np.divmod(download(codes, base * len(model.labels)).numpy(), base)
+    found = (counts[:, 0] > 0).tolist()
+    forests = iter(_forests(model.labels[ids], counts, leaves(list(compress(sentences, found)))))
+    return [model.root(next(forests)) if is_found else None for is_found in found]
 
 
 def constituents(tree: Tree) -> list[tuple[str, int, int]]:
