@@ -13,9 +13,10 @@ from torch import Tensor
 
 from evotorch_nlp_kernels.cpu.spelling import PREFIXES, SLOTS
 
+from ..evolve.devices import download, upload
 from ..evolve.keys import fold
 from ..evolve.runtime import Runtime
-from ..tagging.batch import Batch, lay_out
+from ..tagging.batch import Batch, _distinct, lay_out
 from ..tagging.learned import GAP
 from ..tagging.spelling import Features, features, normalise, spell
 
@@ -37,19 +38,26 @@ class TaggedBatch(Batch):
     """[V] int64: each type's index in `tags`."""
 
     @cached_property
+    def chain(self) -> Tensor:
+        """`types` on the device."""
+        return upload(self.types, self.runtime.device)
+
+    @cached_property
     def features(self) -> Features:
         """The word's own features, its tag, and some of the former joined with the latter."""
         keys, cases = features(spell(self.words), self.runtime)
         tags = fold(features(spell(self.tags), self.runtime).keys[:, :1], TAG)
-        tags = tags[self.tag_of.to(keys.device)]
-        joined = fold(keys[:, _WITH_TAG], tags)
+        tags = tags.index_select(0, upload(self.tag_of, keys.device))
+        joined = fold(torch.stack([keys[:, slot] for slot in _WITH_TAG], 1), tags)
         return Features(torch.cat([keys, tags, joined], 1), cases)
 
     def label(self, names: Sequence[str], labels: Tensor) -> list[list[Triple]]:
         """Extend each pair by the name of its label in `labels [N]`. Equal triples are shared."""
         types = self.types.numpy()
-        codes = types.astype(np.int64) * len(names) + labels.cpu().numpy() * (types > 0)
-        distinct, inverse = np.unique(codes, return_inverse=True)
+        codes = types.astype(np.int64) * len(names) + download(labels, len(names)).numpy() * (
+            types > 0
+        )
+        distinct, inverse = _distinct(codes, len(self.pairs) * len(names))
         pairs, tails = (part.tolist() for part in np.divmod(distinct, len(names)))
         endings = [(name,) for name in names]
         triples = map(add, map(self.pairs.__getitem__, pairs), map(endings.__getitem__, tails))

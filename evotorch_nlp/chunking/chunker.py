@@ -3,7 +3,8 @@
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import chain, islice
+from functools import partial
+from itertools import chain
 from typing import Any
 
 import torch
@@ -13,25 +14,22 @@ from nltk.tree import Tree
 
 from .. import storage
 from ..atomic import replacing
+from ..evolve.devices import Placed, route, upload
 from ..evolve.fixed import NAT
-from ..evolve.overlap import overlapped
 from ..evolve.runtime import Runtime
 from ..evolve.search import Search
-from ..tagging.request import MOST_TOKENS, whole
+from ..tagging.request import whole
 from . import searching
-from .batch import TaggedBatch, Triple
+from .batch import Triple
 from .examples import ChunkedSentences, as_tree, split
-from .inputs import batches
 from .labels import label_names
 from .objectives import WEIGHT_ONE
+from .request import Request
 from .searching import ChunkRecord, Space
 from .training import assemble, train
 
 Chunked = list[Triple]
 Tokens = Iterable[tuple[str, str]] | Iterable[str]
-
-_MOST_CELLS = 1 << 21
-"""Words times labels in a batch; or times individuals, where a population is kept."""
 
 
 class Chunker(ChunkParserI):
@@ -55,8 +53,7 @@ class Chunker(ChunkParserI):
         self._search = searching.from_json(self._config["search"])
         self.metadata: dict[str, str] = dict(self._config["metadata"])
         """Notes that are saved with the model, such as its licence."""
-        placed = {name: tensor.to(self.device) for name, tensor in self._tensors.items()}
-        self._model, self._objectives = assemble(self._config, placed)
+        self._models = Placed(partial(assemble, self._config, self._tensors), self._runtime)
 
     def __getstate__(self) -> dict[str, Any]:
         device, backend = self._asked
@@ -133,7 +130,7 @@ class Chunker(ChunkParserI):
     @property
     def weight(self) -> float:
         """A fitness is the intra-chunk objective plus this times the inter-chunk objective."""
-        return self._objectives.weight / WEIGHT_ONE
+        return int(self._config["weight"]) / WEIGHT_ONE
 
     @property
     def fitness_model(self) -> str:
@@ -163,14 +160,9 @@ class Chunker(ChunkParserI):
 
         Each sentence's result depends only on its own words and tags, the search and the seed.
         """
-        chosen, seed = self._chosen(search), whole("seed", seed)
-
-        def work(batch: TaggedBatch, runtime: Runtime) -> list[Chunked]:
-            space = self._space(replace(batch, runtime=runtime), seed)
-            return batch.label(self._names, space.solve(chosen)[0].symbols)
-
-        return list(
-            chain.from_iterable(overlapped(work, self._batches(tagged_sents), self._runtime))
+        chosen = self._chosen(search)
+        return self._request(tagged_sents, seed).run(
+            lambda space, _: space.batch.label(self._names, space.solve(chosen)[0].symbols)
         )
 
     def evolve(
@@ -181,14 +173,14 @@ class Chunker(ChunkParserI):
         nbest: int = 1,
     ) -> list[ChunkRecord[Chunked]]:
         """Like `chunk_sents`, with a record of each search and its Pareto front."""
-        chosen, seed = self._chosen(search), whole("seed", seed)
+        chosen = self._chosen(search)
         if whole("nbest", nbest) < 1:
             raise ValueError(f"nbest must be at least 1, not {nbest}")
-        results: list[ChunkRecord[Chunked]] = []
-        for batch in self._batches(sentences, getattr(chosen, "population", 1)):
-            records = self._space(batch, seed).records(chosen, int(nbest))
-            results += map(self._name, batch.sentences, records)
-        return results
+
+        def work(space: Space, _: int) -> Iterable[ChunkRecord[Chunked]]:
+            return map(self._name, space.batch.sentences, space.records(chosen, int(nbest)))
+
+        return self._request(sentences, seed).run(work, getattr(chosen, "population", 1))
 
     def fitness(self, sents: ChunkedSentences) -> list[float]:
         """The fitness of each given chunking, in nats."""
@@ -197,13 +189,14 @@ class Chunker(ChunkParserI):
             raise ValueError(
                 f"the model has no chunk type {min(foreign)[2:]!r}: it has {', '.join(self.types)}"
             )
-        scores: list[float] = []
-        given = map(ids.__getitem__, chain.from_iterable(examples.tags))
-        for batch in self._batches(examples.words):
-            labels = batch.scatter(islice(given, int(batch.lengths.sum())), len(ids))
-            objectives = self._space(batch, 0).measure(labels.to(self.device))
-            scores += (self._objectives.total(objectives).double() / NAT).tolist()
-        return scores
+
+        def work(space: Space, before: int) -> list[float]:
+            given = chain.from_iterable(examples.tags[before : before + len(space.batch.sentences)])
+            labels = space.batch.scatter(map(ids.__getitem__, given), len(ids))
+            objectives = space.measure(upload(labels, space.runtime.device))
+            return (space.objectives.total(objectives).double() / NAT).tolist()
+
+        return self._request(examples.words, 0).run(work)
 
     def parse(self, tokens: Tokens) -> Tree:
         """One sentence's chunk tree. For many, `parse_sents` is far faster."""
@@ -233,12 +226,10 @@ class Chunker(ChunkParserI):
     def _chosen(self, search: Search | None) -> Search:
         return self._search if search is None else searching.checked(search)
 
-    def _batches(self, sentences: Iterable[Any], individuals: int = 1) -> Iterator[TaggedBatch]:
-        size = min(MOST_TOKENS, _MOST_CELLS // max(len(self._names), individuals))
-        return batches(sentences, self._tags, size, self._runtime)
-
-    def _space(self, batch: TaggedBatch, seed: int) -> Space:
-        return Space(self._model, self._objectives, batch, seed)
+    def _request(self, sentences: Iterable[Any], seed: int) -> Request:
+        seed = whole("seed", seed)
+        sentences, runtime = route(sentences, self._runtime)
+        return Request(*self._models.on(runtime), self._tags, runtime, seed, sentences)
 
     def _name(self, pairs: Any, record: ChunkRecord[list[int]]) -> Any:
         def named(entries: list[tuple[list[int], Any]]) -> list[Any]:

@@ -8,6 +8,7 @@ from torch.nn.functional import pad
 
 from evotorch_nlp_kernels.cpu.chunk_genome import CERTAIN
 
+from ..evolve.devices import upload
 from ..evolve.fixed import NAT
 from ..storage import Tensors
 from .batch import TaggedBatch
@@ -25,7 +26,7 @@ def _tag_ids(batch: TaggedBatch, tag_ids: Mapping[str, int]) -> Tensor:
     """`[N]`. An unknown tag gets the number after the last, and a gap the one after that."""
     ids = torch.tensor([tag_ids.get(tag, len(tag_ids)) for tag in batch.tags])[batch.tag_of]
     ids[0] = len(tag_ids) + 1
-    return ids[batch.types]
+    return upload(ids, batch.runtime.device)[batch.chain]
 
 
 class CountsModel:
@@ -40,7 +41,7 @@ class CountsModel:
 
     def scores(self, batch: TaggedBatch) -> Scores:
         tensors = self.tensors
-        tags = _tag_ids(batch, self.tag_ids).to(batch.runtime.device)
+        tags = _tag_ids(batch, self.tag_ids)
         rows = ngram_rows(tensors["keys"], tags.roll(1) * len(tensors["current"]) + tags)
         scores = (
             tensors["current"][tags] + tensors["previous"][tags.roll(1)] + tensors["both"][rows]
@@ -57,7 +58,7 @@ def count(
 ) -> Tensors:
     """A `CountsModel`'s tensors and the label `pairs`, from `labels [N]` of `size` kinds."""
     tags, width, unknown = _tag_ids(batch, tag_ids), len(tag_ids) + 2, len(tag_ids)
-    at = (batch.types > 0).nonzero()[:, 0]
+    at = (batch.chain > 0).nonzero()[:, 0]
     keys, pair = (tags[at - 1] * width + tags[at]).unique(return_inverse=True)
 
     def tally(rows: Tensor, columns: Tensor, height: int, breadth: int) -> Tensor:
@@ -65,8 +66,9 @@ def count(
         return cells.view(height, breadth).double()
 
     # Columns are labels; `alike` sums the columns of one type.
-    kind = (torch.arange(size + 1) + 1) // 2
-    inside, alike = continues(torch.arange(size)), (kind[:-1, None] == kind[:-1]).double()
+    every = torch.arange(size + 1, device=labels.device)
+    kind = (every + 1) // 2
+    inside, alike = continues(every[:-1]), (kind[:-1, None] == kind[:-1]).double()
     single = tally(tags[at], labels[at], width, size)
     after = tally(tags[at - 1], labels[at], width, size)
     double = tally(pair, labels[at], len(keys), size)
@@ -99,7 +101,7 @@ def count(
         "both": pad(torch.stack([both, likelier.log()], 1), (0, 0, 0, 0, 1, 0)),
     }
     opens = ~continues(labels[1:]) & ((labels[1:] < size) | (labels[:-1] < size))
-    kinds = int(kind[-1]) + 1
+    kinds = (size + 1) // 2 + 1
     chunks = tally(kind[labels[:-1][opens]], kind[labels[1:][opens]], kinds, kinds)
     bigram = _smoothed(chunks, (chunks.sum(0) + 1) / (chunks.sum() + kinds), 1).log()
     tables["pairs"] = bigram[kind][:, kind] * ~pad(inside, (0, 1))

@@ -119,5 +119,7 @@ class Genomes:
 
     def write(self, genes: Tensor, labels: Tensor) -> None:
         """Put individuals into whole chains `labels [P, N]`."""
-        mask = self.bucket.mask
-        labels[:, self.bucket.positions[mask]] = genes.transpose(0, 1)[:, mask].to(labels.dtype)
+        # Padding repeats a span's last gene, since leaving it out would make the host wait.
+        last = self.place.minimum(self.lengths - 1)
+        own = genes.gather(2, last[:, None].expand_as(genes)).transpose(0, 1)
+        labels[:, self.bucket.positions.gather(1, last)] = own.to(labels.dtype)

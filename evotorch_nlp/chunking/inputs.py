@@ -1,21 +1,19 @@
-"""A caller's sentences as batches: bare words are tagged, and a foreign tag set is noticed."""
+"""A caller's sentences: bare words are tagged, and a foreign tag set is noticed."""
 
-import warnings
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Iterable, Sequence
 from functools import cache
 from itertools import repeat
 from typing import Any
 
+import numpy as np
 import torch
 
 from ..corpus.iob import NO_TAG
 from ..corpus.tagsets import UNIVERSAL
-from ..evolve.runtime import Runtime, survive_fork
+from ..evolve.runtime import Runtime
 from ..tagging import Tagger
-from ..tagging.batch import groups
-from .batch import TaggedBatch, encode_tagged
+from .batch import TaggedBatch
 
 _FOREIGN_SHARE = 0.3
 
@@ -32,40 +30,41 @@ def _english(column: str, device: torch.device, backend: str) -> Tagger:
     return Tagger.load(f"en-{column}", device, backend)
 
 
-def _tagged(group: list[Sequence[Any]], column: str | None, runtime: Runtime) -> list[Any]:
+def tagged(
+    group: list[Sequence[Any]], column: str | None, seed: int, runtime: Runtime
+) -> list[Sequence[Any]]:
+    """The same list, with pairs in place of its sentences of bare words."""
     bare = [i for i, sentence in enumerate(group) if sentence and isinstance(sentence[0], str)]
     found: Iterable[Any] = (list(zip(group[i], repeat(NO_TAG))) for i in bare)
     if bare and column:
-        found = _english(column, runtime.device, runtime.backend).tag_sents(group[i] for i in bare)
+        found = _english(column, *runtime.asked).tag_sents((group[i] for i in bare), seed=seed)
     for i, pairs in zip(bare, found, strict=True):
         group[i] = pairs
     return group
 
 
-def batches(
-    sentences: Iterable[Any], known: Collection[str], size: int, runtime: Runtime
-) -> Iterator[TaggedBatch]:
-    """Batches of about `size` words, for a model that knows these tags."""
-    survive_fork()
-    column, words = tag_column(known), 0
-    unknown: Counter[str] = Counter()
-    for group in groups(sentences, size):
-        batch = encode_tagged(_tagged(group, column, runtime), runtime)
-        words += int(batch.lengths.sum())
-        if column is None:
-            blank = (torch.arange(len(batch.tag_of)) > 0).long()
-            batch = replace(batch, tags=["", NO_TAG], tag_of=blank)
-        elif any(tag not in known for tag in batch.tags[1:]):
-            uses = batch.tag_of[batch.types[batch.types > 0]].bincount().tolist()
-            pairs = zip(batch.tags, uses, strict=False)
-            unknown += Counter({tag: count for tag, count in pairs if tag not in known})
-        yield batch
-    # One or two odd tags are no other tag set, unless they are all there is.
-    is_all = unknown.total() == words > 1
-    if is_all or (len(unknown) > 2 and unknown.total() > _FOREIGN_SHARE * words):
-        warnings.warn(
+class TagCensus:
+    """Counts the tags of an input that a model does not know."""
+
+    def __init__(self, known: Collection[str]) -> None:
+        self._known, self._words = known, 0
+        self._unknown: Counter[str] = Counter()
+
+    def add(self, batch: TaggedBatch) -> None:
+        self._words += int(batch.lengths.sum())
+        if any(tag not in self._known for tag in batch.tags[1:]):
+            uses = np.bincount(batch.tag_of.numpy()[1:], np.bincount(batch.types.numpy())[1:])
+            pairs = zip(batch.tags, uses.tolist(), strict=False)
+            self._unknown += Counter({tag: n for tag, n in pairs if tag not in self._known})
+
+    def complaint(self) -> str | None:
+        """One or two odd tags are no other tag set, unless they are all there is."""
+        unknown, words = self._unknown, self._words
+        is_many = len(unknown) > 2 and unknown.total() > _FOREIGN_SHARE * words
+        if not (is_many or unknown.total() == words > 1):
+            return None
+        return (
             f"{unknown.total() / words:.0%} of the input's part-of-speech tags are unknown to the "
             f"chunker ({', '.join(tag for tag, _ in unknown.most_common(3))}), so the tag sets "
-            "seem to differ; tag the words in the model's tag set, or train on this one",
-            stacklevel=3,
+            "seem to differ; tag the words in the model's tag set, or train on this one"
         )

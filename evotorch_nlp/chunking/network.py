@@ -16,7 +16,7 @@ from ..tagging.batch import Batch
 from ..tagging.material import Material
 from ..tagging.network import Network, adagrad
 from ..tagging.recipe import Recipe
-from .batch import encode_tagged
+from .batch import TaggedBatch, encode_tagged
 from .labels import may_follow
 from .ngrams import UNIT, default_templates, ngram_keys, ngram_rows
 
@@ -83,13 +83,15 @@ class ChunkNetwork(Network):
         self, material: Material, tags: int, recipe: Recipe, generator: torch.Generator
     ) -> None:
         super().__init__(material, tags, recipe, generator)
+        batch = material.batch
+        assert isinstance(batch, TaggedBatch)
         self.valid = may_follow(tags, generator.device)
         given = (material.types[: material.positions] > 0).nonzero()[:, 0]
         templates = default_templates()
-        seen = [keys[given] for keys in ngram_keys(material.batch, templates)]
+        seen = [keys[given] for keys in ngram_keys(batch, templates)]
         distinct, counts = torch.cat(seen).unique(return_counts=True)
         self.ngram_keys, counts = distinct[counts >= _LEAST_COUNT], counts[counts >= _LEAST_COUNT]
-        columns = ngram_keys(material.batch, templates)
+        columns = ngram_keys(batch, templates)
         self.ngram_rows = torch.stack([ngram_rows(self.ngram_keys, c).int() for c in columns], 1)
         self.ngram_shown = pad((1 - _NGRAM_DROPOUT) * counts / (recipe.rarity + counts), (1, 0))
         self.ngrams = self._normal(0, 1 + len(counts), tags)

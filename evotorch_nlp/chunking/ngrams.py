@@ -16,9 +16,8 @@ from evotorch_nlp_kernels.cpu.ngrams import PARTS, REACH
 from ..evolve.fixed import NAT
 from ..evolve.keys import fold
 from ..storage import Tensors
-from ..tagging.batch import Batch
 from ..tagging.learned import GAP
-from .batch import FOLDED, TAG
+from .batch import FOLDED, TAG, TaggedBatch
 
 UNIT = NAT // 64
 """The score of one step of a stored weight."""
@@ -40,14 +39,14 @@ def default_templates() -> Templates:
     return [row + [-1] * (PARTS - len(row)) for row in rows]
 
 
-def _atoms(batch: Batch) -> Tensor:
-    return batch.features.keys[:, [FOLDED, TAG]].contiguous()
+def _atoms(batch: TaggedBatch) -> Tensor:
+    return torch.stack([batch.features.keys[:, slot] for slot in (FOLDED, TAG)], 1)
 
 
-def ngram_keys(batch: Batch, templates: Templates) -> Iterator[Tensor]:
+def ngram_keys(batch: TaggedBatch, templates: Templates) -> Iterator[Tensor]:
     """For each template, the hash `[N]` of its n-gram at each position."""
     atoms = _atoms(batch)
-    types = pad(batch.types.to(atoms.device), (REACH, REACH)).unfold(0, 2 * REACH + 1, 1)
+    types = pad(batch.chain, (REACH, REACH)).unfold(0, 2 * REACH + 1, 1)
 
     def hashed(part: int) -> Tensor:
         place, offset = part // 2, part // 2 - REACH
@@ -79,7 +78,7 @@ class Ngrams:
     def _arrays(self) -> kernels.Ngrams:
         return kernels.arrange(self.templates, self.keys.numpy(), self.weights.numpy(), UNIT)
 
-    def add_to(self, scores: Tensor, batch: Batch) -> None:
+    def add_to(self, scores: Tensor, batch: TaggedBatch) -> None:
         """Add to `scores [N, T]` in place. What the gaps get means nothing."""
         if batch.runtime.backend == "numba":
             arrays = _atoms(batch).numpy(), batch.types.numpy(), scores.numpy()

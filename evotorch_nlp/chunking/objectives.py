@@ -12,9 +12,10 @@ from evotorch_nlp_kernels.cpu import chunk_genome as kernels
 from evotorch_nlp_kernels.cpu.fitness import Pairs
 from evotorch_nlp_kernels.cpu.window import Limits
 
+from ..evolve.devices import upload
 from ..evolve.fixed import NAT, log
 from ..evolve.lattice import HALF_LIFE, WEIGHT_BITS, Lattice, Pruning, shortlist
-from ..tagging.batch import Batch
+from .batch import TaggedBatch
 from .labels import continues, may_follow, opening
 
 WEIGHT_ONE = 16
@@ -75,7 +76,7 @@ class Objectives:
 
     @cached_property
     def weights(self) -> Tensor:
-        return torch.tensor([WEIGHT_ONE, self.weight], device=self.pairs.device)
+        return upload(torch.tensor([WEIGHT_ONE, self.weight]), self.pairs.device)
 
     @cached_property
     def fitness(self) -> Adjacent:
@@ -96,7 +97,7 @@ def pooled_score(sums: Tensor) -> Tensor:
     return log(sums) - log(sums.new_full((), kernels.CERTAIN))
 
 
-def candidates(scores: Scores, batch: Batch, most: int, nats: int | None) -> Lattice:
+def candidates(scores: Scores, batch: TaggedBatch, most: int, nats: int | None) -> Lattice:
     """Each word's `most` likeliest labels within `nats` of its best, closed under repair.
 
     An I brings its B along, unless every candidate of the word before has its type. So any
@@ -114,7 +115,7 @@ def candidates(scores: Scores, batch: Batch, most: int, nats: int | None) -> Lat
         found = kernels.candidates(own, guide, spans, limits, most, batch.runtime.threads)
         return Lattice(*map(torch.from_numpy, found))
 
-    is_token = batch.types.to(margins.device) > 0
+    is_token = batch.chain > 0
     lattice = shortlist(scores.guide.long(), anything, Pruning(most, margins))
     lattice = lattice.head(most, lattice.sizes * is_token).widen(min(2 * most, count))
     symbols, _, weights, sizes = lattice

@@ -1,18 +1,21 @@
 """From chunked sentences to the contents of a model file."""
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import replace
 
+import torch
+
 from ..corpus.iob import NO_TAG
+from ..evolve.devices import upload
 from ..evolve.multi import NSGA2
 from ..evolve.runtime import Runtime
 from ..metrics.chunks import ChunkCounts
 from ..storage import Config, Tensors
-from ..tagging.batch import groups
 from ..tagging.examples import Examples
 from ..tagging.fitting import fit
 from ..tagging.recipe import Recipe
-from .batch import encode_tagged
+from .batch import Triple, encode_tagged
 from .counts import READINGS, CountsModel, count
 from .examples import ChunkedSentences, split
 from .labels import label_names
@@ -20,14 +23,16 @@ from .learned import LearnedModel
 from .network import ChunkNetwork, TaggedMaterial, default_recipe
 from .ngrams import default_templates
 from .objectives import WEIGHT_ONE, WEIGHTS, Objectives
+from .request import Request
 from .searching import Model, Space, to_json
 
 MOST_TYPES = 500
 _LEAST_HELD_OUT = 20
 
 
-def assemble(config: Config, tensors: Tensors) -> tuple[Model, Objectives]:
+def assemble(config: Config, tensors: Tensors, device: torch.device) -> tuple[Model, Objectives]:
     """What a model file describes."""
+    tensors = {name: tensor.to(device) for name, tensor in tensors.items()}
     objectives = Objectives(tensors["pairs"], config["weight"], config.get("intra") == "sum")
     if config["fitness"] == "counts":
         return CountsModel(tensors, {tag: i for i, tag in enumerate(config["tags"])}), objectives
@@ -62,12 +67,14 @@ def train(
     tags = sorted({pair[1] for pairs in examples.words for pair in pairs})
     config: Config = {"fitness": fitness, "types": types, "tags": tags, "weight": WEIGHT_ONE}
     config |= {"search": to_json(NSGA2()), "metadata": {}}
+    words = sum(map(len, examples.words))
+    runtime = runtime.for_job(words)
 
     if fitness == "learned":
         if intra != READINGS[0]:
             warnings.warn("intra has no effect unless fitness is 'counts'", stacklevel=3)
         config |= {"scorer": "window", "ngrams": default_templates()}
-        recipe = recipe or default_recipe(sum(map(len, examples.words)))
+        recipe = recipe or default_recipe(words)
         kinds, late = (TaggedMaterial, ChunkNetwork), held_out if held_out.words else None
         tensors = trial = fit(examples, late, _ids(config), seed, runtime, progress, recipe, kinds)
     elif tags == [NO_TAG]:
@@ -91,20 +98,24 @@ def _ids(config: Config) -> dict[str, int]:
 def _count(examples: Examples, config: Config, runtime: Runtime) -> Tensors:
     batch, ids = encode_tagged(examples.words, runtime), _ids(config)
     tag_ids = {tag: i for i, tag in enumerate(config["tags"])}
-    return count(batch, examples.chain(batch, ids), tag_ids, len(ids), config["intra"])
+    labels = upload(examples.chain(batch, ids), runtime.device)
+    return count(batch, labels, tag_ids, len(ids), config["intra"])
 
 
 def _best_weight(config: Config, tensors: Tensors, held_out: Examples, runtime: Runtime) -> int:
     """The weight with which the default search has the highest F1."""
-    model, objectives = assemble(config, {k: v.to(runtime.device) for k, v in tensors.items()})
+    model, objectives = assemble(config, tensors, runtime.device)
     names, counts = label_names(config["types"]), {weight: ChunkCounts() for weight in WEIGHTS}
-    done = 0
-    for group in groups(held_out.words, (1 << 21) // len(names)):
-        space = Space(model, objectives, encode_tagged(group, runtime), 0)
+
+    def work(space: Space, _: int) -> Iterable[tuple[list[Triple], ...]]:
+        found = []
         for weight in WEIGHTS:
             space.objectives = replace(objectives, weight=weight)
-            found = space.batch.label(names, space.solve(NSGA2())[0].symbols)
-            for gold, triples in zip(held_out.tags[done:], found, strict=False):
-                counts[weight].add(gold, [triple[2] for triple in triples])
-        done += len(group)
+            found.append(space.batch.label(names, space.solve(NSGA2())[0].symbols))
+        return zip(*found, strict=True)
+
+    results = Request(model, objectives, config["tags"], runtime, 0, held_out.words).run(work)
+    for gold, attempts in zip(held_out.tags, results, strict=True):
+        for weight, triples in zip(WEIGHTS, attempts, strict=True):
+            counts[weight].add(gold, [triple[2] for triple in triples])
     return max(WEIGHTS, key=lambda weight: counts[weight].overall.f1)

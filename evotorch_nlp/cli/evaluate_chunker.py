@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 
+from ..bulk.annotators import ConfiguredChunker
 from ..corpus.chunked import gold_labels
 from ..corpus.sentence import Sentence
 from ..metrics.chunks import ChunkCounts, Tally
-from .chunk import ConfiguredChunker
 from .files import batches
 from .messages import print_table, report
 

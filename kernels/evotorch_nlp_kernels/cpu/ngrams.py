@@ -1,35 +1,42 @@
 """Scores of hashed word and tag n-grams, added to each token's.
 
-Nearly every look-up misses the cache. So each step is taken for a whole block of tokens before
-the next, without branches, and the processor waits for many misses at once.
+Most look-ups miss the nearest caches. So a key shares a cache line with its weights, and a whole
+block of tokens asks for its lines before any is read.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
+from numba import types as kinds
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from .jit import Array, inline, kernel, spread
 from .keys import add, fold
-from .window import WINDOW, directory
+from .simd import aligned, prefetch
+from .window import WINDOW
 
 REACH = 4
 """How far a template may look to either side: twice the width of a gap."""
 PARTS = 4
 
-_BLOCK = 128
+_BLOCK = 64
 _GAP = WINDOW // 2
 _KINDS = 2 * (2 * REACH + 1)
-_EVEN_BYTES = 0x00FF00FF00FF00FF
+_LANES = 32
+_KEY_BYTES = 8
+_LAST = np.iinfo(np.int64).max
 
 
 class Ngrams(NamedTuple):
     templates: Array
-    keys: Array
-    """With the largest number at their end, which stops every scan."""
-    directory: Array
-    shift: int
-    weights: Array
-    """Eight labels to a word, each as a byte that is 128 too high."""
+    table: Array
+    """Rows of int64: a key, then its weights as bytes. Row 0 has no weights.
+
+    Keys rise, each in its home row or soon after. An empty row has the largest key.
+    """
+    homes: int
     unit: int
 
 
@@ -39,14 +46,48 @@ class Block(NamedTuple):
     parts: Array
     keys: Array
     rows: Array
+    sums: Array
 
 
 def arrange(templates: list[list[int]], keys: Array, weights: Array, unit: int) -> Ngrams:
     """Lay the tables out for the kernel."""
-    parts = np.array(templates) % (_KINDS + 1)
-    packed = np.pad(weights.view(np.uint8) ^ 128, ((0, 0), (0, -weights.shape[1] % 8)))
-    ended = np.append(keys, np.iinfo(np.int64).max)
-    return Ngrams(parts, ended, *directory(keys), packed.view("<i8").astype(np.int64), unit)
+    homes, order = 3 * len(keys) + 1, np.arange(len(keys))
+    own = ((((keys >> 32) + (1 << 31)) * homes) >> 32) + 1
+    rows = np.maximum.accumulate(own - order) + order
+    width = _KEY_BYTES + weights.shape[1]
+    table = aligned((int(rows.max(initial=homes)) + 3, (width + -width % _LANES) // 8), np.int64)
+    table[:] = 0
+    table[:, 0] = _LAST
+    table[rows, 0] = keys
+    table.view(np.int8)[rows, _KEY_BYTES:width] = weights[1:]
+    return Ngrams(np.array(templates) % (_KINDS + 1), table, homes, unit)
+
+
+@intrinsic
+def _sum_rows(typing: Any, table: Any, rows: Any, out: Any) -> Any:
+    """Sum the bytes of some rows into int16. All three arrays are contiguous."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        source, which, target = (
+            context.make_array(kind)(context, builder, value)
+            for kind, value in zip(signature.args, arguments, strict=True)
+        )
+        narrow, wide = (ir.VectorType(ir.IntType(bits), _LANES) for bits in (8, 16))
+        pieces = builder.udiv(builder.extract_value(source.strides, 0), which.nitems.type(_LANES))
+        first = builder.bitcast(source.data, narrow.as_pointer())
+        results = builder.bitcast(target.data, wide.as_pointer())
+        total = cgutils.alloca_once(builder, wide)
+        with cgutils.for_range(builder, pieces) as piece:
+            builder.store(wide(None), total)
+            with cgutils.for_range(builder, which.nitems) as turn:
+                row = builder.load(builder.gep(which.data, [turn.index]))
+                at = builder.add(builder.mul(row, pieces), piece.index)
+                part = builder.sext(builder.load(builder.gep(first, [at]), align=1), wide)
+                builder.store(builder.add(builder.load(total), part), total)
+            builder.store(builder.load(total), builder.gep(results, [piece.index]), align=2)
+        return context.get_dummy_value()
+
+    return kinds.void(table, rows, out), generate
 
 
 @inline
@@ -62,57 +103,59 @@ def _hash_parts(atoms: Array, types: Array, start: int, count: int, parts: Array
 
 
 @inline
-def _look_up(ngrams: Ngrams, template: int, count: int, block: Block) -> None:
-    which, known, keys, rows = ngrams.templates[template], ngrams.keys, block.keys, block.rows
+def _ask(ngrams: Ngrams, template: int, count: int, block: Block) -> None:
+    which, keys = ngrams.templates[template], block.keys[template]
     a, b = block.parts[which[0]], block.parts[which[1]]
     c, d = block.parts[which[2]], block.parts[which[3]]
     for i in range(count):
         keys[i] = add(add(a[i], b[i]), add(c[i], d[i]))
     for i in range(count):
-        bucket = np.uint64((keys[i] >> ngrams.shift) + (len(ngrams.directory) >> 1))
-        rows[template, i] = ngrams.directory[bucket]
-    for i in range(count):
-        row, key = np.uint64(rows[template, i]), keys[i]
-        row += np.uint64(known[row] < key)
-        row += np.uint64(known[row] < key)
-        while known[row] < key:
-            row += np.uint64(1)
-        rows[template, i] = (row + np.uint64(1)) * np.uint64(known[row] == key)
+        home = np.uint64(((((keys[i] >> 32) + (1 << 31)) * ngrams.homes) >> 32) + 1)
+        block.rows[i, template] = home
+        prefetch(ngrams.table[home, :1])
 
 
 @inline
-def _sum(ngrams: Ngrams, rows: Array, i: int, scores: Array) -> None:
-    for word in range(ngrams.weights.shape[1]):
-        even = odd = 0  # Four sums of 16 bits in each.
-        for template in range(len(rows)):
-            eight = ngrams.weights[np.uint64(rows[template, i]), word]
-            even += eight & _EVEN_BYTES
-            odd += (eight >> 8) & _EVEN_BYTES
-        for label in range(8 * word, min(8 * word + 8, len(scores))):
-            scores[np.uint64(label)] += ((even & 0xFFFF) - 128 * len(rows)) * ngrams.unit
-            even, odd = odd, even >> 16
+def _find(table: Array, keys: Array, rows: Array) -> None:
+    one = np.uint64(1)
+    for template in range(len(rows)):
+        row, key = np.uint64(rows[template]), keys[template]
+        row += np.uint64(table[row, 0] < key)
+        while table[row, 0] < key:
+            row += one
+        rows[template] = row * np.uint64(table[row, 0] == key)
 
 
 @kernel
 def _add(
     ngrams: Ngrams, atoms: Array, types: Array, first: int, last: int, block: Block, scores: Array
 ) -> None:
+    sums, unit = block.sums[_KEY_BYTES:], np.int32(ngrams.unit)
     for start in range(first, last, _BLOCK):
         count = min(_BLOCK, last - start)
         _hash_parts(atoms, types, start, count, block.parts)
         for template in range(len(ngrams.templates)):
-            _look_up(ngrams, template, count, block)
+            _ask(ngrams, template, count, block)
         for i in range(count):
             if types[start + i]:
-                _sum(ngrams, block.rows, i, scores[start + i])
+                _find(ngrams.table, block.keys[:, i], block.rows[i])
+                _sum_rows(ngrams.table, block.rows[i], block.sums)
+                own = scores[start + i]
+                for label in range(len(own)):
+                    own[label] += np.int32(sums[label] * unit)
 
 
 def add_scores(ngrams: Ngrams, atoms: Array, types: Array, scores: Array, threads: int) -> None:
     """Add to the tokens' `scores [N, T]` in place. The chain `types` begins and ends in a gap."""
+    templates = len(ngrams.templates)
 
     def work(first: int, last: int) -> None:
-        parts, keys = np.zeros((_KINDS + 1, _BLOCK), np.int64), np.empty(_BLOCK, np.int64)
-        block = Block(parts, keys, np.empty((len(ngrams.templates), _BLOCK), np.int32))
+        block = Block(
+            np.zeros((_KINDS + 1, _BLOCK), np.int64),
+            np.empty((templates, _BLOCK), np.int64),
+            np.empty((_BLOCK, templates), np.int64),
+            np.empty(8 * ngrams.table.shape[1], np.int16),
+        )
         _add(ngrams, atoms, types, first + _GAP, last + _GAP, block, scores)
 
     spread(work, len(types) - 2 * _GAP, 4000, threads)
