@@ -46,9 +46,13 @@ class Adjacent:
     def terms(self, symbols: Tensor, positions: Tensor) -> Tensor:
         return self.table[symbols[..., :-1], symbols[..., 1:]].long()
 
-    def arrays(self) -> Pairs:
+    @property
+    def tables(self) -> Tensor:
         # The kernels also read a table for distance 2. Being all zero, it needs no reach.
-        return Pairs(self.left, self.right, pad(self.table[None], (0, 0, 0, 0, 0, 1)).numpy())
+        return pad(self.table[None], (0, 0, 0, 0, 0, 1))
+
+    def arrays(self) -> Pairs:
+        return Pairs(self.left, self.right, self.tables.numpy())
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,10 @@ from torch import Tensor
 
 from evotorch_nlp_kernels.cpu import fitness as kernels
 
+from .fitness import Fitness
 from .fixed import log
+from .runtime import Runtime
+from .trust import trusted
 
 DENSE_CELLS = 1 << 20
 RARE_SHARE = 20
@@ -22,11 +25,11 @@ RARE_SHARE = 20
 class Table:
     """A sparse matrix of positive integers: dense in its first rows, sorted keys after them."""
 
-    def __init__(self, keys: Tensor, values: Tensor, rows: int, width: int) -> None:
+    def __init__(self, keys: Tensor, values: Tensor, rows: int, width: int, cells: int) -> None:
         """`keys` are `row * width + column`, ascending. Absent cells read as 0."""
         self.width, self.keys, self.values = width, keys, values
         self.rows = torch.searchsorted(keys, torch.arange(rows + 1, device=keys.device) * width)
-        self.dense = values.new_zeros(min(rows * width, DENSE_CELLS))
+        self.dense = values.new_zeros(min(rows * width, cells))
         small = keys < len(self.dense)
         self.dense[keys[small]] = values[small]
 
@@ -88,13 +91,16 @@ def count_contexts(
 class ContextTable:
     """Occurrences of symbols in contexts of `left` and `right` symbols, and in all shorter ones."""
 
-    def __init__(self, tensors: dict[str, Tensor], alphabet: int, left: int, right: int) -> None:
+    def __init__(
+        self, tensors: dict[str, Tensor], alphabet: int, left: int, right: int, dense_cells: int = 0
+    ) -> None:
         edges = tensors["edges"]
+        shape = len(edges) + 1, alphabet + 2, dense_cells or DENSE_CELLS
         self.alphabet, self.left, self.right = alphabet, left, right
         self.offsets = growth_order(left, right)
         nodes = torch.arange(1, len(edges) + 1, device=edges.device)
-        self.children = Table(edges, nodes, len(edges) + 1, alphabet + 2)
-        self.counts = Table(tensors["keys"], tensors["counts"], len(edges) + 1, alphabet + 2)
+        self.children = Table(edges, nodes, *shape)
+        self.counts = Table(tensors["keys"], tensors["counts"], *shape)
 
     def descend(self, symbols: Tensor, own: Tensor) -> Tensor:
         """The node of the widest context in which each symbol of `own [..., W]` occurs.
@@ -119,6 +125,8 @@ class ContextFitness:
     """[V, C] int32: sets of symbols, padded with T + 1 at least once. T stands for them all."""
     entries: Tensor
     """[N] int32: each gene's row of `rivals`."""
+    runtime: Runtime | None = None
+    """With the backend "triton", `terms` is one launch."""
 
     @property
     def left(self) -> int:
@@ -129,6 +137,10 @@ class ContextFitness:
         return self.table.right
 
     def terms(self, symbols: Tensor, positions: Tensor) -> Tensor:
+        if self.runtime and trusted(self.runtime, "context", context_of(self)):
+            from . import fused
+
+            return fused.context_terms(self, symbols, positions)
         own = symbols.narrow(-1, self.left, positions.shape[-1])
         node = self.table.descend(symbols, own)
         count = self.table.counts(node, own)
@@ -147,3 +159,8 @@ class ContextFitness:
             self.rivals.numpy(),
             self.entries.numpy(),
         )
+
+
+def context_of(fitness: Fitness) -> tuple[int, int] | None:
+    """The widths of a fitness's context table, if it has one."""
+    return (fitness.left, fitness.right) if isinstance(fitness, ContextFitness) else None

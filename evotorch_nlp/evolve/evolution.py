@@ -10,14 +10,18 @@ from evotorch_nlp_kernels.cpu import evolution as kernels
 from evotorch_nlp_kernels.cpu.evolution import Schedule
 
 from .bucket import Bucket, Extra, Herd
+from .contexts import context_of
 from .fitness import Fitness
 from .keys import Stream, fold, random
 from .lattice import Lattice, Spans, buckets
 from .runtime import Runtime
 from .search import State
 from .selection import migration
+from .trust import trusted
 
 ASK_EVERY = 64
+MOST_FUSED = 512
+"""The largest population, on one island, that a Triton program holds."""
 
 
 class Algorithm(NamedTuple):
@@ -32,6 +36,12 @@ class Algorithm(NamedTuple):
         """About the most individuals that it scores for one span."""
         schedule = self.schedule
         return schedule.migration.islands * schedule.population * (schedule.generations + 1)
+
+    @property
+    def variant(self) -> tuple[type, Schedule]:
+        """What a trial of its Triton kernel must share with it."""
+        tolerance = min(self.schedule.tolerance, 0)
+        return type(self.plan), self.schedule._replace(generations=0, tolerance=tolerance)
 
 
 class Progress(NamedTuple):
@@ -54,6 +64,12 @@ class Hooks(NamedTuple):
 
 
 NO_HOOKS = Hooks()
+
+
+def no_progress(schedule: Schedule, spans: Spans, keep_history: bool) -> Progress:
+    count, zeros = len(spans.starts), spans.starts.new_zeros
+    columns = (schedule.generations + 1) * keep_history
+    return Progress(zeros(count), zeros(count), zeros(count, columns))
 
 
 def evolve(
@@ -81,13 +97,16 @@ def evolve(
             runtime.threads,
         )
         return Progress(*map(torch.from_numpy, results))
-    count, columns = len(spans.starts), (schedule.generations + 1) * keep_history
-    zeros = spans.starts.new_zeros
-    progress = Progress(zeros(count), zeros(count), zeros(count, columns))
+    fits = hooks == NO_HOOKS and schedule.population <= MOST_FUSED
+    if fits and trusted(runtime, "evolution", context_of(fitness), *algorithm.variant):
+        from . import fused
+
+        return fused.evolve(algorithm, fitness, lattice, spans, alleles, keep_history)
+    progress = no_progress(schedule, spans, keep_history)
     individuals = 2 * schedule.migration.islands * schedule.population * max(schedule.bits, 1)
     for which in buckets(spans.lengths, max(individuals, lattice.symbols.shape[1])):
         bucket = Bucket(fitness, lattice, spans.take(which), hooks.extra)
-        best, made = _run(algorithm, bucket, columns, hooks)
+        best, made = _run(algorithm, bucket, progress.history.shape[1], hooks)
         bucket.write(best, alleles)
         for whole, part in zip(progress, made, strict=True):
             whole[which] = part

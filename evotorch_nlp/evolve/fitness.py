@@ -1,7 +1,7 @@
 """What the engine asks of a fitness, and the simplest one: tables of symbol pairs."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from torch import Tensor
 
@@ -25,6 +25,15 @@ class Fitness(Protocol):
 
     def arrays(self) -> kernels.Fitness:
         """The same fitness, for the CPU kernels."""
+
+
+@runtime_checkable
+class Paired(Protocol):
+    """A fitness that the Triton kernels read as pair tables."""
+
+    @property
+    def tables(self) -> Tensor:
+        """`[2, T + 1, T + 1]`, for the distances 1 and `left`."""
 
 
 @dataclass(frozen=True)

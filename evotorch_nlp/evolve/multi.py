@@ -10,7 +10,7 @@ from torch import Tensor
 from evotorch_nlp_kernels.cpu import survival as kernels
 from evotorch_nlp_kernels.cpu.survival import FAR, GRID_BITS
 
-from .pareto import copies, crowding, dominance, front_numbers, slices, sorted_by
+from .pareto import copies, distances, dominance, front_numbers, slices, sorted_by
 from .runtime import Runtime
 from .search import Search, check_choice, check_count, check_number
 
@@ -81,7 +81,7 @@ def survivors(
         return torch.cat([_spea2(part, keep) for part in slices(objectives)])[:, :keep]
     if kind == kernels.NSGA2:
         rank = front_numbers(objectives, runtime) + objectives.shape[1] * copies(objectives)
-        return sorted_by(rank, -crowding(objectives, rank))[:, :keep]
+        return sorted_by(rank, -distances(objectives, rank, runtime))[:, :keep]
     return sorted_by(copies(objectives).long(), -(objectives * weights).sum(2).double())[:, :keep]
 
 

@@ -9,9 +9,12 @@ from torch.nn.functional import pad
 from evotorch_nlp_kernels.cpu import pareto as kernels
 
 from .runtime import Runtime
+from .trust import trusted
 
 MOST_PAIRS = 1 << 22
 """Pairs of individuals that are compared at once, whatever the batch and the population."""
+MOST_FUSED = 2048
+"""The largest population that a Triton program holds."""
 
 
 def pareto_rank(objectives: Tensor, *, backend: str = "auto") -> Tensor:
@@ -43,14 +46,7 @@ def crowding_distance(objectives: Tensor, rank: Tensor, *, backend: str = "auto"
         )
     if not values.isfinite().all():
         raise ValueError("an objective is NaN or infinite, so it has no distance: give it a number")
-    if not rank.numel():
-        return rank.double()
-    if runtime.backend == "numba":
-        arrays = values.numpy(), rank.long().contiguous().numpy()
-        return torch.from_numpy(kernels.distances(*arrays, runtime.threads))
-    step = max(1, MOST_PAIRS // (16 * rank.shape[1]))
-    parts = zip(values.split(step), rank.long().split(step), strict=True)
-    return torch.cat([crowding(*part) for part in parts])
+    return distances(values, rank.long().contiguous(), runtime)
 
 
 def _checked(objectives: Any) -> Tensor:
@@ -74,7 +70,32 @@ def front_numbers(objectives: Tensor, runtime: Runtime) -> Tensor:
         return objectives.new_zeros(objectives.shape[:2], dtype=torch.int64)
     if runtime.backend == "numba":
         return torch.from_numpy(kernels.ranks(objectives.numpy(), runtime.threads))
+    if _is_fused("sorting", objectives, runtime):
+        from . import fused
+
+        return fused.ranks(objectives)
     return torch.cat([_longest_chains(part) for part in slices(objectives)])
+
+
+def distances(objectives: Tensor, rank: Tensor, runtime: Runtime) -> Tensor:
+    """`crowding_distance` of contiguous int64 or float64 objectives, and int64 ranks."""
+    if not rank.numel():
+        return rank.double()
+    if runtime.backend == "numba":
+        arrays = objectives.numpy(), rank.numpy()
+        return torch.from_numpy(kernels.distances(*arrays, runtime.threads))
+    if _is_fused("crowding", objectives, runtime):
+        from . import fused
+
+        return fused.distances(objectives, rank)
+    step = max(1, MOST_PAIRS // (16 * rank.shape[1]))
+    parts = zip(objectives.split(step), rank.split(step), strict=True)
+    return torch.cat([crowding(*part) for part in parts])
+
+
+def _is_fused(kernel: str, objectives: Tensor, runtime: Runtime) -> bool:
+    size = objectives.shape[1]
+    return size <= MOST_FUSED and trusted(runtime, kernel, size, objectives.dtype)
 
 
 def slices(objectives: Tensor) -> tuple[Tensor, ...]:

@@ -50,6 +50,8 @@ class Runtime:
     """The backend was "auto" on a GPU, so torch stands in for a Triton kernel that fails."""
     spare: "Runtime | None" = None
     """The CPU, if the device was "auto" and a GPU was found."""
+    is_on_trial: bool = False
+    """The Triton kernels run unchecked, because this is their check."""
 
     @property
     def threads(self) -> int:

@@ -6,11 +6,13 @@ from torch import Tensor
 from evotorch_nlp_kernels.cpu import shortcuts as kernels
 
 from .bucket import Bucket
+from .contexts import context_of
 from .fitness import Fitness
 from .fixed import IMPOSSIBLE, NAT
 from .keys import fold
 from .lattice import Lattice, Spans, buckets
 from .runtime import Runtime
+from .trust import trusted
 
 MOST_ALLELES = 4
 MARGIN = 4 * NAT
@@ -41,7 +43,12 @@ def settle(
     spans, genomes = _stretches(lattice, sequences, fitness.left + fitness.right)
     is_small = genomes <= budget
     enumerated, genomes = spans.take(is_small), genomes[is_small]
-    _enumerate(fitness, lattice, enumerated, genomes, alleles)
+    if trusted(runtime, "enumeration", context_of(fitness)):
+        from . import fused
+
+        fused.enumerate_all(fitness, lattice, enumerated, genomes, alleles)
+    else:
+        _enumerate(fitness, lattice, enumerated, genomes, alleles)
     return enumerated, genomes, spans.take(~is_small)
 
 

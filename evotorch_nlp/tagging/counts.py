@@ -52,7 +52,7 @@ class CountsModel:
             weights = lattice.weights[:, :MOST_ALLELES].long()
             likely = (weights * _ODDS >= weights[:, :1]).sum(1).minimum(lattice.sizes)
             lattice = lattice.head(MOST_ALLELES, likely)
-        return ContextFitness(self.table, self.rivals, entries), lattice
+        return ContextFitness(self.table, self.rivals, entries, batch.runtime), lattice
 
     def _lexical(self, counts: Tensor) -> Tensor:
         """log P(tag | word), if the model has that term. A tag never seen counts as seen once."""
