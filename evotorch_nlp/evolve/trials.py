@@ -50,7 +50,9 @@ def _problem(runtime: Runtime, context: Context) -> tuple[Fitness, Lattice, Span
     tables = symbols, -NAT * _numbers(3, 3, *valid.shape), _numbers(4, 9, *valid.shape) + 1
     genes, scores, weights = ((table * valid).int() for table in tables)
     lattice = Lattice(genes, scores, weights, sizes.int()).to(device)
-    spans = Spans(starts.to(device), lengths.to(device), _numbers(5, 1 << 62, len(starts)).to(device))
+    spans = Spans(
+        starts.to(device), lengths.to(device), _numbers(5, 1 << 62, len(starts)).to(device)
+    )
     if context is None:
         pairs = -NAT * _numbers(6, 3, 2, _ALPHABET + 1, _ALPHABET + 1)
         return PairFitness(pairs.int().to(device)), lattice, spans
@@ -60,7 +62,9 @@ def _problem(runtime: Runtime, context: Context) -> tuple[Fitness, Lattice, Span
     counts["counts"] *= 9973
     counts = {name: tensor.to(device) for name, tensor in counts.items()}
     table = ContextTable(counts, _ALPHABET, *context, dense_cells=20)
-    rivals = torch.nn.functional.pad(symbols.where(valid, _ALPHABET + 1), (0, 1), value=_ALPHABET + 1)
+    rivals = torch.nn.functional.pad(
+        symbols.where(valid, _ALPHABET + 1), (0, 1), value=_ALPHABET + 1
+    )
     entries = place[:, 0].int().to(device)
     return ContextFitness(table, rivals.int().to(device), entries, runtime), lattice, spans
 

@@ -30,7 +30,9 @@ def trusted(runtime: Runtime, kernel: str, *variant: Hashable) -> bool:
             f"backend 'triton' cannot be used on '{runtime.device}' ({fault}): "
             "use backend 'torch' or 'auto'"
         )
-    warn_once(f"Triton cannot be used on '{runtime.device}' ({fault}), so it runs slower torch code")
+    warn_once(
+        f"Triton cannot be used on '{runtime.device}' ({fault}), so it runs slower torch code"
+    )
     return False
 
 

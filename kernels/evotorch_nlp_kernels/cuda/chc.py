@@ -96,7 +96,10 @@ def step(
         threshold = tl.load(island.p_counter)
     sort(block, random(fold(island.key, SELECT), row))
     born = _hux(block, island, threshold)
-    sort(block, -tl.where(born, score(TERM, fitness, lattice, block, island.nursery, born), IMPOSSIBLE))
+    sort(
+        block,
+        -tl.where(born, score(TERM, fitness, lattice, block, island.nursery, born), IMPOSSIBLE),
+    )
 
     own, births = fitness_of(block, island.first), count(born, 1)
     turn = block.size - 1 - place_of(block, -own)

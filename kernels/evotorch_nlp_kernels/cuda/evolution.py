@@ -119,7 +119,9 @@ def evolution_kernel(
         if generation > 0:
             for i in range(islands):
                 now, p_counter = fold(fold(key, i), generation), p_counters + span * islands + i
-                island = Island(i * block.size, rows, generation, now, free, bits, p_counter, p_spare)
+                island = Island(
+                    i * block.size, rows, generation, now, free, bits, p_counter, p_spare
+                )
                 evaluations += STEP(TERM, plan, fitness, lattice, block, island)
             if MIGRATES:  # noqa: SIM102 (the first test is made while compiling)
                 if generation % tl.load(schedule.migration.every) == 0:

@@ -86,7 +86,10 @@ def _lookup(table: Table, row: Tile, column: Tile, wanted: Tile) -> Tile:
     stride = tl.load(table.stride)
     if stride > 0:
         is_sparse = wanted & ~is_dense
-        at, end = tl.load(table.rows + row, is_sparse, 0), tl.load(table.rows + row + 1, is_sparse, 0)
+        at, end = (
+            tl.load(table.rows + row, is_sparse, 0),
+            tl.load(table.rows + row + 1, is_sparse, 0),
+        )
         while stride > 0:
             probe = at + (stride - 1)
             at += tl.where(tl.load(table.keys + probe, probe < end, key) < key, stride, 0)

@@ -26,7 +26,9 @@ from .selection import make_wheel, place_of
 @triton.jit
 def _both(block: Block, a: Tile, b: Tile, i: Tile, inner: Tile) -> Tile:
     p_terms = block.p_terms + i
-    return tl.load(p_terms + a * block.pitch, inner, 0) + tl.load(p_terms + b * block.pitch, inner, 0)
+    return tl.load(p_terms + a * block.pitch, inner, 0) + tl.load(
+        p_terms + b * block.pitch, inner, 0
+    )
 
 
 @triton.jit

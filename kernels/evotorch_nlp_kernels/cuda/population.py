@@ -160,7 +160,12 @@ def decode(lattice: Lattice, block: Block, rows: Tile, i: Tile, wanted: Tile) ->
 
 @triton.jit
 def score(
-    TERM: tl.constexpr, fitness: "Fitness", lattice: Lattice, block: Block, first: Tile, wanted: Tile
+    TERM: tl.constexpr,
+    fitness: "Fitness",
+    lattice: Lattice,
+    block: Block,
+    first: Tile,
+    wanted: Tile,
 ) -> Tile:
     """Score the population that begins at row `first`, where `wanted [B, P, 1]`."""
     left, right, width = tl.load(fitness.left), tl.load(fitness.right), tl.load(lattice.width)

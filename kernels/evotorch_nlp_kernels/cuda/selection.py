@@ -16,7 +16,9 @@ MOST_MERIT = tl.constexpr(selection.MOST_MERIT)
 def make_wheel(block: Block, own: Tile) -> None:
     """Put the running totals of the linearly scaled fitness `own` in `p_numbers`."""
     high = tl.max(own, 1, keep_dims=True)
-    low = tl.maximum(tl.min(tl.where(block.is_row, own, high), 1, keep_dims=True), high - MOST_MERIT)
+    low = tl.maximum(
+        tl.min(tl.where(block.is_row, own, high), 1, keep_dims=True), high - MOST_MERIT
+    )
     merit = tl.where(block.is_row, tl.maximum(own - low, 0) + 1, 0)
     total = tl.sum(merit, 1, keep_dims=True)
     slope = tl.where(4 * block.size * (high - low + 1) < 5 * total, 3, 1)
@@ -69,7 +71,11 @@ def _send(plan: Migration, block: Block, p_sent: Tile, first: Tile, key: Tile) -
 @triton.jit
 def _receive(plan: Migration, block: Block, p_sent: Tile, island: Tile) -> Tile:
     """The row `[B, P, 1]` that takes each place of an island."""
-    islands, senders, migrants = tl.load(plan.islands), tl.load(plan.senders), tl.load(plan.migrants)
+    islands, senders, migrants = (
+        tl.load(plan.islands),
+        tl.load(plan.senders),
+        tl.load(plan.migrants),
+    )
     many, oldest = senders * migrants, (island + islands - senders) * migrants
     own = fitness_of(block, island * block.size)
     turn = block.size - 1 - place_of(block, -own)
