@@ -8,7 +8,6 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
-from functools import partial
 from queue import LifoQueue
 from typing import IO, Any, TypeVar, cast
 
@@ -70,7 +69,7 @@ def own_pool(job: Job, may_overlap: bool) -> Iterator[Pool]:
         sys.setswitchinterval(_SWITCH_SECONDS)
         threads = ThreadPoolExecutor(2)
         undo.callback(threads.shutdown, cancel_futures=True)
-        yield lambda batches: in_order(partial(threads.submit, worker), batches, lambda: 3)
+        yield lambda batches: in_order(lambda one: threads.submit(worker, one), batches, lambda: 3)
 
 
 def _overlap_pays(job: Job) -> bool:

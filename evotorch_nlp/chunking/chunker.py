@@ -18,6 +18,7 @@ from ..evolve.devices import Placed, route, upload
 from ..evolve.fixed import NAT
 from ..evolve.runtime import Runtime
 from ..evolve.search import Search
+from ..evolve.trust import backend_in_use
 from ..tagging.request import whole
 from . import searching
 from .batch import Triple
@@ -148,7 +149,7 @@ class Chunker(ChunkParserI):
 
     @property
     def backend(self) -> str:
-        return self._runtime.backend
+        return backend_in_use(self._runtime)
 
     def __repr__(self) -> str:
         return f"<Chunker: {self.fitness_model}, {len(self.types)} types, {self.backend}>"

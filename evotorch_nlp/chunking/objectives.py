@@ -114,9 +114,9 @@ def candidates(scores: Scores, batch: TaggedBatch, most: int, nats: int | None) 
     if batch.runtime.backend == "numba":
         rows = torch.zeros(positions, dtype=torch.int32).numpy()
         limits = Limits(anything.numpy(), rows, margins.numpy(), HALF_LIFE, WEIGHT_BITS)
-        own, guide = (table.int().numpy() for table in scores)
+        tables = scores.own.int().numpy(), scores.guide.int().numpy()
         spans = batch.starts.numpy(), batch.lengths.numpy()
-        found = kernels.candidates(own, guide, spans, limits, most, batch.runtime.threads)
+        found = kernels.candidates(*tables, spans, limits, most, batch.runtime.threads)
         return Lattice(*map(torch.from_numpy, found))
 
     is_token = batch.chain > 0

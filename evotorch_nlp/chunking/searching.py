@@ -144,7 +144,7 @@ class Space:
         found = records(walker, solution, *space, nbest, self.runtime, extra)
         for record, front in zip(found, self._fronts(search, solution, population), strict=True):
             valid = [entry for entry in record.nbest if _is_valid(entry[0])]
-            yield ChunkRecord(**vars(record) | {"nbest": valid}, front=front)
+            yield ChunkRecord(**vars(replace(record, nbest=valid)), front=front)
 
     def _pooled(self, bucket: Bucket, labels: Tensor) -> Tensor:
         return Genomes(self.objectives, self.whole, bucket.spans).intra_terms(labels)

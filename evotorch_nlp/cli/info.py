@@ -18,18 +18,18 @@ def info(
     device: options.Device = "auto",
     backend: options.Backend = "auto",
 ) -> None:
-    """Show versions, the device and backend in use, and the models."""
+    """Show versions, the device and backend that will be used and why, and the models."""
     from importlib.metadata import version
 
     from ..chunking import Chunker
-    from ..evolve.runtime import Runtime
+    from ..evolve.explain import explained
     from ..storage import BUNDLED, task_of
     from ..tagging import Tagger
 
-    runtime = Runtime.choose(device, backend)
+    choices = explained(device, backend)
     rows: dict[str, object] = {PROGRAM: __version__, "python": platform.python_version()}
     rows |= {package: version(package) for package in ("torch", "numba", "numpy", "nltk")}
-    rows |= {"device": runtime.device, "backend": runtime.backend, "threads": runtime.threads}
+    rows |= choices
     rows["bundled models"] = ", ".join(BUNDLED)
     if model is not None and task_of(model) == "parser":
         from ..parsing import Parser

@@ -84,5 +84,5 @@ Device = Annotated[
     str, typer.Option("--device", metavar="DEVICE", help="auto, or a torch device: cpu, cuda:0.")
 ]
 Backend = Annotated[
-    str, typer.Option("--backend", metavar="NAME", help="What runs the search: auto, numba, torch.")
+    str, typer.Option("--backend", metavar="NAME", help="auto, numba, triton or torch.")
 ]

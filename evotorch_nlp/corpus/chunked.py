@@ -94,7 +94,7 @@ def write_columns(sentence: Sentence, tags: Tags, labels: Sequence[str], number:
         if not sentence.words:
             return ""
         rows = conll.write(sentence, tags or {"": labels}, number).split("\n")[:-2]
-        columns = [rows, labels] if tags else [rows]
+        columns: list[Sequence[str]] = [rows, labels] if tags else [rows]
         return join_rows(
             [cell for row in zip(*columns, strict=True) for cell in row], len(columns), "\t"
         )

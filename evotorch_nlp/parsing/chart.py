@@ -33,9 +33,10 @@ def best(problem: Problem, pool: Tensor, fallback: Tensor) -> tuple[Tensor, Tens
     """
     grammar = problem.grammar
     if problem.has_kernels:
-        given = arrays(problem.terminals, problem.bonus, pool, fallback)
-        genes, fitness, _ = kernels.best(grammar.host, grammar.index, *given, IMPOSSIBLE)
-        return torch.from_numpy(genes), torch.from_numpy(fitness)
+        terminals, bonus, pools, spare = arrays(problem.terminals, problem.bonus, pool, fallback)
+        given = grammar.host, grammar.index, terminals, bonus, pools, spare
+        genes, totals, _ = kernels.best(*given, IMPOSSIBLE)
+        return torch.from_numpy(genes), torch.from_numpy(totals)
     rules = grammar.rules
     scores, chains, pointers = _fill(problem, pool)
     sentence = torch.arange(len(pool), device=pool.device)

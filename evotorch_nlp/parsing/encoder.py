@@ -96,7 +96,8 @@ class Encoder:
             bias, shift = bias >> _COARSER, WEIGHT_BITS - _COARSER
         bias = bias + (1 << shift - 1)
         if has_kernels:
-            sums = kernels.dense(self._tiles[name], *arrays(bias, x.flatten(0, -2)), shift)
+            offsets, inputs = arrays(bias, x.flatten(0, -2))
+            sums = kernels.dense(self._tiles[name], offsets, inputs, shift)
             y = torch.from_numpy(sums).view(*x.shape[:-1], len(bias))
         else:
             y = (self._product(name, x) + bias) >> shift
@@ -106,8 +107,9 @@ class Encoder:
         """One direction of one layer: `[B, L, width]` int16, zero past each length."""
         backward, bias = name.startswith("backward"), self._tensors[f"{name}.bias"]
         if has_kernels:
-            weights, parts = self._tiles[name], arrays(bias, given, lengths)
-            return torch.from_numpy(kernels.sweep(weights, *parts, backward=backward))
+            offsets, inputs, ends = arrays(bias, given, lengths)
+            swept = kernels.sweep(self._tiles[name], offsets, inputs, ends, backward)
+            return torch.from_numpy(swept)
         sigmoid, tanh = self._curves
 
         def look(table: Tensor, values: Tensor, shift: int = SUM_SHIFT) -> Tensor:

@@ -69,12 +69,13 @@ def fit(
     device: torch.device,
 ) -> Tensor:
     """Weights `[F, rows, 2]` int16. `children` has each sentence's (first, end, side)."""
-    tags, parts = [], [torch.zeros(3, 0, dtype=torch.int64)]
+    tags: list[int] = []
+    parts = [torch.zeros(3, 0, dtype=torch.int64)]
     for sentence, known in zip(sentences, children, strict=True):
         sides = torch.full((len(sentence) + 1,) * 2, NEITHER)
         first, end, side = torch.tensor(known, dtype=torch.int64).view(-1, 3).T
         sides[first, end] = side
-        first, end = torch.triu_indices(*sides.shape, 2)
+        first, end = torch.triu_indices(len(sides), len(sides), 2)
         parts.append(torch.stack([first + len(tags), end + len(tags), sides[first, end]]))
         tags += [count, count, *sentence]
     spans, chain = (

@@ -21,6 +21,7 @@ from ..evolve.fixed import IMPOSSIBLE
 from ..evolve.record import Record
 from ..evolve.runtime import Runtime, survive_fork
 from ..evolve.search import Search
+from ..evolve.trust import backend_in_use
 from ..tagging.request import whole
 from ..tagging.tagger import Tagger
 from . import training, trees
@@ -163,7 +164,7 @@ class Parser(ParserI):
 
     @property
     def backend(self) -> str:
-        return self._runtime.backend
+        return backend_in_use(self._runtime)
 
     def __repr__(self) -> str:
         return f"<Parser: {self.fitness_model}, {self.backend}>"

@@ -17,9 +17,10 @@ from ..evolve.devices import Placed, route
 from ..evolve.fixed import NAT
 from ..evolve.record import Record
 from ..evolve.report import records
-from ..evolve.runtime import Runtime, survive_fork
+from ..evolve.runtime import LEAST_TOKENS, Runtime, survive_fork
 from ..evolve.search import Search
 from ..evolve.solve import first_fitness
+from ..evolve.trust import backend_in_use
 from .batch import as_sentence, encode
 from .constraints import Allowed, Starts, from_tags
 from .counts import CountsModel
@@ -27,7 +28,7 @@ from .examples import TaggedSentences, split
 from .learned import LearnedModel
 from .lexicon import Lexicon
 from .model import Keep, Model
-from .request import Job, Request, whole
+from .request import Job, Request, Sentences, whole
 from .steering import Callback, ExtraFitness
 from .training import train
 
@@ -163,7 +164,7 @@ class Tagger(TaggerI):
 
     @property
     def backend(self) -> str:
-        return self._runtime.backend
+        return backend_in_use(self._runtime)
 
     def __repr__(self) -> str:
         return f"<Tagger: {self.fitness_model}, {len(self._tagset)} tags, {self.backend}>"
@@ -196,7 +197,7 @@ class Tagger(TaggerI):
             callback: sees the `Population` of each generation, and stops it by returning True.
             start: a tagging of each sentence, as tags or pairs, for the search to begin from.
         """
-        sentences, runtime = route(sentences, self._runtime)
+        sentences, runtime = self._route(sentences, extra_fitness or callback)
         request = self._request(runtime, search, seed, allowed, extra_fitness, callback, start)
         return request.run(
             lambda job: job.batch.attach(self._names, request.solve(job).symbols), sentences
@@ -215,7 +216,7 @@ class Tagger(TaggerI):
         start: Starts | None = None,
     ) -> list[Record[Tagged]]:
         """Like `tag_sents`, with a record of each search: n-best, confidence and history."""
-        sentences, runtime = route(sentences, self._runtime)
+        sentences, runtime = self._route(sentences, extra_fitness or callback)
         request = self._request(runtime, search, seed, allowed, extra_fitness, callback, start)
         if whole("nbest", nbest) < 1:
             raise ValueError(f"nbest must be at least 1, not {nbest}")
@@ -240,6 +241,10 @@ class Tagger(TaggerI):
             return (first_fitness(*space, job.batch.spans(0)).double() / NAT).tolist()
 
         return request.run(work, words)
+
+    def _route(self, sentences: Sentences, function: object) -> tuple[Sentences, Runtime]:
+        """A caller's function may hold tensors on `device`, so its job is never moved off that."""
+        return route(sentences, self._runtime, LEAST_TOKENS if function is None else 0)
 
     def _request(
         self, runtime: Runtime, search: Search | None, *arguments: Any, **named: Any

@@ -61,7 +61,7 @@ def _as_pointers(arguments: tuple[Any, ...], device: torch.device) -> tuple[Any,
     aligned. This way, the code that passed a check on a tiny input is the code that runs on any.
     """
     numbers: list[int] = []
-    _mapped(lambda value: isinstance(value, int) and numbers.extend((value, 0)), arguments)
+    _mapped(lambda value: numbers.extend((value, 0) if isinstance(value, int) else ()), arguments)
     cells = iter(upload(torch.tensor(numbers, dtype=torch.int64), device).split(2))
 
     def pointer(value: int | Tensor) -> Tensor:

@@ -141,7 +141,7 @@ def _close(
                 count += np.uint64(above[top] == ABSENT)
                 above[top] = max(above[top], below + (gain << POINTER_BITS) + np.int64(chain))
     for side in range(2):
-        cell[_MIDDLE], cost = item, 0
+        cell[_MIDDLE], cost = item, np.int64(0)
         for i in range(count):
             top = np.uint64(tops[i])
             if index.beside[top, side] & neighbours[side]:
