@@ -23,7 +23,7 @@ from evotorch_nlp.cli.train_parser import read_trees
 from evotorch_nlp.corpus.ptb import Analysis, analyse
 from evotorch_nlp.evolve.search import Search
 from evotorch_nlp.metrics.brackets import Brackets
-from timing import print_table, seconds
+from timing import in_turns, print_table, seconds
 
 SEARCHES: dict[str, Search | None] = {"default": None, "Exact()": Exact()}
 LENGTHS = (10, 20, 40, 80, 160, 300)
@@ -42,12 +42,6 @@ def f1(golds: Sequence[Analysis], trees: Sequence[Any]) -> str:
     for gold, tree in zip(golds, trees, strict=True):
         scores.add(gold, analyse(tree))
     return f"{scores.f1:.2f}"
-
-
-def in_turns(runs: dict[str, Callable[[], object]], rounds: int) -> dict[str, float]:
-    """Median seconds. Taking turns lets a slow spell of the machine fall on everyone."""
-    times = [[seconds(run) for run in runs.values()] for _ in range(rounds)]
-    return dict(zip(runs, map(statistics.median, zip(*times, strict=True)), strict=True))
 
 
 def treebank(options: argparse.Namespace) -> None:

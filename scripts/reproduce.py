@@ -2,9 +2,15 @@
 
 import argparse
 
+import reproduce_chunking
+import reproduce_parsing
 import reproduce_tagging
 
-EXPERIMENTS = {"tagging": reproduce_tagging}
+EXPERIMENTS = {
+    "tagging": reproduce_tagging,
+    "chunking": reproduce_chunking,
+    "parsing": reproduce_parsing,
+}
 
 
 def main() -> None:

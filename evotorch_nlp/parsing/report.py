@@ -13,7 +13,7 @@ from nltk.tree import Tree
 from torch import Tensor
 
 from evotorch_nlp_kernels.cpu.parsing import chart as kernels
-from evotorch_nlp_kernels.cpu.parsing.genes import CHAIN, COUNT, FIELDS, FIRST, NONE
+from evotorch_nlp_kernels.cpu.parsing.genes import CHAIN, COUNT, FIELDS, FIRST
 
 from ..evolve.devices import upload
 from ..evolve.fixed import IMPOSSIBLE, NAT
@@ -107,7 +107,7 @@ def _rivals(problem: Problem, outcome: Outcome, wanted: int) -> tuple[Tensor, li
         fitness, order = fitness[coherence == 0].sort(descending=True, stable=True)
         return distinct[0, coherence == 0][order[:wanted]], fitness[:wanted].tolist()
     found = list(islice(_ranked(problem, outcome.pool, outcome.genes), wanted))
-    tables = np.full((len(found), outcome.genes.shape[1], FIELDS), NONE, np.int32)
+    tables = np.zeros((len(found), outcome.genes.shape[1], FIELDS), np.int32)
     for table, (goals, chains, _) in zip(tables, found, strict=True):
         first, end, _ = np.array(goals).T
         table[: len(goals), [FIRST, COUNT, CHAIN]] = np.stack([first, end - first, chains], 1)
