@@ -1,9 +1,11 @@
 import os
+from pathlib import Path
 
 import pytest
 import torch
 
 from evotorch_nlp import Tagger
+from evotorch_nlp.cli import main
 from evotorch_nlp.evolve import runtime
 from samples import corpus
 from simulated_gpu import SimulatedGPU
@@ -32,6 +34,22 @@ def gpu(monkeypatch):
     with SimulatedGPU().installed(monkeypatch) as simulated:
         yield simulated
     runtime._probe.cache_clear()
+
+
+@pytest.fixture
+def command_line(tmp_path, monkeypatch, capsys):
+    """Run a command in this process, in an empty folder. A given text is the file `in`."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, text=None, status=0):
+        if text is not None:
+            Path("in").write_bytes(text if isinstance(text, bytes) else text.encode())
+        capsys.readouterr()
+        found, streams = main(command.split()), capsys.readouterr()
+        assert found == status, streams.err
+        return streams
+
+    return run
 
 
 @pytest.fixture(scope="session")

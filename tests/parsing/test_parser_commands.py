@@ -8,26 +8,15 @@ from forest import treebank
 from nltk import Tree
 from parser_fixtures import small
 
-from evotorch_nlp.cli import main
-
 BEES = "(S (N bees) (V hum))"
 
 
 @pytest.fixture
-def cli(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def cli(command_line):
     Path("bees.cfg").write_text("S -> N V\nN -> 'bees'\nV -> 'hum'\n")
     Path("gold").write_text("\n".join(map(str, treebank(40))))
     small("pcfg").save("model")
-
-    def run(command, text="", status=0):
-        Path("in").write_text(text, "utf-8")
-        capsys.readouterr()
-        found, streams = main(command.split()), capsys.readouterr()
-        assert found == status, streams.err
-        return streams
-
-    return run
+    return command_line
 
 
 def table(text):
