@@ -1,11 +1,13 @@
 """Batches worked on by a Dask cluster. Its workers need no access to the files."""
 
+import asyncio
 import logging
 import pickle
 import time
 import uuid
 import warnings
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
@@ -77,8 +79,17 @@ def cluster_pool(job: Job, address: str) -> Iterator[Pool]:
         yield work
 
 
+async def _greet(address: str) -> None:
+    """A client's own timeout ends with the connection: it would await a silent peer for ever."""
+    arguments = distributed.Security().get_connection_args("client")
+    async with asyncio.timeout(CONNECT_SECONDS):
+        (await distributed.comm.connect(address, CONNECT_SECONDS, **arguments)).abort()
+
+
 def _connect(address: str) -> Any:
     try:
+        with ThreadPoolExecutor(1) as apart:  # The caller's thread may have an event loop.
+            apart.submit(asyncio.run, _greet(address)).result()
         return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         cause = "does not answer" if isinstance(error, OSError) else "cannot be reached"

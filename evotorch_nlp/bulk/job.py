@@ -60,9 +60,11 @@ class Job:
     version: str = __version__
 
     def identity(self) -> dict[str, Any]:
-        """All that decides the output's bytes, under the names by which a user knows it."""
+        """All that decides the output's bytes, under the names by which a user knows it.
+
+        The version is not among them, so that a later release can finish what an earlier began.
+        """
         return {
-            "version of evotorch-nlp": self.version,
             "command": self.task,
             "model": _digest(self.model),
             "--tagger": _digest(self.tagger),

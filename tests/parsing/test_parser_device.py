@@ -47,7 +47,7 @@ def test_a_generation_neither_waits_nor_uploads(kind, gpu, search):
 def test_a_batch_goes_up_as_ids_and_comes_back_as_one_tensor(kind, gpu):
     parser, given = load(kind), short(kind)
     assert len(gpu.waits_of(trees, parser, given, Exact())) == 1
-    assert gpu.downloads == [len(given) * 7]
+    assert gpu.downloads in ([len(given) * 7], [len(given) * 14])  # One or two bytes a gene
     assert all(is_pinned for _, is_pinned in gpu.uploads)
     assert sum(size for size, _ in gpu.uploads) < 100 * sum(map(len, given))
 

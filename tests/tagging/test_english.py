@@ -5,7 +5,7 @@ import unicodedata
 
 import pytest
 
-from evotorch_nlp import GA, Exact, Tagger, storage
+from evotorch_nlp import GA, Chunker, Exact, Parser, Tagger, storage
 from evotorch_nlp.tagging import tagger as tagger_module
 from samples import tags
 
@@ -32,10 +32,12 @@ def test_universal_tags():
 
 @pytest.mark.parametrize("name", storage.BUNDLED)
 def test_models_are_small_and_carry_their_credit(name):
-    assert storage.locate(name).stat().st_size <= 8_000_000
-    metadata = Tagger.load(name).metadata
-    assert metadata["licence"] == "CC BY-SA 4.0"
-    assert "English Web Treebank" in metadata["credit"] and "GUM" in metadata["credit"]
+    others = {"en-chunker": (Chunker, 5), "en-parser": (Parser, 10)}
+    kind, megabytes = others.get(name, (Tagger, 8))
+    assert storage.locate(name).stat().st_size <= megabytes * 10**6
+    metadata = kind.load(name).metadata
+    assert metadata["licence"] == "CC BY-SA 4.0" and "GUM" in metadata["credit"]
+    assert kind is not Tagger or "English Web Treebank" in metadata["credit"]
 
 
 def test_apostrophes_and_accents_in_another_form_score_the_same(english):

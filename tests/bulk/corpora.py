@@ -1,0 +1,51 @@
+"""Small inputs in each format, and commands whose batches are small enough to be many."""
+
+import json
+import sys
+from pathlib import Path
+
+from evotorch_nlp.bulk import run
+from samples import corpus
+
+STORED = Path(__file__).parents[1] / "stored"
+MODEL = STORED / "v1-counts.safetensors"
+BATCH = 600
+
+
+def sample(format, count=300, seed=0):
+    def spell(number, pairs):
+        words = " ".join(word for word, _ in pairs)
+        rows = (f"{i}\t{word}" + "\t_" * 8 + "\n" for i, (word, _) in enumerate(pairs, 1))
+        return {
+            "tokens": words + " .\n",
+            "text": words.capitalize() + [". ", ".\n", "!\n\n"][number % 3],
+            "tagged": " ".join(map("/".join, pairs)) + "\n",
+            "conll": "".join(f"{word}\t{tag}\n" for word, tag in pairs) + "\n",
+            "conllu": f"# sent_id = s{number}\n{''.join(rows)}\n",
+            "ptb": "(S" + "".join(f"\n  ({tag} {word})" for word, tag in pairs) + ")\n",
+            "jsonl": json.dumps({"id": number, "text": f"{words}. Ab so"}) + "\n",
+            "csv": f'{number},"{words},\nso ""ab"""\n',
+            "tsv": f"{number}\t{words}\n",
+        }[format]
+
+    header = {"csv": "id,text\n", "tsv": "id\ttext\n"}.get(format, "")
+    return header + "".join(spell(*numbered) for numbered in enumerate(corpus(count, seed)))
+
+
+def use_small_batches(monkeypatch):
+    for task in run.BATCH_CHARACTERS:
+        monkeypatch.setitem(run.BATCH_CHARACTERS, task, BATCH)
+
+
+def in_a_process(command, before=""):
+    """The arguments that run a command with small batches, after some lines of Python."""
+    program = f"""
+import os, sys
+from evotorch_nlp.bulk import output, run
+from evotorch_nlp.cli import main
+run.BATCH_CHARACTERS.update(dict.fromkeys(run.BATCH_CHARACTERS, {BATCH}))
+output.CHECKPOINT_SECONDS = 0
+{before}
+sys.exit(main(sys.argv[1:]))
+"""
+    return [sys.executable, "-c", program, *command.split()]
