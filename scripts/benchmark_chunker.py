@@ -73,7 +73,8 @@ def main() -> None:
         crf = crfsuite(list(read_chunked(options.train)), options.crf or Path(folder, "model"))
         exact = partial(chunker.chunk_sents, search=Exact())
         print(f"{chunker}, {torch.get_num_threads()} threads; {sum(map(len, text)):,} tokens\n")
-        chunkers = {"default": chunker.chunk_sents, "Exact()": exact, "CRFsuite": crf}
+        chunkers: dict[str, ChunkSents] = {"default": chunker.chunk_sents, "Exact()": exact}
+        chunkers["CRFsuite"] = crf
         compare(chunkers, text, list(read_chunked(options.test)), options.rounds)
     sorting(options.rounds)
 
