@@ -9,6 +9,7 @@ import pytest
 from evotorch_nlp import GA
 
 ROOT = Path(__file__).parents[1]
+PAGES = ["tagging", "searches", "chunking", "parsing", "bulk"]
 
 
 def run(name):
@@ -32,7 +33,7 @@ def test_warm_start():
     assert names["tagger"].fitness(names["better"]) > names["tagger"].fitness(names["rough"])
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tagging.md", "docs/searches.md"])
+@pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in PAGES)])
 def test_the_manual_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
