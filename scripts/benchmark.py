@@ -42,8 +42,12 @@ def tokens(text: Text) -> int:
 
 
 def one_at_a_time(tag_sents: peers.TagSents, text: Text) -> None:
+    ours = getattr(tag_sents, "__self__", None)
     for sentence in text:
-        tag_sents([sentence])
+        if isinstance(ours, Tagger):
+            ours.tag(sentence)
+        else:
+            tag_sents([sentence])
 
 
 def compare(

@@ -10,8 +10,8 @@ from profile_report import Text, report
 STAGES = {
     "Strings to ids": ["tagging/batch:groups", "tagging/batch:encode"],
     "Spelling features, once a word type": ["tagging/batch:features"],
-    "First layer, once a word type": ["tagging/window:_project"],
-    "Second layer and pruning, once a token": ["tagging/window:_score"],
+    "First layer, once a word type": ["cpu/window:_project"],
+    "Second layer and pruning, once a token": ["cpu/window:_score"],
     "Cutting, enumeration and evolution": ["evolve/solve:solve"],
     "Ids to lists of pairs": ["tagging/batch:attach"],
 }

@@ -13,14 +13,15 @@ import numba, numpy as np
 from evotorch_nlp_kernels.cpu.simd import TILE, inputs, multiply, tiles
 
 rng = np.random.default_rng(0)
-matrix = rng.integers(-999, 999, (150, 70)).astype(np.int16)
 vector = inputs(1, 150)[0]
 vector[:150] = rng.integers(-4095, 4095, 150) * (rng.random(150) < 0.4)
-out = np.zeros((2, TILE), np.int32)
 call = numba.njit(lambda vector, tile, out: multiply(vector, tile, out))
-for tile, row in zip(tiles(matrix), out):
-    call(vector, tile, row)
-assert (out.ravel()[:70] == vector[:150].astype(np.int64) @ matrix).all()
+for width in 1, 24, 25, 57, 70:
+    matrix = rng.integers(-999, 999, (150, width)).astype(np.int16)
+    out = np.zeros((2, TILE), np.int32)
+    for tile, row in zip(tiles(matrix), out):
+        call(vector, tile, row)
+    assert (out.ravel()[:width] == vector[:150].astype(np.int64) @ matrix).all()
 print("avx2" in call.inspect_llvm(call.signatures[0]))
 """
 

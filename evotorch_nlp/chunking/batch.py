@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
-from operator import add
+from operator import add, itemgetter
 from typing import Any
 
 import numpy as np
@@ -77,11 +77,11 @@ def encode_tagged(sentences: Sequence[Sequence[Any]], runtime: Runtime) -> Tagge
     try:
         distinct, types, starts, lengths = lay_out(sentences, GAP)
         pairs = [("", ""), *distinct]
-        if set(map(type, pairs)) != {tuple}:
+        if set(map(type, pairs)) != {tuple} or set(map(len, pairs)) != {2}:
             raise TypeError
-        forms, tags = map(list, zip(*pairs, strict=True))
+        forms, tags = (list(map(itemgetter(part), pairs)) for part in (0, 1))
         is_ascii = "".join(forms + tags).isascii()
-    except (TypeError, ValueError):
+    except TypeError:
         for token in chain.from_iterable(sentences):
             if not is_strings(token, 2):
                 raise TypeError(

@@ -26,11 +26,9 @@ Templates = list[list[int]]
 """For each n-gram, its parts: 2 (offset + REACH), plus 1 for a tag. Unused parts are -1."""
 
 _PATTERNS = [
-    *("w-2", "w-1", "w0", "w1", "w2", "t-1", "t0", "t1", "w0 t0"),
-    *("w-2 w-1", "w-1 w0", "w0 w1", "w1 w2", "w-1 t0", "t-1 w0", "w0 t1", "t0 w1"),
-    *("t-2 t-1", "t-1 t0", "t0 t1", "t1 t2", "t-2 w-1 t0", "t-1 w0 t1", "w0 t1 t2"),
-    *("t-4 t-3 t-2", "t-2 t-1 t0", "t-1 t0 t1", "t0 t1 t2", "t2 t3 t4", "t-1 t0 t3", "t-3 t0 t1"),
-    *("t-3 t-2 t-1 t0", "t-2 t-1 t0 t1", "t-1 t0 t1 t2", "t0 t1 t2 t3"),
+    *("w0", "w-1 w0", "w0 w1", "w-1 t0", "t-1 w0", "w0 t1", "t0 w1", "t-1 t0"),
+    *("t-2 t-1 t0", "t-1 t0 t1", "t0 t1 t2", "t-2 w-1 t0", "w0 t1 t2"),
+    *("t-3 t-2 t-1 t0", "t-1 t0 t1 t2", "t0 t1 t2 t3"),
 ]
 
 

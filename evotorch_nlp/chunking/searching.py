@@ -34,7 +34,7 @@ SEARCHES: dict[str, type[Search]] = {
     "weighted-sum": WeightedSum,
     "exact": Exact,
 }
-MARGIN = 5
+MARGIN = 3
 """Pruning keeps labels within this many nats of a word's best."""
 _SWEEP = (1, 2, 4, 8, 12, 16, 24, 32, 48, 64, 128, 256)
 """The weights whose optima make up the front of `Exact()`."""

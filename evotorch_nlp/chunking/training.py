@@ -27,6 +27,8 @@ from .request import Request
 from .searching import Model, Space, to_json
 
 MOST_TYPES = 500
+SEARCHES = {"learned": NSGA2(population=12, generations=6), "counts": NSGA2()}
+"""The default of each fitness. On held-out text, a longer search adds nothing to `learned`."""
 _LEAST_HELD_OUT = 20
 
 
@@ -54,7 +56,7 @@ def train(
     progress: bool | None,
     recipe: Recipe | None = None,
 ) -> tuple[Config, Tensors]:
-    if fitness not in ("learned", "counts"):
+    if fitness not in SEARCHES:
         raise ValueError(f"unknown fitness {fitness!r}: choose 'learned' or 'counts'")
     if intra not in READINGS:
         raise ValueError(f"unknown intra {intra!r}: choose from {', '.join(map(repr, READINGS))}")
@@ -66,7 +68,7 @@ def train(
         raise ValueError(f"there are {len(types):,} chunk types, and the limit is {MOST_TYPES}")
     tags = sorted({pair[1] for pairs in examples.words for pair in pairs})
     config: Config = {"fitness": fitness, "types": types, "tags": tags, "weight": WEIGHT_ONE}
-    config |= {"search": to_json(NSGA2()), "metadata": {}}
+    config |= {"search": to_json(SEARCHES[fitness]), "metadata": {}}
     words = sum(map(len, examples.words))
     runtime = runtime.for_job(words)
 
@@ -107,11 +109,12 @@ def _best_weight(config: Config, tensors: Tensors, held_out: Examples, runtime: 
     model, objectives = assemble(config, tensors, runtime.device)
     names, counts = label_names(config["types"]), {weight: ChunkCounts() for weight in WEIGHTS}
 
-    def work(space: Space, _: int) -> Iterable[tuple[list[Triple], ...]]:
+    def work(space: Space, before: int) -> Iterable[tuple[list[Triple], ...]]:
         found = []
         for weight in WEIGHTS:
             space.objectives = replace(objectives, weight=weight)
-            found.append(space.batch.label(names, space.solve(NSGA2())[0].symbols))
+            solution, _ = space.solve(SEARCHES[config["fitness"]])
+            found.append(space.batch.label(names, solution.symbols))
         return zip(*found, strict=True)
 
     results = Request(model, objectives, config["tags"], runtime, 0, held_out.words).run(work)

@@ -19,6 +19,7 @@ from evotorch_nlp_kernels.cpu.chunk_genome import (
 SEARCHES = [NSGA2, SPEA2, WeightedSum]
 SHORT = pairs(chunked(12, 2, longest=5))
 MIXED = [*pairs(chunked(14, 3, longest=20)), [], [("kor", "N")], [("zzz", "unseen"), ("ta", "D")]]
+MIXED.append([(f"new{i}", "unseen") for i in range(12)] + MIXED[0] * 9)  # Too open to enumerate
 
 
 def in_space(chunker, sentences, work):

@@ -4,17 +4,13 @@ Most look-ups miss the nearest caches. So a key shares a cache line with its wei
 block of tokens asks for its lines before any is read.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types as kinds
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from .jit import Array, inline, kernel, spread
 from .keys import add, fold
-from .simd import aligned, prefetch
+from .simd import ROW_BYTES, aligned, prefetch, sum_rows
 from .window import WINDOW
 
 REACH = 4
@@ -24,7 +20,6 @@ PARTS = 4
 _BLOCK = 64
 _GAP = WINDOW // 2
 _KINDS = 2 * (2 * REACH + 1)
-_LANES = 32
 _KEY_BYTES = 8
 _LAST = np.iinfo(np.int64).max
 
@@ -55,39 +50,12 @@ def arrange(templates: list[list[int]], keys: Array, weights: Array, unit: int) 
     own = ((((keys >> 32) + (1 << 31)) * homes) >> 32) + 1
     rows = np.maximum.accumulate(own - order) + order
     width = _KEY_BYTES + weights.shape[1]
-    table = aligned((int(rows.max(initial=homes)) + 3, (width + -width % _LANES) // 8), np.int64)
+    table = aligned((int(rows.max(initial=homes)) + 3, (width + -width % ROW_BYTES) // 8), np.int64)
     table[:] = 0
     table[:, 0] = _LAST
     table[rows, 0] = keys
     table.view(np.int8)[rows, _KEY_BYTES:width] = weights[1:]
     return Ngrams(np.array(templates) % (_KINDS + 1), table, homes, unit)
-
-
-@intrinsic
-def _sum_rows(typing: Any, table: Any, rows: Any, out: Any) -> Any:
-    """Sum the bytes of some rows into int16. All three arrays are contiguous."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        source, which, target = (
-            context.make_array(kind)(context, builder, value)
-            for kind, value in zip(signature.args, arguments, strict=True)
-        )
-        narrow, wide = (ir.VectorType(ir.IntType(bits), _LANES) for bits in (8, 16))
-        pieces = builder.udiv(builder.extract_value(source.strides, 0), which.nitems.type(_LANES))
-        first = builder.bitcast(source.data, narrow.as_pointer())
-        results = builder.bitcast(target.data, wide.as_pointer())
-        total = cgutils.alloca_once(builder, wide)
-        with cgutils.for_range(builder, pieces) as piece:
-            builder.store(wide(None), total)
-            with cgutils.for_range(builder, which.nitems) as turn:
-                row = builder.load(builder.gep(which.data, [turn.index]))
-                at = builder.add(builder.mul(row, pieces), piece.index)
-                part = builder.sext(builder.load(builder.gep(first, [at]), align=1), wide)
-                builder.store(builder.add(builder.load(total), part), total)
-            builder.store(builder.load(total), builder.gep(results, [piece.index]), align=2)
-        return context.get_dummy_value()
-
-    return kinds.void(table, rows, out), generate
 
 
 @inline
@@ -139,7 +107,7 @@ def _add(
         for i in range(count):
             if types[start + i]:
                 _find(ngrams.table, block.keys[:, i], block.rows[i])
-                _sum_rows(ngrams.table, block.rows[i], block.sums)
+                sum_rows(ngrams.table, block.rows[i], block.sums)
                 own = scores[start + i]
                 for label in range(len(own)):
                     own[label] += np.int32(sums[label] * unit)

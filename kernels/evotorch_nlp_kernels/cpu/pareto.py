@@ -58,9 +58,15 @@ def sort_by(values: Array, size: int, order: Array, spare: Array) -> None:
 @helper
 def sort_rows(objectives: Array, size: int, space: Sorting) -> None:
     """Put the rows into lexicographic order, in `space.order`."""
-    count_up(space.order, size)
-    for objective in range(objectives.shape[1] - 1, -1, -1):
-        sort_by(objectives[:, objective], size, space.order, space.spare)
+    order, first = space.order, 0
+    count_up(order, size)
+    sort_by(objectives[:, 0], size, order, space.spare)
+    for end in range(1, size + 1):
+        if end < size and objectives[order[end], 0] == objectives[order[first], 0]:
+            continue
+        for objective in range(objectives.shape[1] - 1 if end - first > 1 else 0, 0, -1):
+            sort_by(objectives[:, objective], end - first, order[first:], space.spare)
+        first = end
 
 
 @inline
@@ -91,27 +97,33 @@ def number_fronts(objectives: Array, size: int, space: Sorting, rank: Array) -> 
         fronts = max(fronts, low + 1)
 
 
+@inline
+def _crowd_front(values: Array, order: Array, size: int, distance: Array) -> None:
+    """Add one objective's share for the front `order[:size]`, which is sorted by its `values`."""
+    extent = np.float64(values[order[size - 1]]) - np.float64(values[order[0]])
+    if extent > 0 or size == 1:
+        distance[order[0]] = distance[order[size - 1]] = np.inf
+        for i in range(1, size - 1):
+            gap = np.float64(values[order[i + 1]]) - np.float64(values[order[i - 1]])
+            distance[order[i]] += gap / extent
+
+
 @helper
 def crowd(objectives: Array, rank: Array, size: int, space: Sorting, distance: Array) -> None:
-    order = space.order
+    order, front, first = space.order, space.links, 0
     for row in range(size):
         distance[row] = 0
-    for objective in range(objectives.shape[1]):
-        values = objectives[:, objective]
-        count_up(order, size)
-        sort_by(values, size, order, space.spare)
-        sort_by(rank, size, order, space.spare)
-        first = 0
-        for last in range(size):
-            if last + 1 < size and rank[order[last + 1]] == rank[order[first]]:
-                continue
-            extent = np.float64(values[order[last]]) - np.float64(values[order[first]])
-            if extent > 0 or first == last:
-                distance[order[first]] = distance[order[last]] = np.inf
-                for i in range(first + 1, last):
-                    gap = np.float64(values[order[i + 1]]) - np.float64(values[order[i - 1]])
-                    distance[order[i]] += gap / extent
-            first = last + 1
+    count_up(order, size)
+    sort_by(rank, size, order, space.spare)
+    for end in range(1, size + 1):
+        if end < size and rank[order[end]] == rank[order[first]]:
+            continue
+        for objective in range(objectives.shape[1]):
+            for i in range(end - first):
+                front[i] = order[first + i]
+            sort_by(objectives[:, objective], end - first, front, space.spare)
+            _crowd_front(objectives[:, objective], front, end - first, distance)
+        first = end
 
 
 @kernel

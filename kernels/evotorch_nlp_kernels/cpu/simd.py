@@ -1,4 +1,4 @@
-"""A product of 16-bit integers in vector registers, which Numba's loops do not reach."""
+"""Sums and products of small integers in vector registers, which Numba's loops do not reach."""
 
 import math
 from collections.abc import Iterator
@@ -14,6 +14,10 @@ from numba.extending import intrinsic
 from .jit import Array
 
 TILE = 64
+_WIDTHS = (24, 56, TILE)
+"""A matrix of few columns is one narrower tile. These suit the usual tag sets."""
+ROW_BYTES = 32
+"""`sum_rows` needs rows of a multiple of this."""
 _LANES = 8
 _PAIRS = 64
 
@@ -31,9 +35,10 @@ def inputs(rows: int, size: int) -> Array:
 
 
 def tiles(matrix: Array) -> Array:
-    """Lay out `[K, M]` int16, K even, as `[M / TILE, K / 2, TILE, 2]`, padding M with zeros."""
-    padded = np.pad(matrix, ((0, 0), (0, -matrix.shape[1] % TILE)))
-    laid = padded.reshape(len(matrix) // 2, 2, -1, TILE).transpose(2, 0, 3, 1)
+    """Lay out `[K, M]` int16, K even, as `[tiles, K / 2, width, 2]`, padding M with zeros."""
+    width = next((width for width in _WIDTHS if width >= matrix.shape[1]), TILE)
+    padded = np.pad(matrix, ((0, 0), (0, -matrix.shape[1] % width)))
+    laid = padded.reshape(len(matrix) // 2, 2, -1, width).transpose(2, 0, 3, 1)
     result = aligned(laid.shape, np.int16)
     result[:] = laid
     return result
@@ -88,8 +93,62 @@ def prefetch(typing: Any, array: Any) -> Any:
 
 
 @intrinsic
+def sum_rows(typing: Any, table: Any, rows: Any, out: Any) -> Any:
+    """Sum the bytes of some rows into int16. All three arrays are contiguous."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        source, which, target = (
+            context.make_array(kind)(context, builder, value)
+            for kind, value in zip(signature.args, arguments, strict=True)
+        )
+        narrow, wide = (ir.VectorType(ir.IntType(bits), ROW_BYTES) for bits in (8, 16))
+        pieces = builder.udiv(
+            builder.extract_value(source.strides, 0), which.nitems.type(ROW_BYTES)
+        )
+        first = builder.bitcast(source.data, narrow.as_pointer())
+        results = builder.bitcast(target.data, wide.as_pointer())
+        total = cgutils.alloca_once(builder, wide)
+        with cgutils.for_range(builder, pieces) as piece:
+            builder.store(wide(None), total)
+            with cgutils.for_range(builder, which.nitems) as turn:
+                row = builder.load(builder.gep(which.data, [turn.index]))
+                at = builder.add(builder.mul(row, pieces), piece.index)
+                part = builder.sext(builder.load(builder.gep(first, [at]), align=1), wide)
+                builder.store(builder.add(builder.load(total), part), total)
+            builder.store(builder.load(total), builder.gep(results, [piece.index]), align=2)
+        return context.get_dummy_value()
+
+    return types.void(table, rows, out), generate
+
+
+def _emit_product(builder: Any, x: Any, w: Any, y: Any, width: int, has_avx2: bool) -> None:
+    narrow, wide = _vector(16, 2 * _LANES), _vector(32, _LANES)
+    pairs = builder.bitcast(x.data, ir.IntType(32).as_pointer())
+    weights = builder.bitcast(w.data, narrow.as_pointer())
+    sums = [cgutils.alloca_once_value(builder, wide(None)) for _ in range(width // _LANES)]
+    block = _vector(32, _PAIRS)
+    count = builder.extract_value(w.shape, 0)
+    with cgutils.for_range_slice(builder, count.type(0), count, count.type(_PAIRS)) as (at, _):
+        inputs = builder.bitcast(builder.gep(pairs, [at]), block.as_pointer())
+        used = builder.icmp_unsigned("!=", builder.load(inputs, align=2), block(None))
+        with _set_bits(builder, builder.bitcast(used, ir.IntType(_PAIRS))) as bit:
+            index = builder.add(at, bit)
+            pair = builder.load(builder.gep(pairs, [index]), align=2)
+            lane = builder.insert_element(wide(None), pair, ir.IntType(32)(0))
+            repeated = builder.bitcast(builder.shuffle_vector(lane, lane, wide(None)), narrow)
+            row = builder.gep(weights, [builder.mul(index, index.type(len(sums)))])
+            for i, total in enumerate(sums):
+                part = builder.load(builder.gep(row, [index.type(i)]), align=2)
+                product = _pair_sums(builder, repeated, part, has_avx2)
+                builder.store(builder.add(builder.load(total), product), total)
+    results = builder.bitcast(y.data, wide.as_pointer())
+    for i, total in enumerate(sums):
+        builder.store(builder.load(total), builder.gep(results, [ir.IntType(32)(i)]), align=4)
+
+
+@intrinsic
 def multiply(typing: Any, vector: Any, tile: Any, out: Any) -> Any:
-    """`out[:TILE] = vector @ tile`, for contiguous int16, int16 and int32 arrays.
+    """`out[:width] = vector @ tile`, for contiguous int16, int16 and int32 arrays.
 
     Pairs of zeros in the vector are skipped, and after a rectifier most pairs are.
     """
@@ -100,28 +159,10 @@ def multiply(typing: Any, vector: Any, tile: Any, out: Any) -> Any:
             for kind, value in zip(signature.args, arguments, strict=True)
         )
         has_avx2 = "+avx2" in context.codegen().magic_tuple()[2].split(",")
-        narrow, wide = _vector(16, 2 * _LANES), _vector(32, _LANES)
-        pairs = builder.bitcast(x.data, ir.IntType(32).as_pointer())
-        weights = builder.bitcast(w.data, narrow.as_pointer())
-        sums = [cgutils.alloca_once_value(builder, wide(None)) for _ in range(TILE // _LANES)]
-        block = _vector(32, _PAIRS)
-        count = builder.extract_value(w.shape, 0)
-        with cgutils.for_range_slice(builder, count.type(0), count, count.type(_PAIRS)) as (at, _):
-            inputs = builder.bitcast(builder.gep(pairs, [at]), block.as_pointer())
-            used = builder.icmp_unsigned("!=", builder.load(inputs, align=2), block(None))
-            with _set_bits(builder, builder.bitcast(used, ir.IntType(_PAIRS))) as bit:
-                index = builder.add(at, bit)
-                pair = builder.load(builder.gep(pairs, [index]), align=2)
-                lane = builder.insert_element(wide(None), pair, ir.IntType(32)(0))
-                repeated = builder.bitcast(builder.shuffle_vector(lane, lane, wide(None)), narrow)
-                row = builder.gep(weights, [builder.mul(index, index.type(len(sums)))])
-                for i, total in enumerate(sums):
-                    part = builder.load(builder.gep(row, [index.type(i)]), align=2)
-                    product = _pair_sums(builder, repeated, part, has_avx2)
-                    builder.store(builder.add(builder.load(total), product), total)
-        results = builder.bitcast(y.data, wide.as_pointer())
-        for i, total in enumerate(sums):
-            builder.store(builder.load(total), builder.gep(results, [ir.IntType(32)(i)]), align=4)
+        given = builder.extract_value(w.shape, 1)
+        for width in _WIDTHS:
+            with builder.if_then(builder.icmp_unsigned("==", given, given.type(width))):
+                _emit_product(builder, x, w, y, width, has_avx2)
         return context.get_dummy_value()
 
     return types.void(vector, tile, out), generate

@@ -9,7 +9,7 @@ import numpy as np
 
 from .jit import Array, inline, kernel, spread
 from .population import Lattice
-from .simd import TILE, aligned, inputs, multiply, prefetch, tiles
+from .simd import ROW_BYTES, TILE, aligned, inputs, multiply, prefetch, sum_rows, tiles
 
 WINDOW = 5
 FIRST_SHIFT = 10
@@ -22,6 +22,7 @@ _LOWEST = -(1 << 31)
 
 class Network(NamedTuple):
     keys: Array
+    """Sorted, and then the largest number, which ends every search."""
     directory: Array
     """Where the keys with each value of their top `64 - shift` bits begin."""
     shift: int
@@ -59,32 +60,47 @@ def arrange(
 ) -> Network:
     """Lay a network's arrays out for the kernels."""
     layers = tiles(np.concatenate(first, axis=1)), cases, tiles(second), bias
-    return Network(keys, *directory(keys), embeddings, *layers)
+    rows, width = embeddings.shape
+    table = aligned((rows + 1, width + -width % ROW_BYTES), np.int8)
+    table[:] = 0
+    table[:rows, :width] = embeddings
+    return Network(np.append(keys, np.iinfo(np.int64).max), *directory(keys), table, *layers)
 
 
 @inline
-def _embed(network: Network, keys: Array, word: int, vector: Array) -> None:
-    for d in range(network.embeddings.shape[1]):
-        vector[d] = 0 if word else network.embeddings[1, d]
-    for slot in range(keys.shape[1] if word else 0):
-        key = keys[word, slot]
-        bucket = (key >> network.shift) + (len(network.directory) >> 1)
-        for i in range(network.directory[bucket], network.directory[bucket + 1]):
-            if network.keys[i] == key:
-                row = network.embeddings[i + 2]
-                for d in range(network.embeddings.shape[1]):
-                    vector[d] += row[d]
+def _find(network: Network, keys: Array, rows: Array) -> None:
+    """The embedding rows of a word's features, asked for ahead of their use."""
+    for slot in range(len(keys)):
+        key = keys[slot]
+        bucket = np.uint64((key >> network.shift) + (len(network.directory) >> 1))
+        at = np.uint64(network.directory[bucket])
+        at += np.uint64(network.keys[at] < key)
+        while network.keys[at] < key:
+            at += np.uint64(1)
+        rows[slot] = (at + np.uint64(2)) * np.uint64(network.keys[at] == key)
+        prefetch(network.embeddings[rows[slot]])
 
 
 @kernel
 def _project(
-    network: Network, keys: Array, first: int, last: int, vectors: Array, sums: Array, shares: Array
+    network: Network,
+    keys: Array,
+    first: int,
+    last: int,
+    rows: Array,
+    vectors: Array,
+    sums: Array,
+    shares: Array,
 ) -> None:
     """Each word type's share of the first layer, at each place in the window."""
     for block in range(first, last, _BLOCK):
         count = min(_BLOCK, last - block)
         for i in range(count):
-            _embed(network, keys, block + i, vectors[i])
+            _find(network, keys[block + i], rows[i])
+        for slot in range(0 if block else rows.shape[1]):
+            rows[0, slot] = slot == 0  # The gap
+        for i in range(count):
+            sum_rows(network.embeddings, rows[i], vectors[i])
         for tile in range(len(network.first)):
             for i in range(count):
                 multiply(vectors[i], network.first[tile], sums)
@@ -202,7 +218,8 @@ def _shares(network: Network, keys: Array, threads: int) -> Array:
 
     def project(first: int, last: int) -> None:
         vectors = inputs(_BLOCK, network.embeddings.shape[1])
-        _project(network, keys, first, last, vectors, np.empty(TILE, np.int32), shares)
+        rows = np.empty((_BLOCK, keys.shape[1]), np.int64)
+        _project(network, keys, first, last, rows, vectors, np.empty(TILE, np.int32), shares)
 
     spread(project, len(keys), 500, threads)
     return shares.reshape(-1, WINDOW, units)
