@@ -5,6 +5,8 @@ import subprocess
 import sys
 
 import numba
+import pytest
+from llvmlite import binding
 
 from evotorch_nlp_kernels.cpu import jit
 
@@ -22,13 +24,20 @@ for width in 1, 24, 25, 57, 70:
     for tile, row in zip(tiles(matrix), out):
         call(vector, tile, row)
     assert (out.ravel()[:width] == vector[:150].astype(np.int64) @ matrix).all()
-print("avx2" in call.inspect_llvm(call.signatures[0]))
+code = call.inspect_llvm(call.signatures[0])
+print(*(name for name in ("avx2", "avx512") if f"llvm.x86.{name}.pmadd" in code))
 """
 
 
-def test_the_vector_product_is_right_without_avx2():
-    generic = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
-    assert subprocess.check_output([sys.executable, "-c", PRODUCT], env=generic).strip() == b"False"
+@pytest.mark.parametrize(
+    ("features", "used"), [([], ""), (["avx2"], "avx2"), (["avx2", "avx512bw"], "avx2 avx512")]
+)
+def test_the_vector_product_is_right_with_each_instruction_set(features, used):
+    if not all(map(binding.get_host_cpu_features().get, features)):
+        pytest.skip(f"this processor lacks {features[-1]}")
+    cpu = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ",".join(f"+{x}" for x in features)}
+    output = subprocess.check_output([sys.executable, "-c", PRODUCT], env=os.environ | cpu)
+    assert output.decode().strip() == used
 
 
 def test_a_kernel_compiles_where_no_cache_can_be_written(monkeypatch):

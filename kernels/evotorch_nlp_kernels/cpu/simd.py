@@ -48,14 +48,15 @@ def _vector(bits: int, lanes: int) -> Any:
     return ir.VectorType(ir.IntType(bits), lanes)
 
 
-def _pair_sums(builder: Any, a: Any, b: Any, has_avx2: bool) -> Any:
+def _pair_sums(builder: Any, a: Any, b: Any, features: list[str]) -> Any:
     """Multiply two vectors of 16-bit numbers, and add neighbouring products in 32 bits."""
-    if has_avx2:
-        kind = ir.FunctionType(_vector(32, _LANES), [a.type, b.type])
-        name = "llvm.x86.avx2.pmadd.wd"
+    lanes = a.type.count // 2
+    if "+avx2" in features:
+        kind = ir.FunctionType(_vector(32, lanes), [a.type, b.type])
+        name = "llvm.x86.avx2.pmadd.wd" if lanes == _LANES else "llvm.x86.avx512.pmaddw.d.512"
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a, b])
-    products = builder.mul(*(builder.sext(x, _vector(32, 2 * _LANES)) for x in (a, b)))
-    halves = (_vector(32, _LANES)(list(range(side, 2 * _LANES, 2))) for side in (0, 1))
+    products = builder.mul(*(builder.sext(x, _vector(32, 2 * lanes)) for x in (a, b)))
+    halves = (_vector(32, lanes)(list(range(side, 2 * lanes, 2))) for side in (0, 1))
     return builder.add(*(builder.shuffle_vector(products, products, half) for half in halves))
 
 
@@ -121,29 +122,33 @@ def sum_rows(typing: Any, table: Any, rows: Any, out: Any) -> Any:
     return types.void(table, rows, out), generate
 
 
-def _emit_product(builder: Any, x: Any, w: Any, y: Any, width: int, has_avx2: bool) -> None:
-    narrow, wide = _vector(16, 2 * _LANES), _vector(32, _LANES)
-    pairs = builder.bitcast(x.data, ir.IntType(32).as_pointer())
-    weights = builder.bitcast(w.data, narrow.as_pointer())
-    sums = [cgutils.alloca_once_value(builder, wide(None)) for _ in range(width // _LANES)]
-    block = _vector(32, _PAIRS)
+def _emit_product(builder: Any, x: Any, w: Any, y: Any, width: int, features: list[str]) -> None:
+    lanes = 2 * _LANES if "+avx512bw" in features else _LANES
+    registers = {at: _vector(32, min(lanes, width - at)) for at in range(0, width, lanes)}
+    sums = {at: cgutils.alloca_once_value(builder, wide(None)) for at, wide in registers.items()}
+    word, block = ir.IntType(32), _vector(32, _PAIRS)
+    pairs, weights = (builder.bitcast(array.data, word.as_pointer()) for array in (x, w))
     count = builder.extract_value(w.shape, 0)
-    with cgutils.for_range_slice(builder, count.type(0), count, count.type(_PAIRS)) as (at, _):
-        inputs = builder.bitcast(builder.gep(pairs, [at]), block.as_pointer())
-        used = builder.icmp_unsigned("!=", builder.load(inputs, align=2), block(None))
+
+    def place(first: Any, at: int, kind: Any) -> Any:
+        return builder.bitcast(builder.gep(first, [word(at)]), kind.as_pointer())
+
+    with cgutils.for_range_slice(builder, count.type(0), count, count.type(_PAIRS)) as (start, _):
+        inputs = builder.load(place(builder.gep(pairs, [start]), 0, block), align=2)
+        used = builder.icmp_unsigned("!=", inputs, block(None))
         with _set_bits(builder, builder.bitcast(used, ir.IntType(_PAIRS))) as bit:
-            index = builder.add(at, bit)
+            index = builder.add(start, bit)
             pair = builder.load(builder.gep(pairs, [index]), align=2)
-            lane = builder.insert_element(wide(None), pair, ir.IntType(32)(0))
-            repeated = builder.bitcast(builder.shuffle_vector(lane, lane, wide(None)), narrow)
-            row = builder.gep(weights, [builder.mul(index, index.type(len(sums)))])
-            for i, total in enumerate(sums):
-                part = builder.load(builder.gep(row, [index.type(i)]), align=2)
-                product = _pair_sums(builder, repeated, part, has_avx2)
-                builder.store(builder.add(builder.load(total), product), total)
-    results = builder.bitcast(y.data, wide.as_pointer())
-    for i, total in enumerate(sums):
-        builder.store(builder.load(total), builder.gep(results, [ir.IntType(32)(i)]), align=4)
+            row = builder.gep(weights, [builder.mul(index, index.type(width))])
+            for at, wide in registers.items():
+                narrow, lane = _vector(16, 2 * wide.count), wide(None)
+                lane = builder.insert_element(lane, pair, word(0))
+                repeated = builder.bitcast(builder.shuffle_vector(lane, lane, wide(None)), narrow)
+                part = builder.load(place(row, at, narrow), align=2)
+                product = _pair_sums(builder, repeated, part, features)
+                builder.store(builder.add(builder.load(sums[at]), product), sums[at])
+    for at, wide in registers.items():
+        builder.store(builder.load(sums[at]), place(y.data, at, wide), align=4)
 
 
 @intrinsic
@@ -158,11 +163,11 @@ def multiply(typing: Any, vector: Any, tile: Any, out: Any) -> Any:
             context.make_array(kind)(context, builder, value)
             for kind, value in zip(signature.args, arguments, strict=True)
         )
-        has_avx2 = "+avx2" in context.codegen().magic_tuple()[2].split(",")
+        features = context.codegen().magic_tuple()[2].split(",")
         given = builder.extract_value(w.shape, 1)
         for width in _WIDTHS:
             with builder.if_then(builder.icmp_unsigned("==", given, given.type(width))):
-                _emit_product(builder, x, w, y, width, has_avx2)
+                _emit_product(builder, x, w, y, width, features)
         return context.get_dummy_value()
 
     return types.void(vector, tile, out), generate
