@@ -41,7 +41,7 @@ def write_copies(text: Text, copies: int, path: Path) -> int:
 
 
 def cost(*arguments: object) -> tuple[float, float]:
-    """A command's seconds and peak megabytes. A small parent starts it, since peaks are inherited."""
+    """A command's seconds and peak megabytes. A small parent starts it, as peaks are inherited."""
     parent = (
         "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
