@@ -56,7 +56,7 @@ def grammar() -> PCFG:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--plots", type=Path, required=True, help="a folder for the plots")
-    parser.add_argument("--seeds", type=int, default=5, help="runs for each cell")
+    parser.add_argument("--seeds", type=int, default=15, help="runs for each cell")
     parser.add_argument("--generations", type=int, default=PAPERS_GA.generations)
 
 
@@ -102,7 +102,7 @@ def run(options: argparse.Namespace) -> None:
     figure.savefig(options.plots / "parsing-population.png", dpi=100)
 
     figure = Figure((6, 3.6), layout="constrained")
-    axes, words, by_rate = figure.subplots(), [SENTENCES[1].split()], {}
+    axes, words, by_rate = figure.subplots(), [SENTENCES[3].split()], {}
     for crossover, mutation in RATES:
         name = f"crossover {crossover:.0%}, mutation {mutation:.0%}"
         small = replace(search, population=50, crossover=crossover, mutation=mutation)
@@ -111,7 +111,7 @@ def run(options: argparse.Namespace) -> None:
         axes.plot(list(map(statistics.median, zip(*histories, strict=True))), label=name)
     axes.axhline(parser.evolve(words, Exact())[0].fitness, c="grey", ls=":", label="best parse")
     axes.set(xlabel="generation", ylabel="best fitness in nats (median)")
-    axes.set_title("sentence 2, population 50", size="medium")
+    axes.set_title("sentence 4, population 50", size="medium")
     axes.legend()
     figure.savefig(options.plots / "parsing-fitness.png", dpi=100)
     print_arrivals("Population 50", by_rate)
