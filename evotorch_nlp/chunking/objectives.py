@@ -10,7 +10,7 @@ from torch.nn.functional import pad
 
 from evotorch_nlp_kernels.cpu import chunk_genome as kernels
 from evotorch_nlp_kernels.cpu.fitness import Pairs
-from evotorch_nlp_kernels.cpu.window import Limits
+from evotorch_nlp_kernels.cpu.shortlist import Limits
 
 from ..evolve.devices import upload
 from ..evolve.fixed import NAT, log
@@ -114,7 +114,7 @@ def candidates(scores: Scores, batch: TaggedBatch, most: int, nats: int | None) 
     if batch.runtime.backend == "numba":
         rows = torch.zeros(positions, dtype=torch.int32).numpy()
         limits = Limits(anything.numpy(), rows, margins.numpy(), HALF_LIFE, WEIGHT_BITS)
-        tables = scores.own.int().numpy(), scores.guide.int().numpy()
+        tables = scores.own.int().numpy(), scores.guide.int().contiguous().numpy()
         spans = batch.starts.numpy(), batch.lengths.numpy()
         found = kernels.candidates(*tables, spans, limits, most, batch.runtime.threads)
         return Lattice(*map(torch.from_numpy, found))

@@ -12,6 +12,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from evotorch_nlp_kernels.cpu import window as kernels
+from evotorch_nlp_kernels.cpu.shortlist import Limits
 from evotorch_nlp_kernels.cpu.window import FIRST_SHIFT, MOST_HIDDEN, MOST_SHARE, WINDOW
 
 from ..evolve.fixed import NAT
@@ -113,7 +114,7 @@ class WindowScorer(Scorer):
             self._network,
             batch.features.keys.numpy(),
             _chain(batch),
-            kernels.Limits(*limits),
+            Limits(*limits),
             pruning.most,
             batch.runtime.threads,
         )

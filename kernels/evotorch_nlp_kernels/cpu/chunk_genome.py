@@ -10,7 +10,7 @@ import numpy as np
 from .fitness import log
 from .jit import Array, helper, inline, kernel, spread
 from .population import Lattice
-from .window import Limits, shortlist
+from .shortlist import Limits, shortlist
 
 RELABEL, SPLIT, MERGE, JOIN_LEFT, JOIN_RIGHT = range(5)
 EDITS = 5
@@ -62,16 +62,12 @@ def _candidates(
     starts: Array,
     lengths: Array,
     limits: Limits,
-    scratch: Array,
     narrow: Lattice,
     lattice: Lattice,
 ) -> None:
-    scores, near = scratch[0], scratch[1]
     for sentence in range(len(starts)):
         for at in range(starts[sentence], starts[sentence] + lengths[sentence]):
-            for label in range(guide.shape[1]):
-                scores[label] = guide[at, label]
-            shortlist(scores, limits, at, near, narrow)
+            shortlist(guide[at], limits, at, narrow)
             _close(lattice, at)
             for k in range(lattice.sizes[at]):
                 lattice.scores[at, k] = own[at, lattice.symbols[at, k]]
@@ -87,10 +83,7 @@ def candidates(
     narrow = Lattice(symbols[:, :most], scores[:, :most], weights[:, :most], found.sizes)
 
     def work(first: int, last: int) -> None:
-        scratch = np.empty((2, labels + 1), np.int32)
-        _candidates(
-            own, guide, starts[first:last], lengths[first:last], limits, scratch, narrow, found
-        )
+        _candidates(own, guide, starts[first:last], lengths[first:last], limits, narrow, found)
 
     spread(work, len(starts), 10_000 * len(starts) // positions, threads)
     return found

@@ -9,6 +9,7 @@ import numpy as np
 
 from .jit import Array, inline, kernel, spread
 from .population import Lattice
+from .shortlist import Limits, shortlist
 from .simd import ROW_BYTES, TILE, aligned, inputs, multiply, prefetch, sum_rows, tiles
 
 WINDOW = 5
@@ -17,7 +18,6 @@ MOST_SHARE = 5400
 MOST_HIDDEN = 4095
 
 _BLOCK = 32
-_LOWEST = -(1 << 31)
 
 
 class Network(NamedTuple):
@@ -38,14 +38,6 @@ class Chain(NamedTuple):
     cases: Array
     starts: Array
     lengths: Array
-
-
-class Limits(NamedTuple):
-    masks: Array
-    rows: Array
-    margins: Array
-    half_life: int
-    weight_bits: int
 
 
 def directory(keys: Array) -> tuple[Array, int]:
@@ -111,43 +103,6 @@ def _project(
 
 
 @inline
-def shortlist(scores: Array, limits: Limits, position: int, near: Array, lattice: Lattice) -> None:
-    # The loops over all tags have no branches.
-    permitted, most = limits.masks[limits.rows[position]], lattice.symbols.shape[1]
-    peak = top = np.int32(_LOWEST)
-    for tag in range(len(permitted)):
-        peak = max(peak, scores[tag])
-        scores[tag] = scores[tag] if permitted[tag] else np.int32(_LOWEST)
-        top = max(top, scores[tag])
-    best = np.int32(len(permitted))
-    for tag in range(len(permitted)):
-        best = min(best, np.int32(tag if scores[tag] == top else len(permitted)))
-    margins, rivals = limits.margins[best], np.int32(0)
-    for tag in range(len(permitted)):
-        is_near = np.int32(top - scores[tag]) <= margins[tag]
-        rivals = np.int32(rivals + (permitted[tag] & is_near))
-    near[0], count = best, np.uint64(rivals == 1)
-    for tag in range(0 if rivals == 1 else len(permitted)):  # Most tokens have one clear tag.
-        near[count] = tag
-        count += np.uint64(permitted[tag] & (top - scores[tag] <= margins[tag]))
-    kept, size = lattice.symbols[position], 0
-    for tag in near[:count]:
-        at = size
-        while at > 0 and scores[kept[at - 1]] < scores[tag]:
-            if at < most:
-                kept[at] = kept[at - 1]
-            at -= 1
-        if at < most:
-            kept[at] = tag
-            size = min(size + 1, most)
-    for k in range(size):
-        halvings = min((top - scores[kept[k]]) // limits.half_life, limits.weight_bits)
-        lattice.scores[position, k] = scores[kept[k]] - peak
-        lattice.weights[position, k] = 1 << (limits.weight_bits - halvings)
-    lattice.sizes[position] = size
-
-
-@inline
 def _case(chain: Chain, start: int, end: int) -> int:
     case = 0
     for at in range(start, end):
@@ -181,7 +136,6 @@ def _score(
     last: int,
     hidden: Array,
     scores: Array,
-    near: Array,
     lattice: Lattice,
 ) -> None:
     for sentence in range(first, last):
@@ -189,7 +143,7 @@ def _score(
         bias = network.cases[_case(chain, start, end)]
         for at in range(start, end):
             _token(network, shares, chain.types, at, bias, hidden, scores)
-            shortlist(scores, limits, at, near, lattice)
+            shortlist(scores, limits, at, lattice)
 
 
 @kernel
@@ -236,7 +190,7 @@ def lattice(
     found = Lattice(symbols, scores, weights, np.ones(positions, np.int32))
 
     def score(first: int, last: int) -> None:
-        space = inputs(1, units)[0], *np.empty((2, len(network.second) * TILE), np.int32)
+        space = inputs(1, units)[0], np.empty(len(network.second) * TILE, np.int32)
         _score(network, shares, chain, limits, first, last, *space, found)
 
     spread(score, len(chain.starts), 2000 * len(chain.starts) // positions, threads)
