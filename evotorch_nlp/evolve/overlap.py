@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 
 import torch
 
@@ -21,6 +21,13 @@ def _joining(device: torch.device) -> Callable[[], None] | None:
     if device.type != "cuda":
         return None
     return partial(torch.cuda.set_stream, torch.cuda.current_stream(device))
+
+
+def _marking_last(jobs: Iterator[Job]) -> Iterator[tuple[Job, bool]]:
+    ahead = list(islice(jobs, 1))
+    while ahead:
+        job, ahead = ahead[0], list(islice(jobs, 1))
+        yield job, not ahead
 
 
 def overlapped(
@@ -41,11 +48,18 @@ def overlapped(
             yield from halving(work, job, runtime, split)
         return
     shared = replace(runtime, sharers=workers)
+    # The last job takes over the threads of workers that fall idle. Finding it means reading
+    # ahead, which would only keep a lone worker waiting.
+    jobs = chain(head, jobs)
+    marked = _marking_last(jobs) if workers > 1 else zip(jobs, repeat(False))
     pending: deque[Future[list[Result]]] = deque()
-    with ThreadPoolExecutor(workers, initializer=_joining(runtime.device)) as pool:
-        for job in chain(head, jobs):
-            pending.append(pool.submit(halving, work, job, shared, split))
-            if len(pending) > workers:
+    pool = ThreadPoolExecutor(workers, initializer=_joining(runtime.device))
+    try:
+        for job, is_last in marked:
+            pending.append(pool.submit(halving, work, job, runtime if is_last else shared, split))
+            if len(pending) >= 2 * workers:
                 yield from pending.popleft().result()
         for future in pending:
             yield from future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain
+from itertools import chain, starmap
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -24,6 +24,8 @@ from .model import Keep, Model
 from .steering import Callback, ExtraFitness, hooks
 
 Sentences = Iterable[Iterable[str]]
+Group = tuple[Sequence[Sequence[str]], Mapping[str, Sequence[Any]], int]
+"""What a `Job` is made from: its sentences, `given` and `before`."""
 
 MOST_TOKENS = 1 << 17
 _MOST_CELLS = 1 << 22
@@ -90,7 +92,15 @@ class Request:
         def placed(job: Job, runtime: Runtime) -> list[Result]:
             return work(job.on(runtime))
 
-        jobs, runtime = self.jobs(sentences, all_tags), self.runtime
+        def unprepared(group: Group, runtime: Runtime) -> list[Result]:
+            return placed(self._job(*group), runtime)
+
+        runtime = self.runtime
+        if runtime.backend == "numba" and not (self.is_steered or all_tags):
+            # Workers encode their own batches, so that none has to wait for the caller.
+            done = overlapped(unprepared, self._groups(sentences), runtime)
+            return list(chain.from_iterable(done))
+        jobs = self.jobs(sentences, all_tags)
         if self.is_steered or all_tags:  # A caller's functions run on the caller's thread.
             parts = (part for job in jobs for part in halving(placed, job, runtime, self._halves))
             return list(chain.from_iterable(parts))
@@ -98,6 +108,9 @@ class Request:
 
     def jobs(self, sentences: Sentences, all_tags: bool = False) -> Iterator[Job]:
         """Batches of the sentences; smaller ones if `all_tags` of each token will be held."""
+        return starmap(self._job, self._groups(sentences, all_tags))
+
+    def _groups(self, sentences: Sentences, all_tags: bool = False) -> Iterator[Group]:
         survive_fork()
         is_fused = isinstance(self.model, LearnedModel) and self.runtime.backend == "numba"
         is_narrow = is_fused and self.keep is Keep.LIKELY and not (all_tags or self.is_steered)
@@ -108,7 +121,7 @@ class Request:
         done = 0
         for group in groups(sentences, size):
             own = {name: _next(name, lists[name], len(group), done) for name in lists}
-            yield self._job(group, own, done)
+            yield group, own, done
             done += len(group)
         for name, rest in lists.items():
             for _ in rest:
