@@ -1,9 +1,6 @@
 """Small parsers, each trained once."""
 
-import runpy
-import sys
 from functools import cache
-from pathlib import Path
 
 from forest import AMBIGUOUS, tagged, treebank
 
@@ -14,7 +11,6 @@ from evotorch_nlp.parsing.fitting import Recipe
 
 KINDS = ["grammar", "pcfg", "learned"]
 TINY = Recipe(width=12, epochs=1, least_steps=300, tokens=200, rate=0.02, dropout=0.05)
-ROOT = Path(__file__).parents[2]
 
 
 @cache
@@ -43,11 +39,3 @@ def sentences(kind):
 
 def trees(parser, given, search=None, seed=0):
     return [next(found, None) for found in parser.parse_sents(given, search, seed)]
-
-
-def script(name):
-    sys.path.insert(0, str(ROOT / "scripts"))
-    try:
-        return runpy.run_path(str(ROOT / "scripts" / f"{name}.py"))
-    finally:
-        sys.path.pop(0)

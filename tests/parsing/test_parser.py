@@ -10,12 +10,13 @@ import pytest
 import torch
 from forest import bracketings, tagged, treebank
 from nltk import Tree
-from parser_fixtures import KINDS, ROOT, sentences, small, trees
+from parser_fixtures import KINDS, sentences, small, trees
 
 from evotorch_nlp import CHC, GA, Annealing, Exact, Islands, Parser, storage
 from evotorch_nlp.corpus.ptb import analyse, brackets
 from evotorch_nlp.evolve.fixed import NAT
 from evotorch_nlp.parsing import batches
+from running import ROOT
 
 GUIDED, PAPERS = GA(8, 3, mutation=0.3), GA(12, 3, mutation=0.3, shortcuts=False)
 SEARCHES = [

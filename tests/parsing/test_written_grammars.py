@@ -8,10 +8,11 @@ import nltk
 import pytest
 from forest import AMBIGUOUS, all_parses, log_probability
 from nltk import CFG, PCFG, Tree
-from parser_fixtures import script, small
+from parser_fixtures import small
 
 from evotorch_nlp import GA, Exact, Islands, Parser
 from evotorch_nlp.parsing.trees import constituents
+from running import script
 
 PAPERS = GA(40, 20, mutation=0.2, shortcuts=False)
 BEES = "S -> N V\nN -> 'bees'\nV -> 'hum'\n"
