@@ -18,11 +18,13 @@ from pathlib import Path
 
 import torch
 
-import peers
 from evotorch_nlp import GA, Exact, Tagger
 from evotorch_nlp.corpus import read_tagged
 from evotorch_nlp.tagging.model import Keep
-from timing import print_table, seconds
+from evotorch_nlp.tagging.searching import best_tags
+from evotorch_nlp.task import MOST_TOKENS, grouped
+from lib import peers
+from lib.timing import print_table, seconds
 
 SINGLE_SENTENCES = 3000
 PEAK_MEMORY = """
@@ -79,10 +81,11 @@ def compare(
 def settled(tagger: Tagger, text: Text) -> list[float]:
     """The shares of tokens that pruning, enumeration and evolution decide."""
     counts = [0, 0]
-    request = tagger._request(tagger._runtime, GA())
-    for job in request.jobs(text):
-        solution = request.solve(job)
-        lattice = request.model.space(job.batch, None, Keep.LIKELY)[1]
+    call, _ = tagger._call((), GA())
+    for group in grouped(text, MOST_TOKENS):
+        given = tagger._encode(call, group)
+        solution = best_tags(call, given)
+        lattice = call.model.space(given.batch, None, Keep.LIKELY)[1]
         undecided = (lattice.sizes > 1).cumsum(0)
         for step, (starts, lengths, _) in enumerate((solution.enumerated, solution.evolved)):
             counts[step] += int((undecided[starts + lengths - 1] - undecided[starts - 1]).sum())

@@ -18,7 +18,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from timing import print_table, seconds
+from lib.timing import print_table, seconds
 
 COMMAND = [sys.executable, "-m", "evotorch_nlp"]
 NEW_SHARE = 0.05

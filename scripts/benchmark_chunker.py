@@ -15,11 +15,11 @@ import torch
 from pymoo.operators.survival.rank_and_crowding.metrics import calc_crowding_distance
 from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
 
-from chunker_peers import Chunked, ChunkSents, Tagged, counted, crfsuite, unlabelled
 from evotorch_nlp import Chunker, Exact, Tagger
 from evotorch_nlp.corpus import read_chunked, read_tagged
 from evotorch_nlp.evolve import crowding_distance, pareto_rank
-from timing import in_turns, print_table
+from lib.chunker_peers import Chunked, ChunkSents, Tagged, counted, crfsuite, unlabelled
+from lib.timing import in_turns, print_table
 
 
 def compare(chunkers: dict[str, ChunkSents], text: Tagged, test: Chunked, rounds: int) -> None:

@@ -20,10 +20,10 @@ from nltk.parse.util import extract_test_sentences
 
 from evotorch_nlp import Exact, Parser
 from evotorch_nlp.cli.train_parser import read_trees
-from evotorch_nlp.corpus.ptb import Analysis, analyse
+from evotorch_nlp.corpus.formats.ptb import Analysis, analyse
 from evotorch_nlp.evolve.search import Search
 from evotorch_nlp.metrics.brackets import Brackets
-from timing import in_turns, print_table, seconds
+from lib.timing import in_turns, print_table, seconds
 
 SEARCHES: dict[str, Search | None] = {"default": None, "Exact()": Exact()}
 LENGTHS = (10, 20, 40, 80, 160, 300)
@@ -54,7 +54,7 @@ def treebank(options: argparse.Namespace) -> None:
         name: partial(parsed, parser, search, sentences) for name, search in SEARCHES.items()
     }
     if options.crf:
-        import peers
+        from lib import peers
 
         runs["CRFsuite"] = partial(peers.crfsuite([], options.crf), words)
     gc.freeze()

@@ -7,11 +7,11 @@ from functools import partial
 
 import torch
 
-import brown
 from evotorch_nlp import CHC, GA, Annealing, Islands, Tagger
 from evotorch_nlp.evolve.search import Search
 from evotorch_nlp.tagging import Population
-from timing import print_table, seconds
+from lib import brown
+from lib.timing import print_table, seconds
 
 SEARCHES: dict[str, Search] = {
     "GA": GA(shortcuts=False),

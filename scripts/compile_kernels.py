@@ -16,23 +16,27 @@ import triton
 from triton.backends.compiler import GPUTarget
 
 from evotorch_nlp import CHC, GA, Annealing, Islands
-from evotorch_nlp.evolve import evolution, pareto, registry
-from evotorch_nlp.evolve.runtime import CPU, Runtime
+from evotorch_nlp.evolve import pareto, registry
+from evotorch_nlp.evolve.chain import evolution
+from evotorch_nlp.evolve.chain.evolution import EVOLUTION
+from evotorch_nlp.evolve.chain.fitness import CONTEXT
+from evotorch_nlp.evolve.chain.shortcuts import ENUMERATION
+from evotorch_nlp.evolve.pareto import CROWDING, SORTING
 from evotorch_nlp.evolve.search import Search
-from evotorch_nlp.evolve.trials import TRIALS
+from evotorch_nlp.runtime.choice import CPU, Runtime
 from evotorch_nlp_kernels.cuda import launch
 
 PAIRS, COUNTS = None, (1, 1)
 
 
 def _loop(search: Search, context: tuple[int, int] | None) -> tuple[Any, ...]:
-    return "evolution", context, *registry.algorithm(search).variant
+    return EVOLUTION, *evolution.variant(registry.algorithm(search), context)
 
 
-KERNELS = {
-    "Context lookup": ("context", COUNTS),
-    "Enumeration, learned": ("enumeration", PAIRS),
-    "Enumeration, counts": ("enumeration", COUNTS),
+KERNELS: dict[str, tuple[Any, ...]] = {
+    "Context lookup": (CONTEXT, COUNTS),
+    "Enumeration, learned": (ENUMERATION, PAIRS),
+    "Enumeration, counts": (ENUMERATION, COUNTS),
     "GA, learned": _loop(GA(), PAIRS),
     "GA, counts": _loop(GA(), COUNTS),
     "CHC, learned": _loop(CHC(), PAIRS),
@@ -40,11 +44,11 @@ KERNELS = {
     "Annealing, learned": _loop(Annealing(), PAIRS),
     "Annealing, counts": _loop(Annealing(), COUNTS),
     "Islands of GA, learned": _loop(Islands(), PAIRS),
-    "Sorting": ("sorting", 48, torch.int64),
-    "Crowding": ("crowding", 48, torch.int64),
-    "Largest GA, counts": _loop(GA(population=evolution.MOST_FUSED), COUNTS),
-    "Largest sorting": ("sorting", pareto.MOST_FUSED, torch.float64),
-    "Largest crowding": ("crowding", pareto.MOST_FUSED, torch.float64),
+    "Sorting": (SORTING, 48, torch.int64),
+    "Crowding": (CROWDING, 48, torch.int64),
+    "Largest GA, counts": _loop(GA(population=evolution.MOST_IN_PROGRAM), COUNTS),
+    "Largest sorting": (SORTING, pareto.MOST_IN_PROGRAM, torch.float64),
+    "Largest crowding": (CROWDING, pareto.MOST_IN_PROGRAM, torch.float64),
 }
 
 
@@ -111,8 +115,8 @@ def main() -> None:
     print(f"Triton {triton.__version__}; {' / '.join(f'sm_{sm}' for sm in options.sm)}\n")
     print("| Kernel | Threads | Registers | Spilled bytes | Shared bytes |\n|---|---|---|---|---|")
     for name in options.kernel:
-        trial, *variant = KERNELS[name]
-        call = TRIALS[trial], Runtime(CPU, "triton"), *variant
+        check, *variant = KERNELS[name]
+        call = check.run, Runtime(CPU, "triton"), *variant
         columns = zip(*(resources(Compiler(sm).binary(*call)) for sm in options.sm), strict=True)
         cells = (" / ".join(map(str, column)) for column in columns)
         print(f"| {name} | {' | '.join(cells)} |", flush=True)

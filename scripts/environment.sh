@@ -46,6 +46,14 @@ install_torch() {
     "$python" -m pip install --quiet "torch==$TORCH_VERSION"
 }
 
+# Triton comes last and alone, since a CUDA build of torch insists on a Triton of its own.
+install_lowest() {
+    local python=$1/bin/python pins=$1/pins.txt
+    "$python" "$root/scripts/lib/lowest_versions.py" "$root/pyproject.toml" >"$pins" &&
+        "$python" -m pip install --quiet -r <(grep -v '^triton' "$pins") &&
+        "$python" -m pip install --quiet --no-deps -r "$pins" --editable "$root"
+}
+
 # The stamp is written last, so an interrupted install is repeated. It holds the project's path,
 # since an environment does not survive a move.
 wanted_stamp() {
@@ -68,7 +76,7 @@ take_lock() {
 }
 
 install() {
-    local folder=$1 extras=$2 python
+    local folder=$1 extras=$2 versions=$3 python
     say "setting up $folder; this happens once and takes a few minutes"
     case $(cat "$folder/stamp" 2>/dev/null) in
         "$root $extras "*) [ -x "$folder/bin/python" ] || rm -f "$folder/stamp" ;;
@@ -82,13 +90,17 @@ install() {
             fail "$python cannot make an environment; on Debian or Ubuntu, install python3-venv"
     fi
     rm -f "$folder/stamp"
-    install_torch "$folder/bin/python" &&
-        (cd "$root" && "$folder/bin/python" -m pip install --quiet --editable ".$extras") ||
+    if [ "$versions" = lowest ]; then
+        install_lowest "$folder"
+    else
+        install_torch "$folder/bin/python" &&
+            (cd "$root" && "$folder/bin/python" -m pip install --quiet --editable ".$extras")
+    fi ||
         fail "the installation failed; mend what pip reports above, and run this again"
     wanted_stamp "$extras" >"$folder/stamp"
 }
 
-# prepare FOLDER EXTRAS: make FOLDER an environment that holds the project, if it is not yet.
+# prepare FOLDER EXTRAS [lowest]: make FOLDER an environment that holds the project, if it is not yet.
 # Standard input and output belong to the command that follows.
 prepare() {
     is_ready "$1" "$2" && return
@@ -97,6 +109,6 @@ prepare() {
         lock=$1/lock
         take_lock "$lock"
         trap 'rm -f "$lock"' EXIT
-        is_ready "$1" "$2" || install "$1" "$2"
+        is_ready "$1" "$2" || install "$1" "$2" "${3-}"
     ) </dev/null >&2
 }

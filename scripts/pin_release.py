@@ -26,7 +26,10 @@ from evotorch_nlp.evolve.search import Search
 from evotorch_nlp.tagging import Population
 
 STORED = Path(__file__).parents[1] / "tests" / "stored"
-MODELS = {"tagger": (Tagger, "v1-counts"), "chunker": (Chunker, "v1-chunker-bigram")}
+MODELS: dict[str, tuple[Any, str]] = {
+    "tagger": (Tagger, "v1-counts"),
+    "chunker": (Chunker, "v1-chunker-bigram"),
+}
 MODELS |= {"parser": (Parser, "v1-parser-pcfg")}
 _WORDS = ["ta", "malo", "dunk", "un", "kor"]
 SENTENCES: dict[str, list[Any]] = {
@@ -84,6 +87,7 @@ def models() -> dict[str, Any]:
 def values() -> dict[str, Any]:
     """Each search and each record, and the other things that the public calls give out."""
     kinds = (getattr(evolve, name) for name in evolve.__all__)
+    found: dict[str, Any]
     found = {k.__name__: k() for k in kinds if inspect.isclass(k) and issubclass(k, Search)}
     for name, model in models().items():
         found[f"record-of-{name}"] = model.evolve([SENTENCES[name]], nbest=2)[0]
@@ -93,7 +97,7 @@ def values() -> dict[str, Any]:
 
 
 def fields(value: Any) -> dict[str, str]:
-    named = value._asdict() if isinstance(value, tuple) else vars(value)
+    named = value._asdict() if hasattr(value, "_asdict") else vars(value)
     # A search inside another is compared by its name, since it may gain settings too.
     return {k: type(v).__name__ if isinstance(v, Search) else repr(v) for k, v in named.items()}
 

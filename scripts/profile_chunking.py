@@ -5,16 +5,22 @@ from itertools import chain
 from pathlib import Path
 
 from evotorch_nlp import Chunker, Tagger
+from evotorch_nlp.chunking.batch import TaggedBatch
+from evotorch_nlp.chunking.evolution import evolve
+from evotorch_nlp.chunking.model import LearnedScorer
+from evotorch_nlp.chunking.objectives import candidates
 from evotorch_nlp.corpus import read_tagged
-from profile_report import Text, report
+from evotorch_nlp.evolve.chain.shortcuts import settle
+from evotorch_nlp.scoring.batch import groups
+from lib.profile_report import Stages, Text, report
 
-STAGES = {
-    "Strings to ids": ["chunking/request:jobs"],
-    "Features, the network and the n-grams": ["chunking/learned:scores"],
-    "Pruning": ["chunking/objectives:candidates"],
-    "Cutting and enumeration": ["evolve/shortcuts:settle"],
-    "Evolution": ["chunking/evolution:evolve"],
-    "Ids to lists of triples": ["chunking/batch:label"],
+STAGES: Stages = {
+    "Strings to ids": [groups, Chunker._encode],
+    "Features, the network and the n-grams": [LearnedScorer.scores],
+    "Pruning": [candidates],
+    "Cutting and enumeration": [settle],
+    "Evolution": [evolve],
+    "Ids to lists of triples": [TaggedBatch.label],
 }
 
 

@@ -9,17 +9,23 @@ from nltk.tree import Tree
 
 from evotorch_nlp import Parser, Tagger
 from evotorch_nlp.corpus import read_tagged
-from evotorch_nlp.parsing.trees import empty_nodes, link
-from profile_report import Text, Work, report
+from evotorch_nlp.parsing import batches
+from evotorch_nlp.parsing.learned.model import LearnedParseModel
+from evotorch_nlp.parsing.learned.scorer import SpanScorer
+from evotorch_nlp.parsing.rules.pcfg import PcfgModel
+from evotorch_nlp.parsing.search import chart, growth
+from evotorch_nlp.parsing.search.guided import _regrown
+from evotorch_nlp.parsing.trees import _forests, empty_nodes, leaves, link
+from lib.profile_report import Stages, Text, Work, report
 
-STAGES = {
-    "Strings to ids": "batches:tokens batches:keys request:_tagged pcfg:problem learned:_rows",
-    "The encoder": "encoder:fences encoder:spans",
-    "The guide and its inside sums": "pcfg:guide learned:guide growth:inside",
-    "Growth and mutation": "growth:by_guide search:_regrown",
-    "Pooled crossover": "chart:pooled chart:best",
-    "Naming the phrases": "learned:label_ids",
-    "Ids to nltk trees": "trees:leaves trees:_forests",
+STAGES: Stages = {
+    "Strings to ids": [Parser._tokens, batches.keys, PcfgModel.space, LearnedParseModel._rows],
+    "The span network": [SpanScorer.fences, SpanScorer.spans],
+    "The guide and its inside sums": [PcfgModel.guide, LearnedParseModel.guide, growth.inside],
+    "Growth and mutation": [growth.by_guide, _regrown],
+    "Pooled crossover": [chart.pooled, chart.best],
+    "Naming the phrases": [LearnedParseModel.label_ids],
+    "Ids to nltk trees": [leaves, _forests],
 }
 
 
@@ -55,8 +61,7 @@ def main() -> None:
     def parsed(text: Text) -> list[Tree]:
         return list(map(next, parser.parse_sents(text)))
 
-    stages = {stage: [f"parsing/{name}" for name in STAGES[stage].split()] for stage in STAGES}
-    report(parsed, floor_of(parsed(text)), text, stages)
+    report(parsed, floor_of(parsed(text)), text, STAGES)
 
 
 if __name__ == "__main__":

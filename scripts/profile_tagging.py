@@ -5,15 +5,16 @@ from pathlib import Path
 
 from evotorch_nlp import Tagger
 from evotorch_nlp.corpus import read_tagged
-from profile_report import Text, report
+from evotorch_nlp.evolve.chain.solve import solve
+from evotorch_nlp.scoring.batch import Batch, encode, groups
+from evotorch_nlp.scoring.window.scorer import WindowScorer
+from lib.profile_report import Stages, Text, report
 
-STAGES = {
-    "Strings to ids": ["tagging/batch:groups", "tagging/batch:encode"],
-    "Spelling features, once a word type": ["tagging/batch:features"],
-    "First layer, once a word type": ["cpu/window:_project"],
-    "Second layer and pruning, once a token": ["cpu/window:_score"],
-    "Cutting, enumeration and evolution": ["evolve/solve:solve"],
-    "Ids to lists of pairs": ["tagging/batch:attach"],
+STAGES: Stages = {
+    "Strings to ids": [groups, encode],
+    "Features, the network and pruning": [vars(Batch)["features"].func, WindowScorer.lattice],
+    "Cutting, enumeration and evolution": [solve],
+    "Ids to lists of pairs": [Batch.attach],
 }
 
 

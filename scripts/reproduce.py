@@ -2,9 +2,7 @@
 
 import argparse
 
-import reproduce_chunking
-import reproduce_parsing
-import reproduce_tagging
+from lib import reproduce_chunking, reproduce_parsing, reproduce_tagging
 
 EXPERIMENTS = {
     "tagging": reproduce_tagging,

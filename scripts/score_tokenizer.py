@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
 from evotorch_nlp.corpus import tokenize
-from evotorch_nlp.corpus.conllu import ConlluSentence
+from evotorch_nlp.corpus.formats.conllu import ConlluSentence
 from evotorch_nlp.corpus.reading import read_stream
 
 

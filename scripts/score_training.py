@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
-import peers
 from evotorch_nlp import Tagger
 from evotorch_nlp.corpus import read_tagged
+from lib import peers
 
 
 def slices(sentences: peers.Tagged, words: int) -> Iterator[peers.Tagged]:

@@ -18,7 +18,7 @@ from evotorch_nlp.atomic import replacing
 from evotorch_nlp.chunking.network import default_recipe
 from evotorch_nlp.chunking.training import train
 from evotorch_nlp.corpus.iob import labels_of
-from evotorch_nlp.evolve.runtime import Runtime
+from evotorch_nlp.runtime.choice import Runtime
 
 LICENCE = "CC BY-SA 4.0"
 CREDIT = (

@@ -13,8 +13,8 @@ from safetensors import safe_open
 from evotorch_nlp import storage
 from evotorch_nlp.atomic import replacing
 from evotorch_nlp.corpus import read_tagged
-from evotorch_nlp.evolve.runtime import Runtime
-from evotorch_nlp.tagging.recipe import Recipe, WordVectors
+from evotorch_nlp.runtime.choice import Runtime
+from evotorch_nlp.scoring.window.recipe import Recipe, WordVectors
 from evotorch_nlp.tagging.training import COUNTING_DEFAULTS, train
 
 LICENCE = "CC BY-SA 4.0"

@@ -6,7 +6,7 @@ import torch
 
 from evotorch_nlp import Tagger
 from evotorch_nlp.cli import main
-from evotorch_nlp.evolve import runtime
+from evotorch_nlp.runtime import choice
 from samples import corpus
 from simulated_gpu import SimulatedGPU
 
@@ -30,10 +30,10 @@ def gpu(monkeypatch):
     """A `SimulatedGPU`, on which `device="cuda"` works for the length of the test."""
     if HAS_GPU:
         pytest.skip("the tests marked cuda use the real GPU instead")
-    runtime.warn_once.cache_clear()
+    choice.warn_once.cache_clear()
     with SimulatedGPU().installed(monkeypatch) as simulated:
         yield simulated
-    runtime._probe.cache_clear()
+    choice._probe.cache_clear()
 
 
 @pytest.fixture

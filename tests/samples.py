@@ -5,11 +5,11 @@ import random
 
 import torch
 
-from evotorch_nlp.evolve.contexts import ContextFitness, ContextTable, count_contexts
-from evotorch_nlp.evolve.fitness import PairFitness
-from evotorch_nlp.evolve.fixed import NAT
-from evotorch_nlp.evolve.lattice import Lattice, keyed
-from evotorch_nlp.evolve.runtime import Runtime
+from evotorch_nlp.evolve.chain.contexts import ContextTable, count_contexts
+from evotorch_nlp.evolve.chain.fitness import ContextFitness, PairFitness
+from evotorch_nlp.evolve.chain.lattice import Lattice, keyed
+from evotorch_nlp.evolve.fixed_point import NAT
+from evotorch_nlp.runtime.choice import Runtime
 
 TORCH, NUMBA = Runtime.choose("cpu", "torch"), Runtime.choose("cpu", "numba")
 
@@ -90,6 +90,7 @@ def problem(context, lengths, seed, alphabet=6, most=4, coarse=False):
             ContextTable(counts, alphabet, *context),
             torch.tensor(rivals, dtype=torch.int32),
             torch.arange(len(genes), dtype=torch.int32),
+            TORCH,
         )
     salts = torch.tensor([rng.getrandbits(60) for _ in genes])
     return fitness, lattice, keyed(salts, torch.tensor(starts), torch.tensor(lengths), seed, TORCH)

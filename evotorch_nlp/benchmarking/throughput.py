@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import torch
 
 from ..chunking import Chunker
-from ..evolve.runtime import Runtime
 from ..evolve.search import Search
 from ..parsing import Parser
+from ..runtime.choice import Runtime
 from ..tagging import Tagger
 from .memory import peak_bytes, reset_peak
 
@@ -31,7 +31,7 @@ _PATIENCE = 30
 _TRAINING = 5000
 
 
-class Plan(NamedTuple):
+class Sweep(NamedTuple):
     batches: Sequence[int]
     populations: Sequence[int]
     contexts: Sequence[tuple[int, int]]
@@ -72,7 +72,7 @@ def places(devices: Sequence[str], backends: Sequence[str]) -> list[Place]:
 
 
 class Benchmark:
-    def __init__(self, words: list[list[str]], plan: Plan) -> None:
+    def __init__(self, words: list[list[str]], plan: Sweep) -> None:
         self.words, self.plan = words, plan
         self.tagged = Tagger.load().tag_sents(words)
         self._effort: dict[tuple[Any, ...], float] = {}

@@ -7,13 +7,13 @@ from operator import itemgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..corpus.chunked import given_tags
-from ..corpus.conllu import TAG_COLUMNS, ConlluSentence
+from ..corpus.formats.conllu import TAG_COLUMNS, ConlluSentence
+from ..corpus.formats.ptb import TreeSentence
 from ..corpus.iob import NO_TAG
-from ..corpus.ptb import TreeSentence
 from ..corpus.sentence import InputWarning, Sentence, Tags
 from ..corpus.tagsets import UNIVERSAL
-from .ambient import working
 from .job import Job, Stored
+from .process_settings import working
 
 if TYPE_CHECKING:
     from ..evolve.search import Search
@@ -52,10 +52,9 @@ def partners(model: str | Stored) -> list[str]:
     return [other for other in family if is_bundled and other != name and other in BUNDLED]
 
 
-def _chosen(
-    make: Callable[..., "Search"], search: "str | Search | None", *arguments: Any
-) -> "Search":
-    return make(search, *arguments) if search is None or isinstance(search, str) else search
+def _chosen(model: Any, search: "str | Search | None", settings: Mapping[str, str]) -> "Search":
+    is_text = search is None or isinstance(search, str)
+    return model._search_from_text(search, settings) if is_text else model._checked(search)
 
 
 class ConfiguredTagger:
@@ -68,12 +67,11 @@ class ConfiguredTagger:
         device: str,
         backend: str,
     ) -> None:
-        from ..evolve.registry import make_search
         from ..tagging import Tagger
 
         self.tagger: Tagger = Stored.read(model).open(Tagger, device, backend)
         self.column = column_of(self.tagger)
-        self.search = _chosen(make_search, search, settings, self.tagger.search)
+        self.search = _chosen(self.tagger, search, settings)
         self._seed = seed
 
     def pairs(
@@ -126,10 +124,9 @@ class ConfiguredChunker:
     ) -> None:
         from ..chunking import Chunker
         from ..chunking.inputs import tag_column
-        from ..chunking.searching import make_search
 
         self.chunker: Chunker = Stored.read(model).open(Chunker, device, backend)
-        self._search = _chosen(make_search, search, settings, self.chunker.search)
+        self._search = _chosen(self.chunker, search, settings)
         self._seed, self._runtime = seed, (device, backend)
         own = tag_column(self.chunker.tagset)
         self._column = str(column or own or "xpos")
@@ -191,11 +188,9 @@ class ConfiguredParser:
     def __init__(
         self, parser: Any, search: "str | Search | None", settings: Mapping[str, str], seed: int
     ) -> None:
-        from ..evolve.registry import make_search
-        from ..parsing.search import checked
 
         self._parser, self._seed = parser, seed
-        self._search = checked(_chosen(make_search, search, settings, parser.search))
+        self._search = _chosen(parser, search, settings)
 
     def trees(self, batch: Sequence[Sentence], retag: bool) -> Iterator[Any]:
         """Each sentence's tree, or None after a warning that names its line."""

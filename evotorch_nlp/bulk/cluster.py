@@ -19,7 +19,7 @@ except ImportError:
     ) from None
 
 from .job import Job
-from .pieces import Batch
+from .pieces import TextBatch
 from .pools import Pool, in_order
 from .work import Outcome, Worker
 
@@ -59,13 +59,13 @@ def cluster_pool(job: Job, address: str) -> Iterator[Pool]:
             _ask(client, client.register_plugin, _Parcel(job), name=name, seconds=_SENDING_SECONDS)
         window = _Window(client, address)
 
-        def submit(batch: Batch) -> _Watched:
+        def submit(batch: TextBatch) -> _Watched:
             return _Watched(client.submit(_work, name, pickle.dumps(batch), pure=False), window)
 
-        def work(batches: Iterable[Batch]) -> Iterator[Outcome | Exception]:
+        def work(batches: Iterable[TextBatch]) -> Iterator[Outcome | Exception]:
             failures: list[Exception] = []
 
-            def read() -> Iterator[Batch]:  # A fault in the input is not the cluster's.
+            def read() -> Iterator[TextBatch]:  # A fault in the input is not the cluster's.
                 try:
                     yield from batches
                 except Exception as error:

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
-from ..corpus.records import Names
-from ..corpus.sources import expand
+from ..corpus.files.sources import expand
+from ..corpus.formats.records import Names
 from .job import Job, Stored
 from .pieces import Inputs, Position, Reading
 from .run import open_pool, outcomes, prepared
@@ -46,7 +46,7 @@ def stream(
     >>> next(stream(Tagger.load(), iter(lambda: ["It", "rained"], None)))
     [('It', 'PRP'), ('rained', 'VBD')]
     """
-    from ..tagging.batch import groups
+    from ..scoring.batch import groups
 
     task = _task(model)
     analyse = getattr(model, f"{task}_sents")

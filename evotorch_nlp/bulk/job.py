@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .. import __version__
-from ..corpus.records import Names
+from ..corpus.formats.records import Names
 
 if TYPE_CHECKING:
     from ..evolve.search import Search

@@ -11,8 +11,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import BinaryIO
 
 from ..atomic import NamedFile, check_writable, existing_mode, is_direct, naming, replacing
+from ..corpus.files.sources import STANDARD, name_of, regular_status
 from ..corpus.sentence import InputError
-from ..corpus.sources import STANDARD, name_of, regular_status
 from . import checkpoint
 from .checkpoint import Plan, Progress
 

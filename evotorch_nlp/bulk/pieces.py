@@ -12,14 +12,14 @@ from dataclasses import dataclass
 from itertools import accumulate
 from typing import NamedTuple
 
-from ..corpus.compression import ArchiveError, Unpacked
-from ..corpus.decoding import decode
+from ..corpus.files.compression import ArchiveError, Unpacked
+from ..corpus.files.decoding import decode
+from ..corpus.files.sources import name_of, open_input, regular_status
+from ..corpus.formats.lines import MAX_LINE_CHARACTERS
+from ..corpus.formats.records import Names
 from ..corpus.layout import Layout
-from ..corpus.lines import MAX_LINE_CHARACTERS
 from ..corpus.reading import take_head
-from ..corpus.records import Names
 from ..corpus.sentence import InputError, error_at
-from ..corpus.sources import name_of, open_input, regular_status
 
 MAX_RECORD_CHARACTERS = 2 * MAX_LINE_CHARACTERS
 _FILE_WEIGHT = 200  # In characters, so that a batch of empty files is bounded too.
@@ -47,7 +47,7 @@ class Piece(NamedTuple):
     start: Position
 
 
-class Batch(NamedTuple):
+class TextBatch(NamedTuple):
     pieces: list[Piece | InputError]
     """An error stands for what was skipped in its place."""
     end: Position
@@ -155,7 +155,7 @@ class Inputs:
             opened.close()
         return None
 
-    def batches(self, start: Position, size: int) -> Generator[Batch, None, None]:
+    def batches(self, start: Position, size: int) -> Generator[TextBatch, None, None]:
         """Batches of about `size` characters from `start` on. There is at least one."""
         pieces: list[Piece | InputError] = []
         weight, end = 0, Position(len(self.paths))
@@ -164,9 +164,9 @@ class Inputs:
                 pieces.append(piece)
                 weight += _FILE_WEIGHT + (len(piece.text) if isinstance(piece, Piece) else 0)
                 if 2 * weight >= size and at != end:
-                    yield Batch(pieces, at, self._before[index] + consumed)
+                    yield TextBatch(pieces, at, self._before[index] + consumed)
                     pieces, weight = [], 0
-        yield Batch(pieces, end, self._before[-1])
+        yield TextBatch(pieces, end, self._before[-1])
 
     def _pieces(
         self, start: Position, size: int

@@ -12,11 +12,11 @@ from queue import LifoQueue
 from typing import IO, Any, TypeVar, cast
 
 from .job import Job
-from .pieces import Batch
+from .pieces import TextBatch
 from .work import Outcome, Worker
 
 Item = TypeVar("Item")
-Pool = Callable[[Iterable[Batch]], Iterator[Outcome | Exception]]
+Pool = Callable[[Iterable[TextBatch]], Iterator[Outcome | Exception]]
 """Gives each batch's outcome, in order, and reads only a few batches ahead."""
 
 _SWITCH_SECONDS = 0.0005
@@ -87,7 +87,7 @@ def process_pool(job: Job, count: int) -> Iterator[Pool]:
     for process in reversed(processes):
         idle.put(process)
 
-    def work(batch: Batch) -> Outcome | Exception:
+    def work(batch: TextBatch) -> Outcome | Exception:
         process = idle.get()
         try:
             return process.work(batch)
@@ -135,8 +135,8 @@ class _Process:
         self._child: subprocess.Popen[bytes] | None = None
         self._is_stopped = False
 
-    def work(self, batch: Batch) -> Outcome | Exception:
-        messages: list[Job | Batch] = [batch]
+    def work(self, batch: TextBatch) -> Outcome | Exception:
+        messages: list[Job | TextBatch] = [batch]
         if self._child is None:
             messages.insert(0, self._job)
             self._child = subprocess.Popen(

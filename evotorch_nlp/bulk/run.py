@@ -11,10 +11,10 @@ from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import replace
 from itertools import chain
 
-from ..corpus.compression import COMPRESSORS, split_suffix
-from ..corpus.records import RECORD_FORMATS
+from ..corpus.files.compression import COMPRESSORS, split_suffix
+from ..corpus.files.sources import STANDARD, expand
+from ..corpus.formats.records import RECORD_FORMATS
 from ..corpus.sentence import InputWarning
-from ..corpus.sources import STANDARD, expand
 from ..progress import streaming
 from . import writers
 from .checkpoint import Plan, Progress

@@ -4,15 +4,15 @@ import threading
 from typing import NamedTuple, cast
 
 from .. import __version__
+from ..corpus.formats.records import DataRecord
 from ..corpus.layout import Unit
-from ..corpus.records import Record
 from ..corpus.sentence import InputError, error_at
-from .ambient import Caught, working
 from .annotators import Annotator, Taggers, open_annotator
-from .direct import tokens_to_tagged
 from .job import Job
-from .pieces import Batch, Position
-from .units import read_piece, sentences_of
+from .pieces import Position, TextBatch
+from .process_settings import Caught, working
+from .reading import read_piece, sentences_of
+from .token_lines import tokens_to_tagged
 from .writers import Writer
 
 
@@ -33,7 +33,7 @@ class Worker:
         self._annotate: Annotator | None = None
         self._opening = threading.Lock()
 
-    def __call__(self, batch: Batch) -> Outcome | Exception:
+    def __call__(self, batch: TextBatch) -> Outcome | Exception:
         """A user's mistake is returned, so that it arrives from afar as it is and in its turn."""
         try:
             with working() as caught:
@@ -54,32 +54,34 @@ class Worker:
             self._annotate = self._annotate or open_annotator(self._job)
         return self._annotate
 
-    def _process(self, batch: Batch) -> tuple[str, int, list[str]]:
+    def _process(self, batch: TextBatch) -> tuple[str, int, list[str]]:
         annotate = self._annotator()
         may_be_direct = self._job.target == "tagged" and isinstance(annotate, Taggers)
         if may_be_direct and (direct := tokens_to_tagged(batch, cast(Taggers, annotate).first)):
             return *direct, []
-        skipped: list[str] = []
-
-        def refuse(error: InputError) -> None:
-            if not self._job.skip_bad:
-                raise error
-            skipped.append(str(error))
-
         units: list[Unit] = []
+        faults: list[InputError] = []
         for piece in batch.pieces:
-            if isinstance(piece, InputError):
-                refuse(piece)
-            else:
-                units += read_piece(piece, refuse)
+            sound, bad = ([], [piece]) if isinstance(piece, InputError) else read_piece(piece)
+            units += sound
+            faults += bad
+            self._raise_unless_skipped(faults)
         sentences = [sentence for unit in units for sentence in sentences_of(unit)]
         found, texts, end = annotate(sentences), [], 0
         for unit in units:
-            start, end = end, end + (len(unit.sentences) if isinstance(unit, Record) else 1)
+            start, end = end, end + (len(unit.sentences) if isinstance(unit, DataRecord) else 1)
             try:
                 texts.append(self._writer.write(unit, found[start:end]))
             except InputError as error:
-                refuse(error)
+                faults.append(error)
             except RecursionError:
-                refuse(error_at(unit.source, unit.line, "the record nests too deep; flatten it"))
-        return "".join(texts), sum(len(sentence.words) for sentence in sentences), skipped
+                faults.append(
+                    error_at(unit.source, unit.line, "the record nests too deep; flatten it")
+                )
+        self._raise_unless_skipped(faults)
+        words = sum(len(sentence.words) for sentence in sentences)
+        return "".join(texts), words, list(map(str, faults))
+
+    def _raise_unless_skipped(self, faults: list[InputError]) -> None:
+        if faults and not self._job.skip_bad:
+            raise faults[0]

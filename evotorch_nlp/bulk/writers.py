@@ -6,14 +6,21 @@ from dataclasses import replace
 from itertools import accumulate
 from typing import Any
 
-from ..corpus import chunked, ptb, tables
-from ..corpus.conllu import ConlluSentence
+from ..corpus import chunked
 from ..corpus.detection import format_of_name
-from ..corpus.formats import FORMATS
+from ..corpus.formats import ptb, tables
+from ..corpus.formats.conllu import ConlluSentence
+from ..corpus.formats.records import (
+    RECORD_FORMATS,
+    DataRecord,
+    ResultSentence,
+    find_name,
+    write_jsonl,
+)
+from ..corpus.formats.registry import FORMATS
+from ..corpus.formats.text import TextSentence
 from ..corpus.layout import Unit
-from ..corpus.records import RECORD_FORMATS, Record, ResultSentence, find_name, write_jsonl
 from ..corpus.sentence import InputError, Sentence, error_at, first_tags, quoted
-from ..corpus.text import TextSentence
 from .annotators import Annotation
 from .job import Job
 from .pieces import Piece
@@ -78,8 +85,8 @@ class Writer:
     def write(self, unit: Unit, found: Sequence[Annotation]) -> str:
         """`found` has an entry for each of the unit's sentences."""
         if self._as_record:
-            return self._record(unit, found) if isinstance(unit, Record) or unit.words else ""
-        if not isinstance(unit, Record):
+            return self._record(unit, found) if isinstance(unit, DataRecord) or unit.words else ""
+        if not isinstance(unit, DataRecord):
             return self._sentence(unit, found[0])
         text = "".join(map(self._sentence, unit.sentences, found))
         if text and self._job.target == "conllu":
@@ -90,7 +97,7 @@ class Writer:
 
     def _record(self, unit: Unit, found: Sequence[Annotation]) -> str:
         job = self._job
-        record = unit if isinstance(unit, Record) else _as_record(unit, job.names.text)
+        record = unit if isinstance(unit, DataRecord) else _as_record(unit, job.names.text)
         if job.origin:
             if "file" in record.fields or "line" in record.fields:
                 raise _error(record, "it has a field 'file' or 'line' already; leave out --origin")
@@ -126,20 +133,20 @@ class Writer:
         return result
 
 
-def _error(record: Record, problem: str) -> InputError:
+def _error(record: DataRecord, problem: str) -> InputError:
     return error_at(record.source, record.line, problem)
 
 
-def _as_record(sentence: Sentence, name: str) -> Record:
+def _as_record(sentence: Sentence, name: str) -> DataRecord:
     """A sentence as a record of its own, whose offsets count in that record's text."""
     words, place = sentence.words, (sentence.source, sentence.line)
     if isinstance(sentence, TextSentence):
         fields = {"start": sentence.start, name: sentence.text.rstrip()}
-        return Record(fields, [TextSentence(words, *place, sentence.text, 0, False)], *place)
+        return DataRecord(fields, [TextSentence(words, *place, sentence.text, 0, False)], *place)
     starts = accumulate((len(word) + 1 for word in words), initial=0)
     offsets = [(start, start + len(word)) for start, word in zip(starts, words, strict=False)]
     inner = ResultSentence(words, *place, {"offsets": offsets})
-    return Record({name: " ".join(words)}, [inner], *place)
+    return DataRecord({name: " ".join(words)}, [inner], *place)
 
 
 def _tree_fields(found: Annotation) -> dict[str, Any]:

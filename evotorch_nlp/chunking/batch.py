@@ -13,12 +13,12 @@ from torch import Tensor
 
 from evotorch_nlp_kernels.cpu.spelling import PREFIXES, SLOTS
 
-from ..evolve.devices import download, upload
-from ..evolve.keys import fold
-from ..evolve.runtime import Runtime
-from ..tagging.batch import Batch, _distinct, lay_out
-from ..tagging.learned import GAP
-from ..tagging.spelling import Features, features, normalise, spell
+from ..evolve.random_numbers import fold
+from ..runtime.choice import Runtime
+from ..runtime.devices import download, upload
+from ..scoring.batch import Batch, distinct_codes, lay_out
+from ..scoring.spelling import Features, features, normalise, spell
+from ..scoring.window.scorer import GAP
 
 Pair = tuple[str, str]
 Triple = tuple[str, str, str]
@@ -57,7 +57,7 @@ class TaggedBatch(Batch):
         codes = types.astype(np.int64) * len(names) + download(labels, len(names)).numpy() * (
             types > 0
         )
-        distinct, inverse = _distinct(codes, len(self.pairs) * len(names))
+        distinct, inverse = distinct_codes(codes, len(self.pairs) * len(names))
         pairs, tails = (part.tolist() for part in np.divmod(distinct, len(names)))
         endings = [(name,) for name in names]
         triples = map(add, map(self.pairs.__getitem__, pairs), map(endings.__getitem__, tails))

@@ -1,39 +1,37 @@
 """The public chunker."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from typing import Any
+from typing import Any, Self
 
 import torch
 from nltk.chunk.api import ChunkParserI
 from nltk.chunk.util import ChunkScore
 from nltk.tree import Tree
 
-from .. import storage
-from ..atomic import replacing
-from ..evolve.devices import Placed, route, upload
-from ..evolve.fixed import NAT
-from ..evolve.runtime import Runtime
+from ..evolve.fixed_point import NAT
+from ..evolve.registry import SEVERAL_OBJECTIVES
 from ..evolve.search import Search
-from ..evolve.trust import backend_in_use
-from ..tagging.request import whole
-from . import searching
+from ..runtime.choice import Runtime
+from ..runtime.devices import Result, upload
+from ..task import Call, Group, Task, grouped, whole
 from .batch import Triple
 from .examples import ChunkedSentences, as_tree, split
+from .inputs import encode_for, group_size, tag_column, tag_counts, tagged
 from .labels import label_names
+from .model import ChunkModel, assemble
 from .objectives import WEIGHT_ONE
-from .request import Request
-from .searching import ChunkRecord, Space
-from .training import assemble, train
+from .searching import ChunkBatch, ChunkRecord, ChunkSpace
+from .training import train
 
 Chunked = list[Triple]
 Tokens = Iterable[tuple[str, str]] | Iterable[str]
 
 
-class Chunker(ChunkParserI):
+class Chunker(Task[ChunkModel], ChunkParserI):
     """A chunker that searches by multi-objective evolution. Get one from `load` or `train`.
 
     It does not change once made, so threads can share it, and it can be pickled.
@@ -42,29 +40,14 @@ class Chunker(ChunkParserI):
     [[('The', 'DT', 'B-NP'), ('tide', 'NN', 'I-NP'), ('turned', 'VBD', 'B-VP')]]
     """
 
-    def __init__(self) -> None:
-        raise TypeError("make a chunker with Chunker.load() or Chunker.train(sentences)")
+    _name = "chunker"
+    _searches = SEVERAL_OBJECTIVES
+    _assemble = staticmethod(assemble)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._config, self._tensors = storage.unpack(state["model"], "chunker", state["source"])
-        self._asked = state["device"], state["backend"]
-        self._runtime = Runtime.choose(*self._asked)
+        super().__setstate__(state)
         self._names = label_names(self._config["types"])
-        self._tags = frozenset(self._config["tags"])
-        self._search = searching.from_json(self._config["search"])
-        self.metadata: dict[str, str] = dict(self._config["metadata"])
-        """Notes that are saved with the model, such as its licence."""
-        self._models = Placed(partial(assemble, self._config, self._tensors), self._runtime)
-
-    def __getstate__(self) -> dict[str, Any]:
-        device, backend = self._asked
-        return {"model": self._pack(), "source": "pickle", "device": device, "backend": backend}
-
-    @classmethod
-    def _open(cls, data: bytes, source: str, device: str | torch.device, backend: str) -> "Chunker":
-        made = cls.__new__(cls)
-        made.__setstate__({"model": data, "source": source, "device": device, "backend": backend})
-        return made
+        self._column = tag_column(self._config["tags"])
 
     @classmethod
     def load(
@@ -72,9 +55,9 @@ class Chunker(ChunkParserI):
         model: str | os.PathLike[str] = "en-chunker",
         device: str | torch.device = "auto",
         backend: str = "auto",
-    ) -> "Chunker":
+    ) -> Self:
         """Open the bundled English model, or a file that `save` wrote."""
-        return cls._open(storage.locate(model).read_bytes(), str(model), device, backend)
+        return super().load(model, device, backend)
 
     @classmethod
     def train(
@@ -88,7 +71,7 @@ class Chunker(ChunkParserI):
         device: str | torch.device = "auto",
         backend: str = "auto",
         progress: bool | None = None,
-    ) -> "Chunker":
+    ) -> Self:
         """Learn any kind of chunk in any language.
 
         Args:
@@ -102,21 +85,7 @@ class Chunker(ChunkParserI):
         """
         runtime = Runtime.choose(device, backend)
         stored = train(sents, fitness, intra, dev, whole("seed", seed), runtime, progress)
-        return cls._open(storage.pack("chunker", *stored), "new model", device, backend)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model as one file. An existing file is replaced only by a complete one."""
-        with replacing(path) as file:
-            file.write(self._pack())
-
-    def with_search(self, search: Search) -> "Chunker":
-        """A copy whose default search is `search`. It is saved with the model."""
-        data = self._pack(search=searching.to_json(searching.checked(search)))
-        return self._open(data, "copy", *self._asked)
-
-    def _pack(self, **changes: Any) -> bytes:
-        config = self._config | {"metadata": self.metadata} | changes
-        return storage.pack("chunker", config, self._tensors)
+        return cls._new(*stored, device, backend)
 
     @property
     def types(self) -> list[str]:
@@ -133,24 +102,6 @@ class Chunker(ChunkParserI):
         """A fitness is the intra-chunk objective plus this times the inter-chunk objective."""
         return int(self._config["weight"]) / WEIGHT_ONE
 
-    @property
-    def fitness_model(self) -> str:
-        """Either "learned" or "counts"."""
-        return str(self._config["fitness"])
-
-    @property
-    def search(self) -> Search:
-        """The search that is used when none is given."""
-        return self._search
-
-    @property
-    def device(self) -> torch.device:
-        return self._runtime.device
-
-    @property
-    def backend(self) -> str:
-        return backend_in_use(self._runtime)
-
     def __repr__(self) -> str:
         return f"<Chunker: {self.fitness_model}, {len(self.types)} types, {self.backend}>"
 
@@ -161,10 +112,7 @@ class Chunker(ChunkParserI):
 
         Each sentence's result depends only on its own words and tags, the search and the seed.
         """
-        chosen = self._chosen(search)
-        return self._request(tagged_sents, seed).run(
-            lambda space, _: space.batch.label(self._names, space.solve(chosen)[0].symbols)
-        )
+        return self._search_all(*self._call(tagged_sents, search, seed), self._labelled)
 
     def evolve(
         self,
@@ -174,30 +122,18 @@ class Chunker(ChunkParserI):
         nbest: int = 1,
     ) -> list[ChunkRecord[Chunked]]:
         """Like `chunk_sents`, with a record of each search and its Pareto front."""
-        chosen = self._chosen(search)
-        if whole("nbest", nbest) < 1:
-            raise ValueError(f"nbest must be at least 1, not {nbest}")
-
-        def work(space: Space, _: int) -> Iterable[ChunkRecord[Chunked]]:
-            return map(self._name, space.batch.sentences, space.records(chosen, int(nbest)))
-
-        return self._request(sentences, seed).run(work, getattr(chosen, "population", 1))
+        call, sentences = self._call(sentences, search, seed)
+        work = partial(self._records, whole("nbest", nbest, 1))
+        return self._search_all(call, sentences, work, getattr(call.search, "population", 1))
 
     def fitness(self, sents: ChunkedSentences) -> list[float]:
         """The fitness of each given chunking, in nats."""
-        examples, ids = split(sents, keep_empty=True), {n: i for i, n in enumerate(self._names)}
-        if foreign := examples.tagset().difference(ids):
+        examples = split(sents, keep_empty=True)
+        if foreign := examples.tagset().difference(self._names):
             raise ValueError(
                 f"the model has no chunk type {min(foreign)[2:]!r}: it has {', '.join(self.types)}"
             )
-
-        def work(space: Space, before: int) -> list[float]:
-            given = chain.from_iterable(examples.tags[before : before + len(space.batch.sentences)])
-            labels = space.batch.scatter(map(ids.__getitem__, given), len(ids))
-            objectives = space.measure(upload(labels, space.runtime.device))
-            return (space.objectives.total(objectives).double() / NAT).tolist()
-
-        return self._request(examples.words, 0).run(work)
+        return self._search_all(*self._call(examples.words), self._fitness, start=examples.tags)
 
     def parse(self, tokens: Tokens) -> Tree:
         """One sentence's chunk tree. For many, `parse_sents` is far faster."""
@@ -224,15 +160,48 @@ class Chunker(ChunkParserI):
             score.score(tree, guess)
         return score
 
-    def _chosen(self, search: Search | None) -> Search:
-        return self._search if search is None else searching.checked(search)
+    def _search_all(
+        self,
+        call: Call[ChunkModel],
+        sentences: Iterable[Any],
+        work: Callable[[Call[ChunkModel], ChunkBatch], Iterable[Result]],
+        individuals: int = 1,
+        start: Iterable[Any] | None = None,
+    ) -> list[Result]:
+        size = group_size(call.model, call.runtime, individuals)
+        groups = (
+            group._replace(sentences=tagged(group.sentences, self._column, call.seed, call.runtime))
+            for group in grouped(sentences, size, start=start)
+        )
+        results = self._run(call, groups, work)
+        self._check_tags(call, self._config["tags"], least_kinds=3)
+        return results
 
-    def _request(self, sentences: Iterable[Any], seed: int) -> Request:
-        seed = whole("seed", seed)
-        sentences, runtime = route(sentences, self._runtime)
-        return Request(*self._models.on(runtime), self._tags, runtime, seed, sentences)
+    def _encode(self, call: Call[ChunkModel], group: Group) -> ChunkBatch:
+        batch, start = encode_for(self._column, group.sentences, call.runtime), None
+        call.tags.append(tag_counts(batch))
+        if "start" in group.given:
+            ids = {name: i for i, name in enumerate(self._names)}
+            labels = map(ids.__getitem__, chain.from_iterable(group.given["start"]))
+            start = upload(batch.scatter(labels, len(ids)), call.runtime.device)
+        return ChunkBatch(batch, start)
 
-    def _name(self, pairs: Any, record: ChunkRecord[list[int]]) -> Any:
+    def _labelled(self, call: Call[ChunkModel], given: ChunkBatch) -> list[Chunked]:
+        solution, _ = ChunkSpace(call.model, given.batch, call.seed).solve(call.search)
+        return given.batch.label(self._names, solution.symbols)
+
+    def _records(
+        self, n: int, call: Call[ChunkModel], given: ChunkBatch
+    ) -> Iterator[ChunkRecord[Chunked]]:
+        found = ChunkSpace(call.model, given.batch, call.seed).records(call.search, n)
+        return map(self._named, given.batch.sentences, found)
+
+    def _fitness(self, call: Call[ChunkModel], given: ChunkBatch) -> list[float]:
+        assert given.start is not None
+        objectives = ChunkSpace(call.model, given.batch, call.seed).measure(given.start)
+        return (call.model.objectives.total(objectives).double() / NAT).tolist()
+
+    def _named(self, pairs: Any, record: ChunkRecord[list[int]]) -> Any:
         def named(entries: list[tuple[list[int], Any]]) -> list[Any]:
             return [
                 ([(*pair, self._names[i]) for pair, i in zip(pairs, labels, strict=True)], value)

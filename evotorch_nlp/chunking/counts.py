@@ -6,10 +6,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from evotorch_nlp_kernels.cpu.chunk_genome import CERTAIN
+from evotorch_nlp_kernels.cpu.chunking.genome import CERTAIN
 
-from ..evolve.devices import upload
-from ..evolve.fixed import NAT
+from ..evolve.fixed_point import NAT
+from ..runtime.devices import upload
 from ..storage import Tensors
 from .batch import TaggedBatch
 from .labels import continues
@@ -29,7 +29,7 @@ def _tag_ids(batch: TaggedBatch, tag_ids: Mapping[str, int]) -> Tensor:
     return upload(ids, batch.runtime.device)[batch.chain]
 
 
-class CountsModel:
+class CountsScorer:
     """A word's scores add a row for its tag, one for the tag before, and one for the two together.
 
     Its tensors, for V tags and R seen pairs: `current [V + 2, 2, T]`, `previous [V + 2, 2, T]`,
@@ -56,7 +56,7 @@ def _smoothed(counts: Tensor, fallback: Tensor, axis: int) -> Tensor:
 def count(
     batch: TaggedBatch, labels: Tensor, tag_ids: Mapping[str, int], size: int, reading: str
 ) -> Tensors:
-    """A `CountsModel`'s tensors and the label `pairs`, from `labels [N]` of `size` kinds."""
+    """A `CountsScorer`'s tensors and the label `pairs`, from `labels [N]` of `size` kinds."""
     tags, width, unknown = _tag_ids(batch, tag_ids), len(tag_ids) + 2, len(tag_ids)
     at = (batch.chain > 0).nonzero()[:, 0]
     keys, pair = (tags[at - 1] * width + tags[at]).unique(return_inverse=True)

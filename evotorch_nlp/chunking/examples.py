@@ -6,8 +6,8 @@ from typing import Any
 from nltk.tree import Tree
 
 from ..corpus.iob import NO_TAG, OUTSIDE, chunks_of, to_iob2
-from ..tagging.batch import as_sentence
-from ..tagging.examples import Examples
+from ..scoring.batch import as_sentence
+from ..scoring.examples import Examples
 from .batch import Triple, is_strings
 
 ChunkedSentences = Iterable[Iterable[Any]]

@@ -7,8 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..evolve.lattice import Lattice, Spans, buckets
-from .genome import Genomes
+from ..evolve.chain.lattice import Lattice, Spans, buckets
+from ..runtime.choice import Runtime
+from .genome import ChunkGenome
 from .objectives import Objectives
 
 Array = np.ndarray[Any, Any]
@@ -40,10 +41,10 @@ def _thinned(points: Array, most: int) -> Array:
     return np.r_[0, rows]
 
 
-def _parts(genomes: Genomes, answer: Tensor, rivals: Tensor, most: int) -> Iterator[Part]:
-    genes = torch.cat([genomes.read(answer[None]), rivals], 1)
-    scores = genomes.score(genes)
-    spans, changes = genomes.bucket.spans, (scores - scores[:, :1]).cpu().numpy()
+def _parts(genome: ChunkGenome, answer: Tensor, rivals: Tensor, most: int) -> Iterator[Part]:
+    genes = torch.cat([genome.read(answer[None]), rivals], 1)
+    scores = genome.measure(genes)
+    spans, changes = genome.bucket.spans, (scores - scores[:, :1]).cpu().numpy()
     places = spans.starts.tolist(), spans.lengths.tolist()
     for start, length, labels, points in zip(*places, genes.cpu().numpy(), changes, strict=True):
         rows = _thinned(points, most)
@@ -51,12 +52,17 @@ def _parts(genomes: Genomes, answer: Tensor, rivals: Tensor, most: int) -> Itera
 
 
 def evolved_parts(
-    objectives: Objectives, lattice: Lattice, spans: Spans, answer: Tensor, rivals: Tensor
+    objectives: Objectives,
+    lattice: Lattice,
+    spans: Spans,
+    answer: Tensor,
+    rivals: Tensor,
+    runtime: Runtime,
 ) -> Iterator[Part]:
     """The fronts among the `answer [N]` and its `rivals [P, N]`."""
     for which in buckets(spans.lengths, max(4 * len(rivals), len(objectives.pairs))):
-        genomes = Genomes(objectives, lattice, spans.take(which))
-        yield from _parts(genomes, answer, genomes.read(rivals), len(rivals) + 1)
+        genome = ChunkGenome(objectives, lattice, spans.take(which), runtime)
+        yield from _parts(genome, answer, genome.read(rivals), len(rivals) + 1)
 
 
 def enumerated_parts(
@@ -66,6 +72,7 @@ def enumerated_parts(
     counts: Tensor,
     answer: Tensor,
     most: int,
+    runtime: Runtime,
 ) -> Iterator[Part]:
     """The fronts among all the `counts [S]` genomes of each span."""
     magnitudes = counts.double().log2().ceil()
@@ -75,10 +82,10 @@ def enumerated_parts(
         for which in buckets(
             spans.lengths * is_alike, max(4 * len(numbers), len(objectives.pairs))
         ):
-            genomes = Genomes(objectives, lattice, spans.take(which))
-            sizes = genomes.bucket.sizes
+            genome = ChunkGenome(objectives, lattice, spans.take(which), runtime)
+            sizes = genome.bucket.sizes
             alleles = numbers[:, None] // (sizes.cumprod(1) // sizes)[:, None] % sizes[:, None]
-            yield from _parts(genomes, answer, genomes.express(alleles), most)
+            yield from _parts(genome, answer, genome.express(alleles), most)
 
 
 def joined(parts: list[Part], start: int, answer: Array, most: int) -> tuple[Array, Array]:

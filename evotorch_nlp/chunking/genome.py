@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from evotorch_nlp_kernels.cpu.chunk_genome import (
+from evotorch_nlp_kernels.cpu.chunking.genome import (
     ABSENT,
     EDITS,
     JOIN_LEFT,
@@ -13,21 +13,25 @@ from evotorch_nlp_kernels.cpu.chunk_genome import (
     RELABEL,
 )
 
-from ..evolve.bucket import Bucket
-from ..evolve.keys import chance, roulette
-from ..evolve.lattice import Lattice, Spans
+from ..evolve.chain.bucket import Bucket
+from ..evolve.chain.lattice import Lattice, Spans
+from ..evolve.genome import Genome, Individuals
+from ..evolve.random_numbers import Stream, chance, random, roulette
+from ..runtime.choice import Runtime
 from .labels import continues, continuing, opening, repaired
 from .objectives import Objectives, pooled_score
 
 
-class Genomes:
+class ChunkGenome(Genome):
     """B spans, padded to L genes. Individuals are labels `[B, P, L]`; padding holds any."""
 
-    def __init__(self, objectives: Objectives, lattice: Lattice, spans: Spans) -> None:
-        self.objectives, self.lattice = objectives, lattice
+    def __init__(
+        self, objectives: Objectives, lattice: Lattice, spans: Spans, runtime: Runtime
+    ) -> None:
+        self.objectives, self.lattice, self.runtime = objectives, lattice, runtime
         self.bucket = bucket = Bucket(objectives.fitness, lattice, spans)
         self.place, self.mask = bucket.place, bucket.mask[:, None]
-        self.lengths = spans.lengths[:, None]
+        self.lengths, self.weights = spans.lengths, objectives.weights
         self._before = lattice.symbols[spans.starts - 1, 0].long()[:, None, None]
         self._after = lattice.symbols[spans.starts + spans.lengths, 0].long()[:, None, None]
         # [B, L, labels]: own scores. The last column takes the cells that are no allele.
@@ -36,6 +40,9 @@ class Genomes:
         is_allele = torch.arange(symbols.shape[2], device=symbols.device) < bucket.sizes[..., None]
         self._own = scores.new_full((*symbols.shape[:2], spare + 1), ABSENT)
         self._own.scatter_(2, symbols.masked_fill(~is_allele, spare), scores)
+
+    def has_choice(self) -> Tensor:
+        return self.lengths > 0
 
     def own(self, genes: Tensor) -> Tensor:
         """Each gene's own score, or ABSENT for a label that is no candidate."""
@@ -53,6 +60,12 @@ class Genomes:
         """The individuals of some alleles `[B, P, L]`."""
         return self.repair(self.bucket.symbols(alleles))
 
+    def first(self, key: Tensor, size: int, warm: bool) -> Tensor:
+        alleles = self.bucket.draw(random(key, 0, Stream.DRAW, size, self.bucket.length))
+        if warm:
+            alleles[:, 0] = 0
+        return self.express(alleles)
+
     def intra_terms(self, genes: Tensor) -> Tensor:
         """`[B, P]`: the intra-chunk objective without its label pairs."""
         own = self.own(genes) * self.mask
@@ -62,7 +75,7 @@ class Genomes:
         sums = pad(torch.zeros_like(own), (0, 1)).scatter_add(2, chunk, own)
         return (pooled_score(sums) * (sums > 0)).sum(2)
 
-    def score(self, genes: Tensor) -> Tensor:
+    def measure(self, genes: Tensor) -> Tensor:
         """`[B, P, 2]`: the intra-chunk and the inter-chunk objective."""
         framed = self.framed(genes)
         counted = pad(self.mask, (1, 0), value=True)
@@ -71,11 +84,15 @@ class Genomes:
         )
         return torch.stack([intra + self.intra_terms(genes), inter], 2)
 
+    def score(self, genes: Tensor) -> Individuals:
+        objectives = self.measure(genes)
+        return Individuals(genes, objectives, self.objectives.total(objectives))
+
     def cross(self, first: Tensor, second: Tensor, cut: Tensor) -> Tensor:
         """The first parent before gene `cut [B, P]`, then the second. A severed chunk reopens."""
         return self.repair(torch.where(self.place < cut[..., None], first, second))
 
-    def mutate(self, genes: Tensor, bits: Tensor, rate: int) -> Tensor:
+    def mutate_once(self, genes: Tensor, bits: Tensor, rate: int) -> Tensor:
         """Edit some individuals at one gene that has a choice. `bits [B, P, 4]` are random."""
         bucket, lattice = self.bucket, self.lattice
         at = roulette(bucket.free.long(), bits[..., 1])
@@ -84,7 +101,9 @@ class Genomes:
         edited = self.edit(
             genes, bits[..., 3] % EDITS, at, lattice.symbols[position, allele].long()
         )
-        is_hit = chance(bits[..., 0], rate * self.lengths) & bucket.free.any(1, keepdim=True)
+        is_hit = chance(bits[..., 0], rate * self.lengths[:, None]) & bucket.free.any(
+            1, keepdim=True
+        )
         return torch.where(is_hit[..., None], edited, genes)
 
     def edit(self, genes: Tensor, kind: Tensor, at: Tensor, drawn: Tensor) -> Tensor:
@@ -120,6 +139,6 @@ class Genomes:
     def write(self, genes: Tensor, labels: Tensor) -> None:
         """Put individuals into whole chains `labels [P, N]`."""
         # Padding repeats a span's last gene, since leaving it out would make the host wait.
-        last = self.place.minimum(self.lengths - 1)
+        last = self.place.minimum(self.lengths[:, None] - 1)
         own = genes.gather(2, last[:, None].expand_as(genes)).transpose(0, 1)
         labels[:, self.bucket.positions.gather(1, last)] = own.to(labels.dtype)

@@ -1,7 +1,8 @@
-"""A caller's sentences: bare words are tagged, and a foreign tag set is noticed."""
+"""A caller's sentences: bare words are tagged, and all are encoded."""
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 from functools import cache
 from itertools import repeat
 from typing import Any
@@ -11,11 +12,14 @@ import torch
 
 from ..corpus.iob import NO_TAG
 from ..corpus.tagsets import UNIVERSAL
-from ..evolve.runtime import Runtime
+from ..runtime.choice import Runtime
+from ..runtime.devices import batch_size
 from ..tagging import Tagger
-from .batch import TaggedBatch
+from .batch import TaggedBatch, encode_tagged
+from .model import ChunkModel
 
-_FOREIGN_SHARE = 0.3
+_MOST_CELLS = 1 << 21
+"""Words times labels in a batch; or times individuals, where a population is kept."""
 
 
 def tag_column(tags: Collection[str]) -> str | None:
@@ -31,9 +35,10 @@ def _english(column: str, device: torch.device, backend: str) -> Tagger:
 
 
 def tagged(
-    group: list[Sequence[Any]], column: str | None, seed: int, runtime: Runtime
+    sentences: Sequence[Sequence[Any]], column: str | None, seed: int, runtime: Runtime
 ) -> list[Sequence[Any]]:
-    """The same list, with pairs in place of its sentences of bare words."""
+    """The sentences, with pairs in place of bare words."""
+    group = list(sentences)
     bare = [i for i, sentence in enumerate(group) if sentence and isinstance(sentence[0], str)]
     found: Iterable[Any] = (list(zip(group[i], repeat(NO_TAG))) for i in bare)
     if bare and column:
@@ -43,28 +48,22 @@ def tagged(
     return group
 
 
-class TagCensus:
-    """Counts the tags of an input that a model does not know."""
+def tag_counts(batch: TaggedBatch) -> Counter[str]:
+    uses = np.bincount(batch.tag_of.numpy()[1:], np.bincount(batch.types.numpy())[1:])
+    return Counter(dict(zip(batch.tags, map(int, uses), strict=False)))
 
-    def __init__(self, known: Collection[str]) -> None:
-        self._known, self._words = known, 0
-        self._unknown: Counter[str] = Counter()
 
-    def add(self, batch: TaggedBatch) -> None:
-        self._words += int(batch.lengths.sum())
-        if any(tag not in self._known for tag in batch.tags[1:]):
-            uses = np.bincount(batch.tag_of.numpy()[1:], np.bincount(batch.types.numpy())[1:])
-            pairs = zip(batch.tags, uses.tolist(), strict=False)
-            self._unknown += Counter({tag: n for tag, n in pairs if tag not in self._known})
+def encode_for(
+    column: str | None, sentences: Sequence[Sequence[Any]], runtime: Runtime
+) -> TaggedBatch:
+    """The batch, without its tags if the model reads none."""
+    batch = encode_tagged(sentences, runtime)
+    if column:
+        return batch
+    is_word = torch.arange(len(batch.tag_of)) > 0
+    return replace(batch, tags=["", NO_TAG], tag_of=is_word.long())
 
-    def complaint(self) -> str | None:
-        """One or two odd tags are no other tag set, unless they are all there is."""
-        unknown, words = self._unknown, self._words
-        is_many = len(unknown) > 2 and unknown.total() > _FOREIGN_SHARE * words
-        if not (is_many or unknown.total() == words > 1):
-            return None
-        return (
-            f"{unknown.total() / words:.0%} of the input's part-of-speech tags are unknown to the "
-            f"chunker ({', '.join(tag for tag, _ in unknown.most_common(3))}), so the tag sets "
-            "seem to differ; tag the words in the model's tag set, or train on this one"
-        )
+
+def group_size(model: ChunkModel, runtime: Runtime, individuals: int = 1) -> int:
+    cells = batch_size(_MOST_CELLS, runtime.device)
+    return cells // max(len(model.objectives.pairs), individuals)

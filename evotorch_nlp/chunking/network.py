@@ -9,13 +9,13 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag, pad
 
-from ..evolve.fixed import NAT
-from ..evolve.runtime import Runtime
+from ..evolve.fixed_point import NAT
+from ..runtime.choice import Runtime
+from ..scoring.batch import Batch
+from ..scoring.window.network import WindowNetwork, adagrad
+from ..scoring.window.recipe import Recipe
+from ..scoring.window.training_text import TrainingText
 from ..storage import Tensors, prefixed
-from ..tagging.batch import Batch
-from ..tagging.material import Material
-from ..tagging.network import Network, adagrad
-from ..tagging.recipe import Recipe
 from .batch import TaggedBatch, encode_tagged
 from .labels import may_follow
 from .ngrams import UNIT, default_templates, ngram_keys, ngram_rows
@@ -37,7 +37,7 @@ def default_recipe(words: int) -> Recipe:
     return replace(Recipe.sized(words), dimensions=32, hidden=128)
 
 
-class TaggedMaterial(Material):
+class TaggedTrainingText(TrainingText):
     def _recase(self, sentence: list[Any], case: Callable[[str], str]) -> list[Any]:
         return [(case(word), tag) for word, tag in sentence]
 
@@ -71,7 +71,7 @@ def block_surprise(scores: Tensor, steps: Tensor, labels: Tensor) -> Tensor:
     return torch.cat(totals).log().sum() - given
 
 
-class ChunkNetwork(Network):
+class ChunkNetwork(WindowNetwork):
     """Two models, each with its own pair table and loss, whose scores are averaged in the end.
 
     Trained as one sum, each would leave to the other what that learned first, and chunk worse.
@@ -80,13 +80,13 @@ class ChunkNetwork(Network):
     """
 
     def __init__(
-        self, material: Material, tags: int, recipe: Recipe, generator: torch.Generator
+        self, text: TrainingText, tags: int, recipe: Recipe, generator: torch.Generator
     ) -> None:
-        super().__init__(material, tags, recipe, generator)
-        batch = material.batch
+        super().__init__(text, tags, recipe, generator)
+        batch = text.batch
         assert isinstance(batch, TaggedBatch)
         self.valid = may_follow(tags, generator.device)
-        given = (material.types[: material.positions] > 0).nonzero()[:, 0]
+        given = (text.types[: text.positions] > 0).nonzero()[:, 0]
         templates = default_templates()
         seen = [keys[given] for keys in ngram_keys(batch, templates)]
         distinct, counts = torch.cat(seen).unique(return_counts=True)
@@ -129,7 +129,7 @@ class ChunkNetwork(Network):
         weights = self.ngrams * ((1 - _NETWORK_SHARE) * (1 - _NGRAM_DROPOUT) * NAT / UNIT)
         weights = weights.round().clamp(-127, 127).to(torch.int8)[1:]
         strongest = weights.int().square().sum(1).argsort(descending=True, stable=True)
-        kept = strongest[: max(self.material.positions, _LEAST_KEPT)].sort().values
+        kept = strongest[: max(self.text.positions, _LEAST_KEPT)].sort().values
         ngrams = {"keys": self.ngram_keys[kept], "weights": pad(weights[kept], (0, 0, 1, 0))}
         ngrams = {name: tensor.cpu() for name, tensor in ngrams.items()}
-        return Network.stored(mixed) | prefixed("ngrams", ngrams)
+        return WindowNetwork.stored(mixed) | prefixed("ngrams", ngrams)

@@ -10,13 +10,14 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from evotorch_nlp_kernels.cpu import ngrams as kernels
-from evotorch_nlp_kernels.cpu.ngrams import PARTS, REACH
+from evotorch_nlp_kernels.cpu.chunking import ngrams as kernels
+from evotorch_nlp_kernels.cpu.chunking.ngrams import PARTS, REACH
 
-from ..evolve.fixed import NAT
-from ..evolve.keys import fold
+from ..evolve.fixed_point import NAT
+from ..evolve.random_numbers import fold
+from ..runtime.operation import Operation
+from ..scoring.window.scorer import GAP
 from ..storage import Tensors
-from ..tagging.learned import GAP
 from .batch import FOLDED, TAG, TaggedBatch
 
 UNIT = NAT // 64
@@ -76,11 +77,15 @@ class Ngrams:
     def _arrays(self) -> kernels.Ngrams:
         return kernels.arrange(self.templates, self.keys.numpy(), self.weights.numpy(), UNIT)
 
-    def add_to(self, scores: Tensor, batch: TaggedBatch) -> None:
-        """Add to `scores [N, T]` in place. What the gaps get means nothing."""
-        if batch.runtime.backend == "numba":
-            arrays = _atoms(batch).numpy(), batch.types.numpy(), scores.numpy()
-            kernels.add_scores(self._arrays, *arrays, batch.runtime.threads)
-            return
-        for keys in ngram_keys(batch, self.templates):
-            scores.add_(self.weights[ngram_rows(self.keys, keys)], alpha=UNIT)
+
+@Operation
+def add_ngrams(batch: TaggedBatch, ngrams: Ngrams, scores: Tensor) -> None:
+    """Add to `scores [N, T]` in place. What the gaps get means nothing."""
+    for keys in ngram_keys(batch, ngrams.templates):
+        scores.add_(ngrams.weights[ngram_rows(ngrams.keys, keys)], alpha=UNIT)
+
+
+@add_ngrams.numba
+def _(batch: TaggedBatch, ngrams: Ngrams, scores: Tensor) -> None:
+    arrays = _atoms(batch).numpy(), batch.types.numpy(), scores.numpy()
+    kernels.add_scores(ngrams._arrays, *arrays, batch.runtime.threads)

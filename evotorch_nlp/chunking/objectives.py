@@ -4,17 +4,18 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
-from evotorch_nlp_kernels.cpu import chunk_genome as kernels
-from evotorch_nlp_kernels.cpu.fitness import Pairs
+from evotorch_nlp_kernels.cpu.chunking import genome as kernels
 from evotorch_nlp_kernels.cpu.shortlist import Limits
 
-from ..evolve.devices import upload
-from ..evolve.fixed import NAT, log
-from ..evolve.lattice import HALF_LIFE, WEIGHT_BITS, Lattice, Pruning, shortlist
+from ..evolve.chain.fitness import PairFitness
+from ..evolve.chain.lattice import HALF_LIFE, WEIGHT_BITS, Lattice, Pruning, shortlist
+from ..evolve.fixed_point import NAT, log
+from ..runtime.devices import upload
+from ..runtime.operation import Operation
 from .batch import TaggedBatch
 from .labels import continues, may_follow, opening
 
@@ -33,26 +34,6 @@ class Scores(NamedTuple):
     """Each label's share of the intra-chunk objective."""
     guide: Tensor
     """How likely it is on its own, by which it is pruned and drawn."""
-
-
-@dataclass(frozen=True)
-class Adjacent:
-    """A `Fitness` with one score for each pair of neighbouring symbols."""
-
-    table: Tensor
-    left = 1
-    right = 0
-
-    def terms(self, symbols: Tensor, positions: Tensor) -> Tensor:
-        return self.table[symbols[..., :-1], symbols[..., 1:]].long()
-
-    @property
-    def tables(self) -> Tensor:
-        # The kernels also read a table for distance 2. Being all zero, it needs no reach.
-        return pad(self.table[None], (0, 0, 0, 0, 0, 1))
-
-    def arrays(self) -> Pairs:
-        return Pairs(self.left, self.right, self.tables.numpy())
 
 
 @dataclass(frozen=True)
@@ -83,10 +64,11 @@ class Objectives:
         return upload(torch.tensor([WEIGHT_ONE, self.weight]), self.pairs.device)
 
     @cached_property
-    def fitness(self) -> Adjacent:
+    def fitness(self) -> PairFitness:
         """The weighted sum of the pairs, under which invalid IOB2 loses to all else."""
         table = self.tables[0] + self.tables[1] // WEIGHT_ONE * self.weight
-        return Adjacent(table.masked_fill(~may_follow(len(table) - 1, table.device), _FORBIDDEN))
+        table = table.masked_fill(~may_follow(len(table) - 1, table.device), _FORBIDDEN)
+        return PairFitness(torch.stack([table, torch.zeros_like(table)]), left=1)
 
     def total(self, objectives: Tensor) -> Tensor:
         """The fitness `[...]` of `objectives [..., 2]`."""
@@ -107,20 +89,18 @@ def candidates(scores: Scores, batch: TaggedBatch, most: int, nats: int | None) 
     An I brings its B along, unless every candidate of the word before has its type. So any
     choice of candidates can be repaired without leaving them.
     """
-    positions, count = scores.own.shape
+    count = scores.own.shape[1]
     margin = torch.iinfo(torch.int32).max if nats is None else nats * NAT
     margins = scores.own.new_full((count, count), margin, dtype=torch.int32)
-    most, anything = min(most, count), torch.ones_like(margins[:1], dtype=torch.bool)
-    if batch.runtime.backend == "numba":
-        rows = torch.zeros(positions, dtype=torch.int32).numpy()
-        limits = Limits(anything.numpy(), rows, margins.numpy(), HALF_LIFE, WEIGHT_BITS)
-        tables = scores.own.int().numpy(), scores.guide.int().contiguous().numpy()
-        spans = batch.starts.numpy(), batch.lengths.numpy()
-        found = kernels.candidates(*tables, spans, limits, most, batch.runtime.threads)
-        return Lattice(*map(torch.from_numpy, found))
+    return _candidates(batch, scores, Pruning(min(most, count), margins))
 
+
+@Operation
+def _candidates(batch: TaggedBatch, scores: Scores, pruning: Pruning) -> Lattice:
+    most, count = pruning.most, scores.own.shape[1]
+    anything = torch.ones_like(pruning.margins[:1], dtype=torch.bool)
     is_token = batch.chain > 0
-    lattice = shortlist(scores.guide.long(), anything, Pruning(most, margins))
+    lattice = shortlist(scores.guide.long(), anything, pruning)
     lattice = lattice.head(most, lattice.sizes * is_token).widen(min(2 * most, count))
     symbols, _, weights, sizes = lattice
     symbols[:, 0] = torch.where(is_token, symbols[:, 0], count)
@@ -137,3 +117,14 @@ def candidates(scores: Scores, batch: TaggedBatch, most: int, nats: int | None) 
         sizes = sizes + is_needed
     own = scores.own.gather(1, symbols.long().clamp(max=count - 1)) * (place < sizes[:, None])
     return Lattice(symbols, own.int(), weights, sizes.clamp(min=1))
+
+
+@_candidates.numba
+def _(batch: TaggedBatch, scores: Scores, pruning: Pruning) -> Lattice:
+    positions, count = scores.own.shape
+    anything = np.ones((1, count), np.bool_), np.zeros(positions, np.int32)
+    limits = Limits(*anything, pruning.margins.numpy(), HALF_LIFE, WEIGHT_BITS)
+    tables = scores.own.int().numpy(), scores.guide.int().contiguous().numpy()
+    spans = batch.starts.numpy(), batch.lengths.numpy()
+    found = kernels.candidates(*tables, spans, limits, pruning.most, batch.runtime.threads)
+    return Lattice(*map(torch.from_numpy, found))

@@ -4,11 +4,11 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ..evolve.exact import viterbi
-from ..evolve.fixed import IMPOSSIBLE
-from ..evolve.lattice import Lattice, Spans, buckets
-from ..evolve.runtime import Runtime
-from .genome import Genomes
+from ..evolve.chain.lattice import Lattice, Spans, buckets
+from ..evolve.chain.viterbi import viterbi
+from ..evolve.fixed_point import IMPOSSIBLE
+from ..runtime.choice import Runtime
+from .genome import ChunkGenome
 from .labels import continuing
 from .objectives import Objectives, pooled_score
 
@@ -19,22 +19,26 @@ def optimum(objectives: Objectives, lattice: Lattice, sentences: Spans, runtime:
         return lattice.decode(viterbi(objectives.fitness, lattice, sentences, 1, runtime)[0][0])
     labels = lattice.symbols[:, 0].clone()
     for which in buckets(sentences.lengths, len(objectives.pairs)):
-        genomes = Genomes(objectives, lattice, sentences.take(which))
-        genomes.write(_by_chunks(genomes)[:, None], labels[None])
+        genome = ChunkGenome(objectives, lattice, sentences.take(which), runtime)
+        genome.write(_by_chunks(genome)[:, None], labels[None])
     return labels
 
 
-def _by_chunks(genomes: Genomes) -> Tensor:
+def _by_chunks(genome: ChunkGenome) -> Tensor:
     """Dynamic programming over whole chunks, for scores that are no sum over words.
 
     It takes time quadratic in the length. As in the counts model, no pair inside a chunk may
     score, and a chunk's last label must matter only by its type.
     """
-    table, lengths, place = genomes.objectives.fitness.table.long(), genomes.lengths, genomes.place
+    table, lengths, place = (
+        genome.objectives.fitness.tables[0].long(),
+        genome.lengths[:, None],
+        genome.place,
+    )
     kinds = pad(torch.arange(1, len(table) - 1, 2, device=table.device), (1, 0))
     steps, count = table[kinds][:, kinds], len(lengths)
     # [B, K, L + 1]
-    sums = pad(genomes.own(kinds[:, None].expand(count, -1, len(place))).cumsum(2), (1, 0))
+    sums = pad(genome.own(kinds[:, None].expand(count, -1, len(place))).cumsum(2), (1, 0))
     entering, came_from, began = (torch.zeros_like(sums) for _ in range(3))
     entering[..., 0] = table[-1, kinds]
     last = torch.zeros_like(lengths)

@@ -1,39 +1,34 @@
 """One batch's search: from a model's scores to labels, records and fronts."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Generic, Protocol
+from typing import Any, Generic, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from ..evolve import registry
-from ..evolve.bucket import Bucket
-from ..evolve.evolution import Progress
+from ..evolve.chain.bucket import Bucket
+from ..evolve.chain.lattice import Lattice, Spans, buckets
+from ..evolve.chain.report import records
+from ..evolve.chain.shortcuts import MOST_ALLELES, settle
+from ..evolve.chain.solve import Solution
 from ..evolve.exact import Exact
-from ..evolve.fixed import NAT
-from ..evolve.lattice import Lattice, Spans, buckets
-from ..evolve.multi import NSGA2, SPEA2, MultiObjective, WeightedSum
+from ..evolve.fixed_point import NAT
+from ..evolve.loop import Course
+from ..evolve.multi import NSGA2, MultiObjective
 from ..evolve.record import Analysis, Record
-from ..evolve.report import records
 from ..evolve.search import Search
-from ..evolve.shortcuts import MOST_ALLELES, settle
-from ..evolve.solve import Solution
 from . import fronts
 from .batch import TaggedBatch
-from .evolution import evolve
-from .genome import Genomes
-from .objectives import Objectives, Scores, candidates
+from .evolution import Evolved, evolve
+from .genome import ChunkGenome
+from .model import ChunkModel
+from .objectives import candidates
 from .optimum import optimum
 
-SEARCHES: dict[str, type[Search]] = {
-    "nsga2": NSGA2,
-    "spea2": SPEA2,
-    "weighted-sum": WeightedSum,
-    "exact": Exact,
-}
 MARGIN = 3
 """Pruning keeps labels within this many nats of a word's best."""
 _SWEEP = (1, 2, 4, 8, 12, 16, 24, 32, 48, 64, 128, 256)
@@ -46,46 +41,20 @@ class ChunkRecord(Record[Analysis], Generic[Analysis]):
     """Analyses of which none dominates another, with their intra and inter objectives in nats."""
 
 
-class Model(Protocol):
-    def scores(self, batch: TaggedBatch) -> Scores: ...
+class ChunkBatch(NamedTuple):
+    """A batch, with what the caller has said about its sentences."""
+
+    batch: TaggedBatch
+    start: Tensor | None = None
+    """[N]: labels to begin from."""
 
 
-def checked(search: object) -> Search:
-    if type(search) not in SEARCHES.values() or not isinstance(search, Search):
-        names = ", ".join(f"{kind.__name__}()" for kind in SEARCHES.values())
-        raise TypeError(f"a chunker's search must be one of {names}, not {search!r}")
-    return search
-
-
-def _kind(name: str) -> type[Search]:
-    plain = name.lower().replace("-", "").replace("_", "").replace("nsgaii", "nsga2")
-    for kind in SEARCHES.values():
-        if kind.__name__.lower() == plain:
-            return kind
-    raise ValueError(f"unknown search {name!r} for a chunker: choose from {', '.join(SEARCHES)}")
-
-
-def to_json(search: Search) -> dict[str, Any]:
-    return {"name": next(n for n in SEARCHES if SEARCHES[n] is type(search))} | asdict(search)
-
-
-def from_json(stored: Mapping[str, Any]) -> Search:
-    return _kind(stored["name"])(**{key: stored[key] for key in stored if key != "name"})
-
-
-def make_search(name: str | None, settings: Mapping[str, str], default: Search) -> Search:
-    """A search from text: the one named, or else `default`, with some settings changed."""
-    if name is not None and _kind(name) is not type(default):
-        default = _kind(name)()
-    return registry.make_search(None, settings, default)
-
-
-class Space:
+class ChunkSpace:
     """A batch with its scores."""
 
-    def __init__(self, model: Model, objectives: Objectives, batch: TaggedBatch, seed: int) -> None:
-        self.objectives, self.batch, self.runtime = objectives, batch, batch.runtime
-        self.scores, self.sentences = model.scores(batch), batch.spans(seed)
+    def __init__(self, model: ChunkModel, batch: TaggedBatch, seed: int) -> None:
+        self.objectives, self.batch, self.runtime = model.objectives, batch, batch.runtime
+        self.scores, self.sentences = model.scorer.scores(batch), batch.spans(seed)
 
     @cached_property
     def whole(self) -> Lattice:
@@ -108,10 +77,11 @@ class Space:
         enumerated, genomes = Spans(none, none, none), none
         if not isinstance(search, MultiObjective):
             labels = optimum(objectives, self.whole, self.sentences, runtime)
-            progress = Progress(none, none, none[:, None])
-            return Solution(labels, enumerated, none, enumerated, progress), labels[None][:0]
+            course = Course(none, none, none[:, None])
+            return Solution(labels, enumerated, none, enumerated, course), labels[None][:0]
 
-        budget = search.population * (search.generations + 1)
+        algorithm = registry.algorithm(search)
+        budget = algorithm.evaluations
         lattice = self.pruned if self._takes_shortcuts(search) else self.whole
         alleles = torch.zeros_like(lattice.sizes)
         if self._takes_shortcuts(search):
@@ -121,17 +91,25 @@ class Space:
         else:
             evolved = self.sentences.take(self.sentences.lengths > 0)
         labels = lattice.decode(alleles).contiguous()
-        course = evolve(search, objectives, lattice, evolved, labels, keep_course, runtime)
+        results = Evolved(
+            labels,
+            none.new_zeros(len(evolved.starts), (search.generations + 1) * keep_course),
+            labels.new_zeros(search.population * keep_course, len(labels)),
+        )
+        if len(evolved.starts):
+            evolve(algorithm, objectives, lattice, evolved, results, runtime)
         each = torch.ones_like(evolved.starts)
-        progress = Progress(each * search.generations, each * budget, course.history)
-        return Solution(labels, enumerated, genomes, evolved, progress), course.population
+        course = Course(each * search.generations, each * budget, results.history)
+        return Solution(labels, enumerated, genomes, evolved, course), results.population
 
     def measure(self, labels: Tensor) -> Tensor:
         """`[S, 2]`: each sentence's objectives under valid `labels [N]`."""
         totals = self.sentences.starts.new_zeros(len(self.sentences.starts), 2)
         for which in buckets(self.sentences.lengths, len(self.objectives.pairs)):
-            genomes = Genomes(self.objectives, self.whole, self.sentences.take(which))
-            totals[which] = genomes.score(genomes.read(labels[None]))[:, 0]
+            genome = ChunkGenome(
+                self.objectives, self.whole, self.sentences.take(which), self.runtime
+            )
+            totals[which] = genome.measure(genome.read(labels[None]))[:, 0]
         return totals
 
     def records(self, search: Search, nbest: int) -> Iterator[ChunkRecord[list[int]]]:
@@ -147,7 +125,9 @@ class Space:
             yield ChunkRecord(**vars(replace(record, nbest=valid)), front=front)
 
     def _pooled(self, bucket: Bucket, labels: Tensor) -> Tensor:
-        return Genomes(self.objectives, self.whole, bucket.spans).intra_terms(labels)
+        return ChunkGenome(self.objectives, self.whole, bucket.spans, self.runtime).intra_terms(
+            labels
+        )
 
     def _fronts(self, search: Search, solution: Solution, rivals: Tensor) -> Iterator[Any]:
         objectives, sentences, answer = self.objectives, self.sentences, solution.symbols
@@ -158,8 +138,8 @@ class Space:
             rivals = torch.stack([optimum(o, lattice, sentences, self.runtime) for o in swept])
             evolved = sentences
         most, small = len(rivals) + 1, (solution.enumerated, solution.genomes)
-        parts = [*fronts.evolved_parts(objectives, lattice, evolved, answer, rivals)]
-        parts += fronts.enumerated_parts(objectives, lattice, *small, answer, most)
+        parts = [*fronts.evolved_parts(objectives, lattice, evolved, answer, rivals, self.runtime)]
+        parts += fronts.enumerated_parts(objectives, lattice, *small, answer, most, self.runtime)
         parts.sort(key=lambda part: part.start)
         starts, lengths = self.batch.starts.numpy(), self.batch.lengths.numpy()
         edges = [*np.searchsorted([part.start for part in parts], starts), len(parts)]

@@ -1,49 +1,34 @@
 """From chunked sentences to the contents of a model file."""
 
 import warnings
-from collections.abc import Iterable
 from dataclasses import replace
 
-import torch
-
 from ..corpus.iob import NO_TAG
-from ..evolve.devices import upload
 from ..evolve.multi import NSGA2
-from ..evolve.runtime import Runtime
+from ..evolve.registry import to_json
 from ..metrics.chunks import ChunkCounts
+from ..runtime.choice import Runtime
+from ..runtime.devices import upload
+from ..scoring.examples import Examples
+from ..scoring.window.fitting import fit
+from ..scoring.window.recipe import Recipe
 from ..storage import Config, Tensors
-from ..tagging.examples import Examples
-from ..tagging.fitting import fit
-from ..tagging.recipe import Recipe
-from .batch import Triple, encode_tagged
-from .counts import READINGS, CountsModel, count
+from ..task import grouped
+from .batch import encode_tagged
+from .counts import READINGS, count
 from .examples import ChunkedSentences, split
+from .inputs import encode_for, group_size, tag_column
 from .labels import label_names
-from .learned import LearnedModel
-from .network import ChunkNetwork, TaggedMaterial, default_recipe
+from .model import assemble
+from .network import ChunkNetwork, TaggedTrainingText, default_recipe
 from .ngrams import default_templates
-from .objectives import WEIGHT_ONE, WEIGHTS, Objectives
-from .request import Request
-from .searching import Model, Space, to_json
+from .objectives import WEIGHT_ONE, WEIGHTS
+from .searching import ChunkSpace
 
 MOST_TYPES = 500
 SEARCHES = {"learned": NSGA2(population=12, generations=6), "counts": NSGA2()}
 """The default of each fitness. On held-out text, a longer search adds nothing to `learned`."""
 _LEAST_HELD_OUT = 20
-
-
-def assemble(config: Config, tensors: Tensors, device: torch.device) -> tuple[Model, Objectives]:
-    """What a model file describes."""
-    tensors = {name: tensor.to(device) for name, tensor in tensors.items()}
-    objectives = Objectives(tensors["pairs"], config["weight"], config.get("intra") == "sum")
-    if config["fitness"] == "counts":
-        return CountsModel(tensors, {tag: i for i, tag in enumerate(config["tags"])}), objectives
-    if config["scorer"] != "window":
-        raise ValueError(
-            f"the model's scorer {config['scorer']!r} is newer than this version: "
-            "upgrade evotorch-nlp"
-        )
-    return LearnedModel(config["ngrams"], tensors), objectives
 
 
 def train(
@@ -77,7 +62,7 @@ def train(
             warnings.warn("intra has no effect unless fitness is 'counts'", stacklevel=3)
         config |= {"scorer": "window", "ngrams": default_templates()}
         recipe = recipe or default_recipe(words)
-        kinds, late = (TaggedMaterial, ChunkNetwork), held_out if held_out.words else None
+        kinds, late = (TaggedTrainingText, ChunkNetwork), held_out if held_out.words else None
         tensors = trial = fit(examples, late, _ids(config), seed, runtime, progress, recipe, kinds)
     elif tags == [NO_TAG]:
         raise ValueError("the counts model needs parts of speech: add them, or use 'learned'")
@@ -106,19 +91,13 @@ def _count(examples: Examples, config: Config, runtime: Runtime) -> Tensors:
 
 def _best_weight(config: Config, tensors: Tensors, held_out: Examples, runtime: Runtime) -> int:
     """The weight with which the default search has the highest F1."""
-    model, objectives = assemble(config, tensors, runtime.device)
+    model, column = assemble(config, tensors, runtime.device), tag_column(config["tags"])
     names, counts = label_names(config["types"]), {weight: ChunkCounts() for weight in WEIGHTS}
-
-    def work(space: Space, before: int) -> Iterable[tuple[list[Triple], ...]]:
-        found = []
+    for group in grouped(held_out.words, group_size(model, runtime), gold=held_out.tags):
+        space = ChunkSpace(model, encode_for(column, group.sentences, runtime), 0)
         for weight in WEIGHTS:
-            space.objectives = replace(objectives, weight=weight)
-            solution, _ = space.solve(SEARCHES[config["fitness"]])
-            found.append(space.batch.label(names, solution.symbols))
-        return zip(*found, strict=True)
-
-    results = Request(model, objectives, config["tags"], runtime, 0, held_out.words).run(work)
-    for gold, attempts in zip(held_out.tags, results, strict=True):
-        for weight, triples in zip(WEIGHTS, attempts, strict=True):
-            counts[weight].add(gold, [triple[2] for triple in triples])
+            space.objectives = replace(model.objectives, weight=weight)
+            found = space.batch.label(names, space.solve(SEARCHES[config["fitness"]])[0].symbols)
+            for gold, triples in zip(group.given["gold"], found, strict=True):
+                counts[weight].add(gold, [triple[2] for triple in triples])
     return max(WEIGHTS, key=lambda weight: counts[weight].overall.f1)

@@ -14,8 +14,9 @@ import typer
 
 from .. import __version__
 from ..atomic import replacing
+from ..corpus.files.sources import STANDARD
 from . import options
-from .files import STANDARD, check_output, read_files
+from .files import check_output, read_files
 
 if TYPE_CHECKING:
     from ..benchmarking.throughput import Result
@@ -72,11 +73,11 @@ def benchmark(
 
     import torch
 
-    from ..benchmarking.throughput import Benchmark, Plan, places
+    from ..benchmarking.throughput import Benchmark, Sweep, places
 
     chosen = places(*(names.replace(",", " ").split() for names in (device, backend)))
     pairs = [(int(text[0]), int(text[2])) for text in contexts]
-    runner = Benchmark(words, Plan([*map(int, sizes)], [*map(int, populations)], pairs, seconds))
+    runner = Benchmark(words, Sweep([*map(int, sizes)], [*map(int, populations)], pairs, seconds))
     runs = [runner.run(name, place) for name in tasks for place in chosen]
     about = {
         "version": __version__,

@@ -4,10 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ..bulk.annotators import ConfiguredChunker
 from . import options, streaming
-
-__all__ = ["ConfiguredChunker", "chunk"]
 
 
 def chunk(

@@ -1,13 +1,14 @@
 """`evotorch-nlp evaluate`."""
 
-from ..bulk.annotators import GRAMMAR_EXTENSIONS, ConfiguredChunker
+from ..bulk.annotators import GRAMMAR_EXTENSIONS, ConfiguredChunker, ConfiguredTagger
+from ..bulk.process_settings import rare_collection
 from ..metrics.accuracy import Accuracy
 from . import options
 from .evaluate_chunker import evaluate_chunker
 from .evaluate_parser import evaluate_parser
 from .files import batches, read_files
 from .messages import print_table
-from .taggers import ConfiguredTagger, check_scored, rare_collection
+from .taggers import check_scored
 from .train_chunker import LabelColumn
 
 

@@ -1,16 +1,16 @@
 """`evotorch-nlp evaluate`, given a chunker."""
 
+from collections import Counter
 from collections.abc import Iterable
 
 from ..bulk.annotators import ConfiguredChunker
 from ..corpus.chunked import gold_labels
 from ..corpus.sentence import Sentence
+from ..corpus.tagsets import GOLD_SHARE, mismatch
 from ..metrics.chunks import ChunkCounts, Tally
 from .files import batches
 from .messages import print_table, report
 
-# With this share of the gold chunks of types unknown to the model, the tasks are taken to differ.
-_FOREIGN_SHARE = 0.15
 _HEADINGS = "precision", "recall", "F1", "correct", "found", "gold"
 
 
@@ -36,14 +36,11 @@ def evaluate_chunker(
         raise ValueError("the input has no sentences to score; give a chunked file")
 
     types = counts.by_type()
-    foreign = [kind for kind in types if kind not in configured.chunker.types]
-    share = sum(types[kind].gold for kind in foreign) / max(counts.overall.gold, 1)
-    if share > _FOREIGN_SHARE:
-        report(
-            "warning",
-            f"{share:.0%} of the gold chunks have types unknown to the model "
-            f"({', '.join(foreign[:3])}); choose another model or --label-column",
-        )
+    uses = Counter({kind: tally.gold for kind, tally in types.items()})
+    subject = "the gold chunks have types unknown to the model"
+    remedy = "choose another model or --label-column"
+    if complaint := mismatch(uses, configured.chunker.types, GOLD_SHARE, subject, remedy):
+        report("warning", complaint)
     print_table({"sentences": total, "words": counts.words, "accuracy": f"{counts.accuracy:.2f}%"})
     rows: dict[str, object] = {"chunks": _row(_HEADINGS), "all types": _scores(counts.overall)}
     print_table(rows | {f"  {kind}": _scores(tally) for kind, tally in types.items()})

@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import cast
 
 from ..bulk.annotators import ConfiguredParser, open_parser
-from ..corpus.ptb import TreeSentence, analyse
+from ..bulk.process_settings import rare_collection
+from ..corpus.files.sources import STANDARD
+from ..corpus.formats.ptb import TreeSentence, analyse
 from ..metrics.brackets import Brackets
-from .files import STANDARD, batches
+from .files import batches
 from .messages import print_table
-from .taggers import rare_collection
 from .train_parser import read_trees
 
 SHORT = 40

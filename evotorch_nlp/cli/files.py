@@ -4,11 +4,9 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 
 from ..bulk import output
+from ..corpus.files.sources import expand, name_of, open_input
 from ..corpus.reading import read_stream
 from ..corpus.sentence import Sentence
-from ..corpus.sources import STANDARD, expand, name_of, open_input
-
-__all__ = ["STANDARD", "batches", "check_output", "name_of", "read_files"]
 
 BATCH_WORDS = 130_000
 BATCH_CHARACTERS = 4_000_000  # Bounds a batch of very long words.

@@ -1,14 +1,14 @@
 """`evotorch-nlp info`."""
 
 import platform
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from .. import __version__
+from ..bulk.annotators import column_of
 from . import options
 from .messages import PROGRAM, print_table
-from .taggers import column_of
 
 
 def info(
@@ -22,34 +22,24 @@ def info(
     from importlib.metadata import version
 
     from ..chunking import Chunker
-    from ..evolve.explain import explained
+    from ..parsing import Parser
     from ..storage import BUNDLED, task_of
     from ..tagging import Tagger
+    from .explain import explained
 
     choices = explained(device, backend)
     rows: dict[str, object] = {PROGRAM: __version__, "python": platform.python_version()}
     rows |= {package: version(package) for package in ("torch", "numba", "numpy", "nltk")}
     rows |= choices
     rows["bundled models"] = ", ".join(BUNDLED)
-    if model is not None and task_of(model) == "parser":
-        from ..parsing import Parser
-
-        parser = Parser.load(model, device=device, backend=backend)
-        rows |= {"model": model, "fitness": parser.fitness_model, "search": parser.search}
-        rows |= {key: value for key, value in parser.metadata.items() if key not in rows}
-    elif model is not None and task_of(model) == "chunker":
-        chunker = Chunker.load(model, device=device, backend=backend)
-        rows |= {"model": model, "fitness": chunker.fitness_model, "search": chunker.search}
-        rows |= {"weight": chunker.weight, "chunk types": " ".join(chunker.types)}
-        rows |= {key: value for key, value in chunker.metadata.items() if key not in rows}
-    elif model is not None:
-        tagger = Tagger.load(model, device=device, backend=backend)
-        rows |= {
-            "model": model,
-            "fitness": tagger.fitness_model,
-            "column": column_of(tagger),
-            "search": tagger.search,
-            "tags": f"{len(tagger.tagset)}: {' '.join(tagger.tagset)}",
-        }
-        rows |= {key: value for key, value in tagger.metadata.items() if key not in rows}
+    if model is not None:
+        kinds: dict[str | None, Any] = {"chunker": Chunker, "parser": Parser}
+        opened = kinds.get(task_of(model), Tagger).load(model, device, backend)
+        rows |= {"model": model, "fitness": opened.fitness_model, "search": opened.search}
+        if isinstance(opened, Chunker):
+            rows |= {"weight": opened.weight, "chunk types": " ".join(opened.types)}
+        if isinstance(opened, Tagger):
+            rows["column"] = column_of(opened)
+            rows["tags"] = f"{len(opened.tagset)}: {' '.join(opened.tagset)}"
+        rows |= {key: value for key, value in opened.metadata.items() if key not in rows}
     print_table(rows)

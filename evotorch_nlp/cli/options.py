@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..corpus.formats import FORMATS
+from ..corpus.formats.registry import FORMATS
 
 DEFAULT_MODEL = "en-xpos"
 

@@ -6,13 +6,11 @@ from typing import Annotated
 
 import typer
 
-from ..bulk.annotators import ConfiguredParser, open_parser
+from ..bulk.annotators import open_parser
 from ..bulk.iterators import plain_format
 from ..bulk.job import Stored
-from ..corpus.sources import STANDARD
+from ..corpus.files.sources import STANDARD
 from . import options, streaming
-
-__all__ = ["ConfiguredParser", "open_parser", "parse"]
 
 DEFAULT_MODEL = "en-parser"
 

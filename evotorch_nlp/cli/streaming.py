@@ -9,8 +9,8 @@ from ..bulk.job import Job, Stored
 from ..bulk.pieces import Reading
 from ..bulk.run import run
 from ..bulk.writers import TARGETS
-from ..corpus.formats import FORMATS
-from ..corpus.records import RECORD_FORMATS, Names
+from ..corpus.formats.records import RECORD_FORMATS, Names
+from ..corpus.formats.registry import FORMATS
 from .messages import report
 from .options import format_option, parse_settings
 

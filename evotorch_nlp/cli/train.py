@@ -10,15 +10,16 @@ from typing import Annotated
 
 import typer
 
-from ..corpus.conllu import ConlluSentence
+from ..corpus.files.sources import STANDARD, name_of
+from ..corpus.formats.conllu import ConlluSentence
 from . import options
-from .files import STANDARD, check_output, name_of, read_files
+from .files import check_output, read_files
 from .messages import report
 
 PartlyTagged = list[tuple[str, str | None]]
 
 
-class Fitness(StrEnum):
+class FitnessModel(StrEnum):
     learned = "learned"
     counts = "counts"
 
@@ -28,7 +29,9 @@ def train_tagger(
         str, typer.Option("--output", "-o", metavar="MODEL", help="The model file to write.")
     ],
     files: options.Files = None,
-    fitness: Annotated[Fitness, typer.Option(help="The fitness model.")] = Fitness.learned,
+    fitness: Annotated[
+        FitnessModel, typer.Option(help="The fitness model.")
+    ] = FitnessModel.learned,
     column: Annotated[
         options.Column | None,
         typer.Option(help="The CoNLL-U column to learn. By default, upos."),

@@ -6,10 +6,11 @@ from typing import Annotated
 import typer
 
 from ..corpus.chunked import Triple, triples
+from ..corpus.files.sources import STANDARD, name_of
 from . import options
-from .files import STANDARD, check_output, name_of, read_files
+from .files import check_output, read_files
 from .messages import report
-from .train import Fitness
+from .train import FitnessModel
 
 LabelColumn = Annotated[
     int | None,
@@ -30,7 +31,9 @@ def train_chunker(
         str, typer.Option("--output", "-o", metavar="MODEL", help="The model file to write.")
     ],
     files: options.Files = None,
-    fitness: Annotated[Fitness, typer.Option(help="The fitness model.")] = Fitness.learned,
+    fitness: Annotated[
+        FitnessModel, typer.Option(help="The fitness model.")
+    ] = FitnessModel.learned,
     intra: Annotated[
         Intra, typer.Option(help="The intra-chunk objective of the counts model.")
     ] = Intra.bigram,

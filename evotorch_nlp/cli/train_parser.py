@@ -6,14 +6,15 @@ from typing import Annotated
 
 import typer
 
-from ..corpus.ptb import TreeSentence
+from ..corpus.files.sources import STANDARD, name_of
+from ..corpus.formats.ptb import TreeSentence
 from ..corpus.sentence import quoted
 from . import options
-from .files import STANDARD, check_output, name_of, read_files
+from .files import check_output, read_files
 from .messages import report
 
 
-class Fitness(StrEnum):
+class ParserFitness(StrEnum):
     learned = "learned"
     pcfg = "pcfg"
 
@@ -39,7 +40,9 @@ def train_parser(
         str, typer.Option("--output", "-o", metavar="MODEL", help="The model file to write.")
     ],
     files: options.Files = None,
-    fitness: Annotated[Fitness, typer.Option(help="The fitness model.")] = Fitness.learned,
+    fitness: Annotated[
+        ParserFitness, typer.Option(help="The fitness model.")
+    ] = ParserFitness.learned,
     dev: Annotated[
         str | None, typer.Option(metavar="FILE", help="Trees held out from training.")
     ] = None,

@@ -5,11 +5,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..bulk.annotators import ConfiguredTagger
+from ..bulk.process_settings import rare_collection
+from ..corpus.files.sources import STANDARD
 from ..metrics.accuracy import Accuracy
 from . import options
-from .files import STANDARD, check_output, read_files
+from .files import check_output, read_files
 from .messages import report
-from .taggers import ConfiguredTagger, check_scored, rare_collection
+from .taggers import check_scored
 
 if TYPE_CHECKING:
     from ..evolve.search import Search

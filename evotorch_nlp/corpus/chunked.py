@@ -4,12 +4,12 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 
-from . import conll, conllu
-from .conll import ConllSentence, check_cells
-from .conllu import ConlluSentence
-from .inline import write_tokens
+from .formats import conll, conllu
+from .formats.conll import ConllSentence, check_cells
+from .formats.conllu import ConlluSentence
+from .formats.inline import write_tokens
+from .formats.lines import join_rows, split_items
 from .iob import NO_TAG, OUTSIDE, chunks_of, is_label, no_label, to_iob2
-from .lines import join_rows, split_items
 from .reading import read_stream
 from .sentence import Sentence, Tags, error_at, first_tags, quoted
 

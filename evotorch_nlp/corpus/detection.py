@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import islice
 
-from . import ptb, tables
-from .compression import split_suffix
-from .conll import DOCUMENT_MARKER, blocks_of, is_numbered, split_row
-from .records import RECORD_FORMATS, Names
+from .files.compression import split_suffix
+from .formats import ptb, tables
+from .formats.conll import DOCUMENT_MARKER, blocks_of, is_numbered, split_row
+from .formats.records import RECORD_FORMATS, Names
 from .tagsets import FAMILIAR
 
 EXTENSIONS = {

@@ -5,15 +5,15 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from . import conll, tables, text
-from .boundaries import last_cut, sure_cut
 from .detection import detect, detect_records, format_of_name
-from .formats import FORMATS
-from .lines import MAX_LINE_CHARACTERS
-from .records import RECORD_FORMATS, Names, Record, read_jsonl
+from .formats import conll, tables, text
+from .formats.lines import MAX_LINE_CHARACTERS
+from .formats.records import RECORD_FORMATS, DataRecord, Names, read_jsonl
+from .formats.registry import FORMATS
 from .sentence import Sentence
+from .tokenizer.boundaries import last_cut, sure_cut
 
-Unit = Sentence | Record
+Unit = Sentence | DataRecord
 """What is read, written or skipped as one."""
 
 _SLICE = 1 << 16

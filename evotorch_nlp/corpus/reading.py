@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import BinaryIO, cast
 
-from .compression import Unpacked
-from .conllu import TAG_COLUMNS
-from .decoding import decode
 from .detection import detect
-from .formats import Format, format_named
+from .files.compression import Unpacked
+from .files.decoding import decode
+from .formats.conllu import TAG_COLUMNS
+from .formats.registry import Format, format_named
 from .sentence import Sentence
 
 _HEAD_CHARACTERS = 10_000

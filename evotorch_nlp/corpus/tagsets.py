@@ -1,4 +1,7 @@
-"""The tag sets that can be recognised on sight."""
+"""The tag sets that can be recognised on sight, and noticing that two differ."""
+
+from collections import Counter
+from collections.abc import Collection
 
 # ruff: noqa: SIM905
 
@@ -11,3 +14,32 @@ PENN = frozenset(
 )
 COMMON_BROWN = frozenset("AT BEDZ BEZ CS HV NP PP$ PPO PPS PPSS".split())
 FAMILIAR = UNIVERSAL | PENN | COMMON_BROWN
+
+INPUT_SHARE, GOLD_SHARE = 0.3, 0.15
+"""With more of a model's input, or of the gold labels, unknown to it, the tag sets differ."""
+
+
+def mismatch(
+    counts: Counter[str],
+    known: Collection[str],
+    share: float,
+    subject: str,
+    remedy: str,
+    least_kinds: int = 1,
+) -> str | None:
+    """A warning, if over `share` of the tags are not known.
+
+    Fewer than `least_kinds` odd tags are no other tag set, unless they are all there is.
+    """
+    unknown, total = (
+        +Counter({tag: counts[tag] for tag in counts if tag not in known}),
+        counts.total(),
+    )
+    is_many = len(unknown) >= least_kinds and unknown.total() > share * total
+    if not (is_many or unknown.total() == total > 1):
+        return None
+    examples = ", ".join(tag[:40] for tag, _ in unknown.most_common(3))
+    return (
+        f"{unknown.total() / total:.0%} of {subject} ({examples}), "
+        f"so the tag sets seem to differ; {remedy}"
+    )

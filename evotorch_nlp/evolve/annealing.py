@@ -10,10 +10,11 @@ from evotorch_nlp_kernels.cpu.annealing import AnnealingPlan
 from evotorch_nlp_kernels.cpu.evolution import Schedule
 from evotorch_nlp_kernels.cpu.fitness import LOG_BITS
 
-from .bucket import Bucket
-from .fixed import NAT, log
-from .keys import Stream, random, roulette
-from .search import Search, State, check_choice, check_count, check_number
+from .fixed_point import NAT, log
+from .genome import IntegerGenome
+from .loop import Algorithm, State, drawn
+from .random_numbers import Stream, random, roulette
+from .search import Search, check_choice, check_count, check_number
 
 
 @dataclass(frozen=True)
@@ -43,25 +44,25 @@ class Annealing(Search):
         check_number(self, "temperature", 10_000)
         check_choice(self, "shortcuts", (True, False))
 
-
-def prepare(search: Annealing) -> tuple[AnnealingPlan, Schedule]:
-    factors = np.full(search.steps // search.chain + 1, search.cooling)
-    factors[0] = search.temperature * NAT
-    plan = AnnealingPlan(search.chain, factors.cumprod().round().astype(np.int64))
-    # The two individuals are the best so far and the current state.
-    return plan, Schedule(2, search.steps)
+    def _algorithm(self) -> Algorithm:
+        factors = np.full(self.steps // self.chain + 1, self.cooling)
+        factors[0] = self.temperature * NAT
+        plan = AnnealingPlan(self.chain, factors.cumprod().round().astype(np.int64))
+        # The two individuals are the best so far and the current state.
+        return Algorithm(drawn, step, plan, Schedule(2, self.steps))
 
 
 def step(
-    plan: AnnealingPlan, bits: int, bucket: Bucket, state: State, key: Tensor, generation: int
+    algorithm: Algorithm, genome: IntegerGenome, state: State, key: Tensor, generation: int
 ) -> State:
-    best = state.herd.take(state.herd.fitness.argmax(-1, keepdim=True))
-    current = best if generation == 1 else state.herd.take(torch.ones_like(key)[..., None])
+    plan = algorithm.plan
+    best = state.individuals.take(state.individuals.fitness.argmax(-1, keepdim=True))
+    current = best if generation == 1 else state.individuals.take(torch.ones_like(key)[..., None])
 
     where, what, luck = random(key, generation, Stream.MUTATE, 3)[..., None].unbind(2)
-    gene = roulette(bucket.free.long(), where[..., 0])[..., None, None]
-    drawn = bucket.draw(what[..., None].expand_as(current.genes))
-    moved = bucket.score(torch.where(bucket.place == gene, drawn, current.genes))
+    gene = roulette(genome.free.long(), where[..., 0])[..., None, None]
+    alleles = genome.draw(what[..., None].expand_as(current.genes))
+    moved = genome.score(torch.where(genome.place == gene, alleles, current.genes))
 
     # Minus the logarithm of a uniform number, times the temperature, is the loss that is borne.
     most = (1 << LOG_BITS) - 1
@@ -69,4 +70,4 @@ def step(
     borne = int(plan.temperatures[(generation - 1) // plan.chain]) * luck // NAT
     following = moved.where(moved.fitness - current.fitness >= -borne, current)
     evaluated = (moved.genes != current.genes).any(-1).sum(-1)
-    return State(best.join(following), evaluated, state.counter)
+    return State(best.join(following), evaluated)

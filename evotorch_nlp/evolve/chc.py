@@ -8,12 +8,12 @@ from torch import Tensor
 from evotorch_nlp_kernels.cpu.chc import CHCPlan
 from evotorch_nlp_kernels.cpu.evolution import Schedule
 
-from .bucket import Bucket
-from .coding import BITS
-from .fixed import IMPOSSIBLE
-from .keys import RATE_ONE, Stream, random
-from .operators import half_uniform, mutate
-from .search import MOST_INDIVIDUALS, Search, State, check_choice, check_count, check_number
+from .fixed_point import IMPOSSIBLE
+from .genome import IntegerGenome
+from .loop import Algorithm, State, drawn
+from .operators import half_uniform
+from .random_numbers import RATE_ONE, Stream, random
+from .search import BITS, MOST_INDIVIDUALS, Search, check_choice, check_count, check_number
 from .selection import displace
 
 
@@ -45,35 +45,37 @@ class CHC(Search):
         check_count(self, "generations", 0)
         check_number(self, "restart")
 
-
-def prepare(search: CHC) -> tuple[CHCPlan, Schedule]:
-    schedule = Schedule(search.population, search.generations, bits=BITS[search.coding])
-    return CHCPlan(round(search.restart * RATE_ONE)), schedule
+    def _algorithm(self) -> Algorithm:
+        schedule = Schedule(self.population, self.generations, bits=BITS[self.coding])
+        return Algorithm(drawn, step, CHCPlan(round(self.restart * RATE_ONE)), schedule)
 
 
 def step(
-    plan: CHCPlan, bits: int, bucket: Bucket, state: State, key: Tensor, generation: int
+    algorithm: Algorithm, genome: IntegerGenome, state: State, key: Tensor, generation: int
 ) -> State:
-    herd, width = state.herd, max(bits, 1)
-    size = herd.fitness.shape[-1]
+    plan, bits = algorithm.plan, algorithm.schedule.bits
+    individuals, width = state.individuals, max(bits, 1)
+    size = individuals.fitness.shape[-1]
     pairs = size // 2
-    fresh = (bucket.free.sum(1, keepdim=True) * width // 4).expand_as(key)
-    threshold = fresh if generation == 1 else state.counter
+    fresh = (genome.free.sum(1, keepdim=True) * width // 4).expand_as(key)
+    threshold = fresh if generation == 1 else state.carried
 
     order = random(key, generation, Stream.SELECT, size).argsort(stable=True)
-    parents = herd.take(order[..., : 2 * pairs]).genes.unflatten(2, (pairs, 2))
-    crossing = random(key, generation, Stream.CROSS, pairs, bucket.length, width)
+    parents = individuals.take(order[..., : 2 * pairs]).genes.unflatten(2, (pairs, 2))
+    crossing = random(key, generation, Stream.CROSS, pairs, genome.length, width)
     genes, distance = half_uniform(parents, bits, crossing)
     born = (distance // 2 > threshold[..., None]).repeat_interleave(2, -1)
-    children = bucket.score(genes.flatten(2, 3))
-    holders = displace(herd.fitness, children.fitness.masked_fill(~born, IMPOSSIBLE), size)
-    herd = herd.join(children).take(holders)
+    children = genome.score(genes.flatten(2, 3))
+    holders = displace(individuals.fitness, children.fitness.masked_fill(~born, IMPOSSIBLE), size)
+    individuals = individuals.join(children).take(holders)
     threshold = threshold - (holders < size).all(-1).long()
 
     converged = threshold < 0
-    best = herd.fitness.argmax(-1, keepdim=True)
-    mutating = random(key, generation, Stream.MUTATE, size, bucket.length)
-    copies = bucket.score(mutate(bucket, herd.take(best).genes, mutating, plan.restart))
+    best = individuals.fitness.argmax(-1, keepdim=True)
+    mutating = random(key, generation, Stream.MUTATE, size, genome.length)
+    copies = genome.score(genome.mutate(individuals.take(best).genes, mutating, plan.restart))
     renewed = converged[..., None] & (torch.arange(size, device=key.device) != best)
     evaluated = born.sum(-1) + renewed.sum(-1)
-    return State(copies.where(renewed, herd), evaluated, torch.where(converged, fresh, threshold))
+    return State(
+        copies.where(renewed, individuals), evaluated, torch.where(converged, fresh, threshold)
+    )

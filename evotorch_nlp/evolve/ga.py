@@ -8,13 +8,13 @@ from torch import Tensor
 from evotorch_nlp_kernels.cpu.evolution import Schedule
 from evotorch_nlp_kernels.cpu.ga import GAPlan
 
-from .bucket import Bucket
-from .coding import BITS
-from .fixed import NAT
-from .keys import RATE_ONE, Stream, chance, random, roulette
-from .operators import mutate, one_point, replace_unfit, weak_cut
-from .search import MOST_INDIVIDUALS, Search, State, check_choice, check_count, check_number
-from .selection import scaled
+from .fixed_point import NAT
+from .genome import IntegerGenome
+from .loop import Algorithm, State, drawn
+from .operators import weak_cut
+from .random_numbers import RATE_ONE, Stream, chance, random, roulette
+from .search import BITS, MOST_INDIVIDUALS, Search, check_choice, check_count, check_number
+from .selection import replace_unfit, scaled
 
 
 @dataclass(frozen=True)
@@ -48,43 +48,45 @@ class GA(Search):
         check_choice(self, "shortcuts", (True, False))
         check_number(self, "tolerance", 10_000)
 
-
-def prepare(search: GA) -> tuple[GAPlan, Schedule]:
-    rates = (round(rate * RATE_ONE) for rate in (search.crossover, search.mutation))
-    tolerance = round(search.tolerance * NAT)
-    schedule = Schedule(search.population, search.generations, tolerance, BITS[search.coding])
-    return GAPlan(search.generations, *rates), schedule
+    def _algorithm(self) -> Algorithm:
+        rates = (round(rate * RATE_ONE) for rate in (self.crossover, self.mutation))
+        tolerance = round(self.tolerance * NAT)
+        schedule = Schedule(self.population, self.generations, tolerance, BITS[self.coding])
+        return Algorithm(drawn, step, GAPlan(self.generations, *rates), schedule)
 
 
 def step(
-    plan: GAPlan, bits: int, bucket: Bucket, state: State, key: Tensor, generation: int
+    algorithm: Algorithm, genome: IntegerGenome, state: State, key: Tensor, generation: int
 ) -> State:
-    herd = state.herd
-    size = herd.fitness.shape[-1]
+    plan, bits = algorithm.plan, algorithm.schedule.bits
+    individuals = state.individuals
+    size = individuals.fitness.shape[-1]
     pairs = size // 2
     left = 2 * plan.generations - generation + 1
     crossover = plan.crossover * left // (2 * plan.generations)
     mutation = plan.mutation * left // (2 * plan.generations)
 
-    chosen = roulette(scaled(herd.fitness), random(key, generation, Stream.SELECT, 2 * pairs))
-    parents = herd.take(chosen)
+    chosen = roulette(
+        scaled(individuals.fitness), random(key, generation, Stream.SELECT, 2 * pairs)
+    )
+    parents = individuals.take(chosen)
     mates = parents.genes.unflatten(2, (pairs, 2)).flip(3).flatten(2, 3)
 
     # [B, I, pairs]
     crossing = random(key, generation, Stream.CROSS, pairs)
-    crossed = chance(crossing, crossover) & (bucket.spans.lengths > 1)[:, None, None]
+    crossed = chance(crossing, crossover) & (genome.lengths > 1)[:, None, None]
     terms = parents.terms.unflatten(2, (pairs, 2)).sum(3)
-    cut = weak_cut(terms, bucket.mask, random(key, generation, Stream.CUT, pairs))
-    cut = torch.where(crossed, cut, bucket.length)
+    cut = weak_cut(terms, genome.mask, random(key, generation, Stream.CUT, pairs))
+    cut = torch.where(crossed, cut, genome.length)
     tail = (1 << (bits - crossing % bits)) - 1 if bits else torch.full_like(cut, -1)
     crossed, cut, tail = (x.repeat_interleave(2, -1) for x in (crossed, cut, tail))
 
     # [B, I, 2 pairs, L]
-    mixed = one_point(parents.genes, mates, cut, tail)
-    mutating = random(key, generation, Stream.MUTATE, 2 * pairs, bucket.length)
-    genes = mutate(bucket, mixed, mutating, mutation)
+    mixed = genome.cross(parents.genes, mates, cut, tail)
+    mutating = random(key, generation, Stream.MUTATE, 2 * pairs, genome.length)
+    genes = genome.mutate(mixed, mutating, mutation)
     born = crossed | (genes != mixed).any(-1)
     born &= born.cumsum(-1) < size
     replacing = random(key, generation, Stream.REPLACE, size)
-    herd = replace_unfit(herd, bucket.score(genes), born, replacing)
-    return State(herd, born.sum(-1), state.counter)
+    holders = replace_unfit(individuals.fitness, born, replacing)
+    return State(individuals.join(genome.score(genes)).take(holders), born.sum(-1))

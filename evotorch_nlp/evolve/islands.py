@@ -6,6 +6,7 @@ from evotorch_nlp_kernels.cpu.selection import Migration
 
 from .exact import Exact
 from .ga import GA
+from .loop import Algorithm
 from .multi import MultiObjective
 from .search import Search, check_choice, check_count
 
@@ -49,6 +50,10 @@ class Islands(Search):
             f"a population of {self.search.population} is too small for {self.count} islands "
             f"and {self.migrants} migrants: it needs at least {least * self.count}"
         )
+
+    def _algorithm(self) -> Algorithm:
+        inner = self.search._algorithm()
+        return inner.scheduled(population=island_size(self), migration=migration_plan(self))
 
 
 def island_size(islands: Islands) -> int:

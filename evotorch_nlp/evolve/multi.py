@@ -1,18 +1,21 @@
 """Searches with several objectives. They differ only in who survives a generation."""
 
-import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Protocol
 
 import torch
 from torch import Tensor
 
 from evotorch_nlp_kernels.cpu import survival as kernels
-from evotorch_nlp_kernels.cpu.survival import FAR, GRID_BITS
+from evotorch_nlp_kernels.cpu.evolution import Schedule
 
-from .pareto import copies, distances, dominance, front_numbers, slices, sorted_by
-from .runtime import Runtime
+from ..runtime.choice import Runtime
+from .genome import Individuals, pick
+from .loop import Algorithm, Best, State
+from .random_numbers import RATE_ONE, Stream, chance, random
 from .search import Search, check_choice, check_count, check_number
+from .selection import tournament
+from .survival import survivors
 
 MOST_INDIVIDUALS = 1024
 """With its children, one such population has as many pairs as `pareto.MOST_PAIRS`."""
@@ -44,6 +47,12 @@ class MultiObjective(Search):
         check_number(self, "mutation")
         check_choice(self, "shortcuts", (True, False))
 
+    def _algorithm(self) -> Algorithm:
+        crossover, mutation = (round(rate * RATE_ONE) for rate in (self.crossover, self.mutation))
+        sizes = self.population, self.generations
+        plan = kernels.MultiPlan(self._kind, *sizes, crossover, mutation, bool(self.shortcuts))
+        return Algorithm(begin, step, plan, Schedule(*sizes))
+
 
 @dataclass(frozen=True)
 class NSGA2(MultiObjective):
@@ -66,47 +75,59 @@ class WeightedSum(MultiObjective):
     _kind = kernels.WEIGHTED_SUM
 
 
-def survivors(
-    kind: int, objectives: Tensor, weights: Tensor, keep: int, runtime: Runtime
-) -> Tensor:
-    """The `keep` best `[B, keep]` of `objectives [B, P, M]` int64, best first.
+class MultiGenome(Protocol):
+    """What these searches ask of a genome. They have one island, so its axis is left out."""
 
-    An individual with the same objectives as an earlier one comes after all that are distinct:
-    on short genomes, copies would otherwise soon fill the population.
-    """
-    if runtime.backend == "numba":
-        arrays = objectives.contiguous().numpy(), weights.numpy()
-        return torch.from_numpy(kernels.survivors(kind, *arrays, keep))
-    if kind == kernels.SPEA2:
-        return torch.cat([_spea2(part, keep) for part in slices(objectives)])[:, :keep]
-    if kind == kernels.NSGA2:
-        rank = front_numbers(objectives, runtime) + objectives.shape[1] * copies(objectives)
-        return sorted_by(rank, -distances(objectives, rank, runtime))[:, :keep]
-    return sorted_by(copies(objectives).long(), -(objectives * weights).sum(2).double())[:, :keep]
+    lengths: Tensor
+    """[B]"""
+    weights: Tensor
+    """[M]: of the objectives, in the fitness."""
+    runtime: Runtime
 
+    def first(self, key: Tensor, size: int, warm: bool) -> Tensor:
+        """Random individuals `[B, size, L]`. If `warm`, the first is the one to start from."""
 
-def _spea2(objectives: Tensor, keep: int) -> Tensor:
-    size = objectives.shape[1]
-    beats = dominance(objectives, objectives)
-    raw = (beats * beats.sum(2, keepdim=True)).sum(1) + size * size * copies(objectives)
-    # Distances are squared, on a grid that gives each objective the same extent.
-    low, high = objectives.aminmax(dim=1, keepdim=True)
-    grid = ((objectives - low) << GRID_BITS) // (high - low).clamp(min=1)
-    distances = torch.zeros_like(beats, dtype=torch.int64)
-    for values in grid.unbind(2):
-        distances += (values[:, :, None] - values[:, None]).square()
-    distances.diagonal(dim1=1, dim2=2).fill_(FAR)
-    room = distances.kthvalue(math.isqrt(size), 2).values
-    # While too many are undominated, the one nearest to two others goes. The loop runs as often
-    # as that can happen, since asking whether it still does would make a device wait.
-    for _ in range(size - keep):
-        elite = raw == 0
-        among = distances.masked_fill(~(elite[:, None] & elite[..., None]), FAR)
-        loser = sorted_by(*among.topk(2, largest=False).values.unbind(2))[:, :1]
-        raw.scatter_add_(1, loser, (elite.sum(1, keepdim=True) > keep).long())
-    return sorted_by(raw, -room.double())
+    def cross(self, first: Tensor, second: Tensor, cut: Tensor) -> Tensor:
+        """The first parent before gene `cut [B, P]`, and then the second."""
+
+    def mutate_once(self, genes: Tensor, bits: Tensor, rate: int) -> Tensor:
+        """Change some individuals at one gene. `bits [B, P, 4]` are random."""
+
+    def score(self, genes: Tensor) -> Individuals:
+        """Individuals `[B, P]`, whose terms are their objectives."""
 
 
-def tournament(bits: Tensor, size: int) -> Tensor:
-    """Winners `[...]` among `size` individuals in order of merit, from random `bits [..., 2]`."""
-    return (bits % size).amin(-1)
+def begin(algorithm: Algorithm, genome: MultiGenome, key: Tensor) -> State:
+    plan = algorithm.plan
+    return _survive(plan, genome, genome.first(key[:, 0], plan.population, plan.warm), None)
+
+
+def step(
+    algorithm: Algorithm, genome: MultiGenome, state: State, key: Tensor, generation: int
+) -> State:
+    """The parents stand in order of merit, so the lower of two numbers wins a tournament."""
+    plan, key, lengths = algorithm.plan, key[:, 0], genome.lengths[:, None]
+    size = plan.population
+    pairs, child = (size + 1) // 2, torch.arange(size, device=key.device)
+    winners = tournament(random(key, generation, Stream.SELECT, 2 * pairs, 2), size)[:, None]
+    is_crossed = chance(random(key, generation, Stream.CROSS, pairs), plan.crossover)
+    cut = 1 + random(key, generation, Stream.CUT, pairs) % (lengths - 1).clamp(min=1)
+    cut = torch.where(is_crossed, cut, lengths)[:, child // 2]
+    parents = state.individuals.genes
+    first, second = (pick(parents, winners[..., side])[:, 0] for side in (child, child ^ 1))
+    mutating = random(key, generation, Stream.MUTATE, size, 4)
+    children = genome.mutate_once(genome.cross(first, second, cut), mutating, plan.mutation)
+    return _survive(plan, genome, children, state)
+
+
+def _survive(
+    plan: kernels.MultiPlan, genome: MultiGenome, children: Tensor, state: State | None
+) -> State:
+    everyone = Individuals(*(part[:, None] for part in genome.score(children)))
+    # Crowding may drop the fittest from a full front, so it is kept aside.
+    best = Best.among(everyone.genes, everyone.fitness)
+    if state:
+        everyone, best = state.individuals.join(everyone), state.best().unless_beaten(best)
+    objectives, size = everyone.terms[:, 0], plan.population
+    chosen = survivors(plan.kind, objectives, genome.weights, size, genome.runtime)[:, None]
+    return State(everyone.take(chosen), torch.full_like(chosen[..., 0], size), kept=best)

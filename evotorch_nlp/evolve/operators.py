@@ -3,9 +3,8 @@
 import torch
 from torch import Tensor
 
-from .bucket import Bucket, Herd
-from .fixed import IMPOSSIBLE
-from .keys import chance, roulette
+from .fixed_point import IMPOSSIBLE
+from .random_numbers import roulette
 
 
 def weak_cut(terms: Tensor, mask: Tensor, bits: Tensor) -> Tensor:
@@ -45,24 +44,3 @@ def half_uniform(parents: Tensor, bits: int, keys: Tensor) -> tuple[Tensor, Tens
     swapped = keys.argsort(stable=True).argsort() < distance[..., None] // 2
     flips = (differences * swapped.view_as(differs)).sum(-1)
     return parents ^ flips[..., None, :], distance
-
-
-def mutate(bucket: Bucket, genes: Tensor, bits: Tensor, rate: int) -> Tensor:
-    """Draw each gene again, by weight, with probability `rate`."""
-    return torch.where(chance(bits, rate), bucket.draw(bits), genes)
-
-
-def replace_unfit(herd: Herd, children: Herd, born: Tensor, bits: Tensor) -> Herd:
-    """Each child that is `born [B, I, M]` replaces an individual, most likely an unfit one.
-
-    Individuals go in the order of their lag behind the best, times a uniform number. The best
-    comes last, so it stays as long as fewer than P are born.
-    """
-    size = herd.fitness.shape[-1]
-    top, best = herd.fitness.max(-1, keepdim=True)
-    lag = (top - herd.fitness).clamp(max=1 << 40) + 1
-    turn = (-lag * ((bits & 0xFFFF) + 1)).scatter(-1, best, 0).argsort(stable=True).argsort()
-    child = (~born).byte().argsort(stable=True).gather(-1, turn.clamp(max=born.shape[-1] - 1))
-    stays = turn >= born.sum(-1, keepdim=True)
-    rows = torch.where(stays, torch.arange(size, device=turn.device), size + child)
-    return herd.join(children).take(rows)

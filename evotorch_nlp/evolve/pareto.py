@@ -8,12 +8,14 @@ from torch.nn.functional import pad
 
 from evotorch_nlp_kernels.cpu import pareto as kernels
 
-from .runtime import Runtime
-from .trust import trusted
+from ..runtime.choice import Runtime
+from ..runtime.kernel_check import KernelCheck
+from ..runtime.operation import Operation
+from .random_numbers import sample_numbers
 
 MOST_PAIRS = 1 << 22
 """Pairs of individuals that are compared at once, whatever the batch and the population."""
-MOST_FUSED = 2048
+MOST_IN_PROGRAM = 2048
 """The largest population that a Triton program holds."""
 
 
@@ -26,7 +28,7 @@ def pareto_rank(objectives: Tensor, *, backend: str = "auto") -> Tensor:
     runtime = Runtime.choose(values.device, backend)
     if values.isnan().any():
         raise ValueError("an objective is NaN, which cannot be ranked: give it a number")
-    return front_numbers(values, runtime)
+    return front_numbers(values, runtime) if values.numel() else values.sum(2).long()
 
 
 def crowding_distance(objectives: Tensor, rank: Tensor, *, backend: str = "auto") -> Tensor:
@@ -46,7 +48,7 @@ def crowding_distance(objectives: Tensor, rank: Tensor, *, backend: str = "auto"
         )
     if not values.isfinite().all():
         raise ValueError("an objective is NaN or infinite, so it has no distance: give it a number")
-    return distances(values, rank.long().contiguous(), runtime)
+    return distances(values, rank.long().contiguous(), runtime) if rank.numel() else rank.double()
 
 
 def _checked(objectives: Any) -> Tensor:
@@ -64,38 +66,64 @@ def _checked(objectives: Any) -> Tensor:
     return (values.double() if values.is_floating_point() else values.long()).contiguous()
 
 
-def front_numbers(objectives: Tensor, runtime: Runtime) -> Tensor:
-    """`pareto_rank` of contiguous int64 or float64 objectives."""
-    if not objectives.numel():
-        return objectives.new_zeros(objectives.shape[:2], dtype=torch.int64)
-    if runtime.backend == "numba":
-        return torch.from_numpy(kernels.ranks(objectives.numpy(), runtime.threads))
-    if _is_fused("sorting", objectives, runtime):
-        from . import fused
+def _sample(runtime: Runtime, size: int, dtype: torch.dtype) -> Tensor:
+    return (sample_numbers(9, 7, 3, size, 3) - 3).to(runtime.device, dtype)
 
-        return fused.ranks(objectives)
+
+def _check_sorting(runtime: Runtime, size: int, dtype: torch.dtype) -> list[Tensor]:
+    return [front_numbers(_sample(runtime, size, dtype), runtime)]
+
+
+def _check_crowding(runtime: Runtime, size: int, dtype: torch.dtype) -> list[Tensor]:
+    rank = sample_numbers(10, 1 + size // 6, 3, size).to(runtime.device)
+    return [distances(_sample(runtime, size, dtype), rank, runtime)]
+
+
+SORTING = KernelCheck("sorting", _check_sorting)
+CROWDING = KernelCheck("crowding", _check_crowding)
+
+
+def _variant(objectives: Tensor, *_: object) -> tuple[int, torch.dtype] | None:
+    size = objectives.shape[1]
+    return (size, objectives.dtype) if size <= MOST_IN_PROGRAM else None
+
+
+@Operation
+def front_numbers(objectives: Tensor, runtime: Runtime) -> Tensor:
+    """`pareto_rank` of contiguous int64 or float64 objectives, of which there are some."""
     return torch.cat([_longest_chains(part) for part in slices(objectives)])
 
 
-def distances(objectives: Tensor, rank: Tensor, runtime: Runtime) -> Tensor:
-    """`crowding_distance` of contiguous int64 or float64 objectives, and int64 ranks."""
-    if not rank.numel():
-        return rank.double()
-    if runtime.backend == "numba":
-        arrays = objectives.numpy(), rank.numpy()
-        return torch.from_numpy(kernels.distances(*arrays, runtime.threads))
-    if _is_fused("crowding", objectives, runtime):
-        from . import fused
+@front_numbers.numba
+def _(objectives: Tensor, runtime: Runtime) -> Tensor:
+    return torch.from_numpy(kernels.ranks(objectives.numpy(), runtime.threads))
 
-        return fused.distances(objectives, rank)
+
+@front_numbers.triton(SORTING, _variant)
+def _(objectives: Tensor, runtime: Runtime) -> Tensor:
+    from evotorch_nlp_kernels.cuda import pareto
+
+    return pareto.ranks(objectives)
+
+
+@Operation
+def distances(objectives: Tensor, rank: Tensor, runtime: Runtime) -> Tensor:
+    """`crowding_distance` of such objectives, and int64 ranks."""
     step = max(1, MOST_PAIRS // (16 * rank.shape[1]))
     parts = zip(objectives.split(step), rank.split(step), strict=True)
     return torch.cat([crowding(*part) for part in parts])
 
 
-def _is_fused(kernel: str, objectives: Tensor, runtime: Runtime) -> bool:
-    size = objectives.shape[1]
-    return size <= MOST_FUSED and trusted(runtime, kernel, size, objectives.dtype)
+@distances.numba
+def _(objectives: Tensor, rank: Tensor, runtime: Runtime) -> Tensor:
+    return torch.from_numpy(kernels.distances(objectives.numpy(), rank.numpy(), runtime.threads))
+
+
+@distances.triton(CROWDING, _variant)
+def _(objectives: Tensor, rank: Tensor, runtime: Runtime) -> Tensor:
+    from evotorch_nlp_kernels.cuda import pareto
+
+    return pareto.distances(objectives, rank)
 
 
 def slices(objectives: Tensor) -> tuple[Tensor, ...]:

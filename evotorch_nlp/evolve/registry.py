@@ -1,45 +1,47 @@
 """Every search by name, and its settings to and from plain values."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from functools import lru_cache
-from types import ModuleType
 from typing import Any
 
-from . import annealing, chc, ga
-from .evolution import Algorithm
+from .annealing import Annealing
+from .chc import CHC
 from .exact import Exact
-from .islands import Islands, island_size, migration_plan
-from .multi import MultiObjective
+from .ga import GA
+from .islands import Islands
+from .loop import Algorithm
+from .multi import NSGA2, SPEA2, MultiObjective, WeightedSum
 from .search import Search
 
 SEARCHES: dict[str, type[Search]] = {
-    "ga": ga.GA,
-    "chc": chc.CHC,
-    "annealing": annealing.Annealing,
+    "ga": GA,
+    "chc": CHC,
+    "annealing": Annealing,
     "islands": Islands,
+    "nsga2": NSGA2,
+    "spea2": SPEA2,
+    "weighted-sum": WeightedSum,
     "exact": Exact,
 }
-_ALGORITHMS: dict[type[Search], ModuleType] = {
-    ga.GA: ga,
-    chc.CHC: chc,
-    annealing.Annealing: annealing,
-}
+ONE_OBJECTIVE = tuple(kind for kind in SEARCHES.values() if not issubclass(kind, MultiObjective))
+SEVERAL_OBJECTIVES = (*(kind for kind in SEARCHES.values() if kind not in ONE_OBJECTIVE), Exact)
+Kinds = Sequence[type[Search]]
+"""The searches that a task takes: one of the two above."""
+
+_NEEDS_OBJECTIVES = "needs several objectives, which only the chunker has"
 _TRUTHS = {"true": True, "yes": True, "on": True, "1": True}
 _TRUTHS |= {"false": False, "no": False, "off": False, "0": False}
 
 
-def checked(search: object) -> Search:
-    if type(search) not in SEARCHES.values() or not isinstance(search, Search):
-        names = ", ".join(f"{kind.__name__}()" for kind in SEARCHES.values())
-        if isinstance(search, MultiObjective):
-            raise TypeError(
-                f"{type(search).__name__} needs several objectives, which only the chunker has: "
-                f"use one of {names}"
-            )
-        raise TypeError(f"search must be one of {names}, not {search!r}")
-    return search
+def checked(search: object, kinds: Kinds) -> Search:
+    if isinstance(search, Search) and type(search) in kinds:
+        return search
+    names = ", ".join(f"{kind.__name__}()" for kind in kinds)
+    if isinstance(search, MultiObjective):
+        raise TypeError(f"{type(search).__name__} {_NEEDS_OBJECTIVES}: use one of {names}")
+    raise TypeError(f"search must be one of {names}, not {search!r}")
 
 
 def core(search: Search) -> Search:
@@ -53,51 +55,51 @@ def uses_shortcuts(search: Search) -> bool:
 
 @lru_cache(64)
 def algorithm(search: Search) -> Algorithm:
-    module = _ALGORITHMS[type(core(search))]
-    plan, schedule = module.prepare(core(search))
-    if isinstance(search, Islands):
-        schedule = schedule._replace(
-            population=island_size(search), migration=migration_plan(search)
-        )
-    return Algorithm(module.step, plan, schedule)
+    return search._algorithm()
 
 
-def _name(search: Search) -> str:
-    return next(name for name, kind in SEARCHES.items() if kind is type(search))
+def _name(kind: type[Search]) -> str:
+    return next(name for name in SEARCHES if SEARCHES[name] is kind)
 
 
 def to_json(search: Search) -> dict[str, Any]:
     stored = {field.name: getattr(search, field.name) for field in fields(search)}
     if isinstance(search, Islands):
         stored["search"] = to_json(search.search)
-    return {"name": _name(search)} | stored
+    return {"name": _name(type(search))} | stored
 
 
 def from_json(stored: Mapping[str, Any]) -> Search:
     settings = {key: stored[key] for key in stored if key != "name"}
     if "search" in settings:
         settings["search"] = from_json(settings["search"])
-    return _kind(stored["name"])(**settings)
+    return _kind(stored["name"], list(SEARCHES.values()))(**settings)
 
 
-def make_search(name: str | None, settings: Mapping[str, str], default: Search) -> Search:
+def make_search(
+    name: str | None, settings: Mapping[str, str], default: Search, kinds: Kinds
+) -> Search:
     """A search from text: the one named, or else `default`, with some settings changed.
 
-    A named search inherits the default's `shortcuts`, which belongs to the model. For islands,
-    the setting `search` names what runs on them, and that search's settings stand beside theirs.
+    A named search for one objective inherits the default's `shortcuts`, which belongs to the
+    model. For islands, the setting `search` names what runs on them, and that search's settings
+    stand beside theirs.
     """
-    kind = type(default) if name is None else _kind(name)
+    kind = type(default) if name is None else _kind(name, kinds)
     if kind is Islands:
         own = {key: settings[key] for key in _settings(Islands) if key in settings}
         rest = {key: settings[key] for key in settings if key not in own}
-        inner = make_search(own.pop("search", None), rest, core(default))
+        inner = make_search(own.pop("search", None), rest, core(default), kinds)
         if isinstance(inner, Exact | Islands):
-            raise ValueError(f"{_name(inner)} cannot run on islands: set search to another one")
+            raise ValueError(
+                f"{_name(type(inner))} cannot run on islands: set search to another one"
+            )
         base = default if isinstance(default, Islands) else Islands()
         return replace(base, search=inner, **_parsed(base, own))
     search = core(default)
     if kind is not type(search):
         shared = "shortcuts" in _settings(kind) and hasattr(search, "shortcuts")
+        shared &= kind in ONE_OBJECTIVE
         search = kind(**{"shortcuts": uses_shortcuts(search)} if shared else {})
     return replace(search, **_parsed(search, settings))
 
@@ -115,15 +117,15 @@ def _parsed(search: Search, settings: Mapping[str, str]) -> dict[str, Any]:
     return {key: _parse(key, text, type(getattr(search, key))) for key, text in settings.items()}
 
 
-def _kind(name: str) -> type[Search]:
-    if re.fullmatch("nsga.?(2|ii)|spea.?2|weighted.?sum", name.lower()):
-        raise ValueError(
-            f"the search {name!r} needs several objectives, which only the chunker has: "
-            f"choose from {', '.join(SEARCHES)}"
-        )
-    if name.lower() not in SEARCHES:
-        raise ValueError(f"unknown search {name!r}: choose from {', '.join(SEARCHES)}")
-    return SEARCHES[name.lower()]
+def _kind(name: str, kinds: Kinds) -> type[Search]:
+    plain = re.sub("[-_ ]", "", name.lower()).replace("nsgaii", "nsga2")
+    found = next((kind for kind in SEARCHES.values() if kind.__name__.lower() == plain), None)
+    if found and found in kinds:
+        return found
+    remedy = f"choose from {', '.join(map(_name, kinds))}"
+    if found and issubclass(found, MultiObjective):
+        raise ValueError(f"the search {name!r} {_NEEDS_OBJECTIVES}: {remedy}")
+    raise ValueError(f"unknown search {name!r}{' for this task' if found else ''}: {remedy}")
 
 
 def _parse(key: str, text: str, kind: type) -> Any:

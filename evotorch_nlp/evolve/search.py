@@ -1,13 +1,17 @@
-"""What all searches share: the base of their settings, its checks, and the state they step."""
+"""What all searches share: the base of their settings, its checks, and the codings."""
 
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any
 
-from torch import Tensor
+from .loop import Algorithm
 
-from .bucket import Herd
+BITS = {"int": 0, "bin4": 4, "bin7": 7}
+"""Bits in a gene under each coding. With 0, operators treat the gene as one piece.
 
+A code beyond a gene's alleles counts round them, so every bit pattern is valid. A gene with more
+alleles than its code can hold keeps the likeliest.
+"""
 MOST_INDIVIDUALS = 10_000
 """Selection multiplies scores by the population's size twice, within 64 bits."""
 
@@ -16,13 +20,9 @@ MOST_INDIVIDUALS = 10_000
 class Search:
     """The base of every search's settings."""
 
-
-class State(NamedTuple):
-    herd: Herd
-    evaluated: Tensor
-    """[B, I]: individuals that the last step scored."""
-    counter: Tensor
-    """[B, I]: a number that the algorithm may carry from one step to the next."""
+    def _algorithm(self) -> Algorithm:
+        """What the loop runs for these settings."""
+        raise TypeError(f"{type(self).__name__}() runs no generations")
 
 
 def check_count(search: Search, name: str, least: int, most: int = 1 << 30) -> None:

@@ -5,7 +5,7 @@ from torch import Tensor
 
 from evotorch_nlp_kernels.cpu.selection import MOST_MERIT, Migration
 
-from .keys import Stream, random, roulette
+from .random_numbers import Stream, random, roulette
 
 
 def scaled(fitness: Tensor) -> Tensor:
@@ -57,3 +57,24 @@ def migration(plan: Migration, fitness: Tensor, key: Tensor, generation: int) ->
     arrivals = fitness.flatten(1).gather(1, arrived.flatten(1)).view_as(arrived)
     holders = displace(fitness, arrivals, size - 1, plan.drawn)
     return torch.cat([rows, arrived], -1).gather(-1, holders)
+
+
+def replace_unfit(fitness: Tensor, born: Tensor, bits: Tensor) -> Tensor:
+    """Each child that is `born [..., M]` replaces an individual, most likely an unfit one.
+
+    Individuals go in the order of their lag behind the best, times a uniform number. The best
+    comes last, so it stays as long as fewer than P are born. Returns who holds each place
+    `[..., P]`, counting the residents and then the children.
+    """
+    size = fitness.shape[-1]
+    top, best = fitness.max(-1, keepdim=True)
+    lag = (top - fitness).clamp(max=1 << 40) + 1
+    turn = (-lag * ((bits & 0xFFFF) + 1)).scatter(-1, best, 0).argsort(stable=True).argsort()
+    child = (~born).byte().argsort(stable=True).gather(-1, turn.clamp(max=born.shape[-1] - 1))
+    stays = turn >= born.sum(-1, keepdim=True)
+    return torch.where(stays, torch.arange(size, device=turn.device), size + child)
+
+
+def tournament(bits: Tensor, size: int) -> Tensor:
+    """Winners `[...]` among `size` individuals in order of merit, from random `bits [..., 2]`."""
+    return (bits % size).amin(-1)

@@ -1,7 +1,7 @@
 """Tagging accuracy."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 
 
 class Accuracy:
@@ -30,10 +30,10 @@ class Accuracy:
         """Correct tags among those scored, from 0 to 100; 0 when none is scored."""
         return 100 * self.correct / max(self.scored, 1)
 
-    def gold_outside(self, tagset: Collection[str]) -> Counter[str]:
-        """How often each gold tag that `tagset` lacks occurs."""
-        outside: Counter[str] = Counter()
+    def gold_counts(self) -> Counter[str]:
+        """How often each gold tag occurs."""
+        counts: Counter[str] = Counter()
         for (gold, _), count in self._pairs.items():
-            if gold is not None and gold not in tagset:
-                outside[gold] += count
-        return outside
+            if gold is not None:
+                counts[gold] += count
+        return counts

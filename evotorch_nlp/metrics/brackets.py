@@ -8,7 +8,7 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import accumulate
 
-from ..corpus.ptb import Analysis
+from ..corpus.formats.ptb import Analysis
 
 PUNCTUATION = frozenset([",", ":", ".", "``", "''"])
 _SAME = {"PRT": "ADVP"}

@@ -1,20 +1,25 @@
 """Sentences as callers give them, and batches of like length."""
 
+import warnings
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from typing import Any
 
 import torch
 from torch import Tensor
 
+from ..corpus.formats.ptb import unescape
 from ..evolve import registry
-from ..evolve.devices import batch_size, upload
-from ..evolve.keys import fold, signed
-from ..evolve.runtime import Runtime
+from ..evolve.random_numbers import fold, signed
 from ..evolve.search import Search
-from .grammar import Grammar
-from .problem import Tokens, plain_form
+from ..runtime.choice import Runtime
+from ..runtime.devices import batch_size, upload
+from ..tagging import Tagger
+from .grammar import MOST_WORDS, Grammar
+from .model import ParseModel, Tokens, plain_form
+
+Sentence = Iterable[str] | Iterable[tuple[str, str]]
 
 _MOST_SENTENCES = 96
 _MOST_CELLS = 1 << 22
@@ -42,6 +47,29 @@ def tokens(sentence: Sequence[Any]) -> Tokens:
     return Tokens(*zip(*sentence, strict=True))
 
 
+def with_tags(sentences: list[Tokens], tagger: Tagger, seed: int) -> list[Tokens]:
+    """The sentences, with the tagger's tags where they had none."""
+    found = iter(
+        tagger.tag_sents((list(map(unescape, s.words)) for s in sentences if not s.tags), seed=seed)
+    )
+    return [s if s.tags else Tokens(s.words, [tag for _, tag in next(found)]) for s in sentences]
+
+
+def searchable(sentences: list[Tokens], model: ParseModel) -> dict[int, int]:
+    """The lengths of the sentences that can be searched, by their places."""
+    lengths = {}
+    for i, (words, _) in enumerate(sentences):
+        if len(words) > MOST_WORDS:
+            warnings.warn(
+                f"a sentence of {len(words):,} words is over the limit of {MOST_WORDS}, so "
+                f"it gets {'a flat tree' if model.tagset else 'no parse'}: split it",
+                stacklevel=4,
+            )
+        elif words and not model.refusal(words):
+            lengths[i] = len(words)
+    return lengths
+
+
 def keys(sentences: Sequence[Tokens], seed: int, device: torch.device) -> Tensor:
     """`[B]`: random keys that hash the seed with each sentence's own words."""
     texts = (plain_form("\0".join(sentence.words)) for sentence in sentences)
@@ -54,7 +82,7 @@ def alike(
 ) -> Iterator[Sequence[int]]:
     """The keys of `lengths`, in batches with little padding and a bound on their memory."""
     population = getattr(registry.core(search), "population", 1)
-    per_span = 8 if runtime.backend == "numba" else grammar.host.symbols
+    per_span = 8 if runtime.has_cpu_kernels else grammar.host.symbols
     per_span *= getattr(search, "count", 1)
     most_cells, most = (batch_size(x, runtime.device) for x in (_MOST_CELLS, _MOST_SENTENCES))
     # The longest go first, so that the threads end together.

@@ -16,8 +16,8 @@ from evotorch_nlp_kernels.cpu.parsing import chart
 from evotorch_nlp_kernels.cpu.parsing.genes import Rules
 from evotorch_nlp_kernels.cpu.parsing.growth import Wheels
 
-from ..evolve.devices import upload
-from ..evolve.fixed import NAT
+from ..evolve.fixed_point import NAT
+from ..runtime.devices import upload
 
 MOST_WORDS = 300
 """The longest sentence that is searched."""

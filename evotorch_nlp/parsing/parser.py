@@ -3,47 +3,42 @@
 import math
 import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property, partial
-from itertools import starmap
-from typing import Any
+from itertools import chain, starmap
+from typing import Any, Self
 
 import torch
 from nltk.grammar import CFG
 from nltk.parse.api import ParserI
 from nltk.tree import Tree
 
-from .. import storage
-from ..atomic import replacing
-from ..evolve import registry
-from ..evolve.devices import Placed, route
-from ..evolve.fixed import IMPOSSIBLE
+from ..evolve.fixed_point import IMPOSSIBLE
 from ..evolve.record import Record
-from ..evolve.runtime import Runtime, survive_fork
 from ..evolve.search import Search
-from ..evolve.trust import backend_in_use
-from ..tagging.request import whole
-from ..tagging.tagger import Tagger
-from . import training, trees
-from .grammar_file import read_grammar
-from .learned import LearnedModel
-from .outcome import Outcome
-from .pcfg import PcfgModel
-from .problem import Model, Problem, Tokens
+from ..runtime.choice import Runtime, survive_fork
+from ..runtime.devices import Result
+from ..storage import Config, Tensors
+from ..tagging import Tagger
+from ..task import Call, Group, Task, grouped, whole
+from . import batches, training, trees
+from .batches import Sentence
+from .learned.model import LearnedParseModel
+from .model import ParseModel, ParseSpace, Tokens
 from .report import record
-from .request import Request, Sentence
-from .search import checked
+from .rules.grammar_file import read_grammar
+from .rules.pcfg import PcfgModel
+from .rules.written import WrittenModel, describe
+from .search.parses import Parses
+from .search.solve import check_search, solve
 from .treebank import checked_trees
-from .written import WrittenModel, describe
+
+_MOST_TOKENS = 1 << 16
+"""This many are tagged, and sorted by length, at a time."""
 
 
-def _assemble(config: storage.Config, tensors: storage.Tensors, device: torch.device) -> Model:
-    if config["fitness"] == "grammar":
-        return WrittenModel(config, device)
-    return (LearnedModel if config["fitness"] == "learned" else PcfgModel)(config, tensors, device)
-
-
-class Parser(ParserI):
+class Parser(Task[ParseModel], ParserI):
     """A parser that searches by evolution. Get one from `load`, `train` or `from_grammar`.
 
     It does not change once made, so threads can share it, and it can be pickled.
@@ -52,29 +47,14 @@ class Parser(ParserI):
     (ROOT (S (NP (DT The) (NN tide)) (VP (VBD turned)) (. .)))
     """
 
-    def __init__(self) -> None:
-        raise TypeError("make a parser with Parser.load(), Parser.train() or Parser.from_grammar()")
+    _name = "parser"
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        config, tensors = storage.unpack(state["model"], "parser", state["source"])
-        self._asked = state["device"], state["backend"]
-        self._runtime = Runtime.choose(*self._asked)
-        self._stored = config, tensors
-        self._search = registry.from_json(config["search"])
-        self.metadata: dict[str, str] = dict(config["metadata"])
-        """Notes that are saved with the model, such as its licence."""
-
-        self._models = Placed(partial(_assemble, config, tensors), self._runtime)
-
-    def __getstate__(self) -> dict[str, Any]:
-        device, backend = self._asked
-        return {"model": self._pack(), "source": "pickle", "device": device, "backend": backend}
-
-    @classmethod
-    def _open(cls, data: bytes, source: str, device: str | torch.device, backend: str) -> "Parser":
-        parser = cls.__new__(cls)
-        parser.__setstate__({"model": data, "source": source, "device": device, "backend": backend})
-        return parser
+    @staticmethod
+    def _assemble(config: Config, tensors: Tensors, device: torch.device) -> ParseModel:
+        if config["fitness"] == "grammar":
+            return WrittenModel(config, device)
+        kind = LearnedParseModel if config["fitness"] == "learned" else PcfgModel
+        return kind(config, tensors, device)
 
     @classmethod
     def load(
@@ -82,9 +62,9 @@ class Parser(ParserI):
         model: str | os.PathLike[str] = "en-parser",
         device: str | torch.device = "auto",
         backend: str = "auto",
-    ) -> "Parser":
+    ) -> Self:
         """Open the bundled English parser, or a file that `save` wrote."""
-        return cls._open(storage.locate(model).read_bytes(), str(model), device, backend)
+        return super().load(model, device, backend)
 
     @classmethod
     def train(
@@ -98,7 +78,7 @@ class Parser(ParserI):
         device: str | torch.device = "auto",
         backend: str = "auto",
         progress: bool | None = None,
-    ) -> "Parser":
+    ) -> Self:
         """Learn from a treebank, in any language and with any labels.
 
         Args:
@@ -112,7 +92,7 @@ class Parser(ParserI):
         """
         runtime, seed = Runtime.choose(device, backend), whole("seed", seed)
         stored = training.train(trees, fitness, dev, seed, tagger, runtime, progress)
-        return cls._open(storage.pack("parser", *stored), "new model", device, backend)
+        return cls._new(*stored, device, backend)
 
     @classmethod
     def from_grammar(
@@ -122,7 +102,7 @@ class Parser(ParserI):
         backend: str = "auto",
         *,
         encoding: str | None = None,
-    ) -> "Parser":
+    ) -> Self:
         """A parser for an nltk PCFG or CFG, or for a file of rules in NLTK's notation."""
         if isinstance(grammar, CFG):
             config = describe(grammar)
@@ -132,39 +112,7 @@ class Parser(ParserI):
             raise ValueError("a str is a file's name: read rules with nltk's PCFG.fromstring first")
         else:
             config = read_grammar(grammar, encoding)
-        data = storage.pack("parser", training.header("grammar") | config, {})
-        return cls._open(data, "new model", device, backend)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model as one file. An existing file is replaced only by a complete one."""
-        with replacing(path) as file:
-            file.write(self._pack())
-
-    def _pack(self) -> bytes:
-        config, tensors = self._stored
-        return storage.pack("parser", config | {"metadata": self.metadata}, tensors)
-
-    @property
-    def _model(self) -> Model:
-        return self._models.home
-
-    @property
-    def fitness_model(self) -> str:
-        """One of "learned", "pcfg" and "grammar"."""
-        return str(self._stored[0]["fitness"])
-
-    @property
-    def search(self) -> Search:
-        """The search that is used when none is given."""
-        return self._search
-
-    @property
-    def device(self) -> torch.device:
-        return self._runtime.device
-
-    @property
-    def backend(self) -> str:
-        return backend_in_use(self._runtime)
+        return cls._new(training.header("grammar") | config, {}, device, backend)
 
     def __repr__(self) -> str:
         return f"<Parser: {self.fitness_model}, {self.backend}>"
@@ -185,20 +133,8 @@ class Parser(ParserI):
         Each one's result depends only on its own tokens, the search and the seed. Where a written
         grammar lacks a word, only that sentence's iterator raises ValueError.
         """
-        request = self._request(sents, search, seed)
-
-        def finish(problem: Problem, outcome: Outcome, group: list[Tokens]) -> list[Any]:
-            is_parse = outcome.fitness > IMPOSSIBLE
-            return trees.build(request.model, problem, outcome.genes, is_parse, group)
-
-        def answer(sentence: Tokens, tree: Tree | None) -> Iterator[Tree]:
-            if tree is None and (refusal := self._model.refusal(sentence.words)):
-                raise ValueError(refusal)
-            tree = self._flat(sentence) if tree is None else tree
-            if tree is not None:
-                yield tree
-
-        return iter(list(starmap(answer, request.run(finish))))
+        found = self._search_all(*self._call(sents, search, seed), self._trees)
+        return iter(list(starmap(self._answer, found)))
 
     def evolve(
         self,
@@ -211,19 +147,9 @@ class Parser(ParserI):
 
         `confidence` follows `best.subtrees()`. Where there is no parse, `best` is None.
         """
-        if whole("nbest", nbest) < 1:
-            raise ValueError(f"nbest must be at least 1, not {nbest}")
-        request = self._request(sentences, search, seed)
-
-        def finish(problem: Problem, outcome: Outcome, group: list[Tokens]) -> list[Any]:
-            rows = torch.arange(len(group), device=request.runtime.device)[:, None]
-            return [
-                record(request.model, problem.take(row), outcome.take(row), sentence, int(nbest))
-                for row, sentence in zip(rows, group, strict=True)
-            ]
-
+        work = partial(self._records, whole("nbest", nbest, 1))
         records: list[Record[Tree | None]] = []
-        for sentence, found in request.run(finish):
+        for sentence, found in self._search_all(*self._call(sentences, search, seed), work):
             if refusal := self._model.refusal(sentence.words):
                 warnings.warn(refusal, stacklevel=2)
             found = found or Record(None, -math.inf, [], [], 0, 0, [-math.inf])
@@ -242,7 +168,7 @@ class Parser(ParserI):
 
     @cached_property
     def _tagger(self) -> Tagger:
-        config, tensors = self._stored
+        config, tensors = self._config, self._tensors
         if "tagger" in config:
             return Tagger.load(config["tagger"], *self._asked)
         return Tagger._open(
@@ -253,13 +179,66 @@ class Parser(ParserI):
         """What stands in for a parse. A written grammar has nothing to offer."""
         return self._model.root(trees.leaves([sentence])) if self._model.tagset else None
 
-    def _request(self, sentences: Iterable[Sentence], search: Search | None, seed: int) -> Request:
-        survive_fork()
-        chosen, seed = self._search if search is None else checked(search), whole("seed", seed)
+    def _answer(self, sentence: Tokens, tree: Tree | None) -> Iterator[Tree]:
+        if tree is None and (refusal := self._model.refusal(sentence.words)):
+            raise ValueError(refusal)
+        tree = self._flat(sentence) if tree is None else tree
+        if tree is not None:
+            yield tree
+
+    def _checked(self, search: object) -> Search:
+        check_search(search := super()._checked(search))
+        return search
+
+    def _route(self, sentences: Iterable[Any], least: int) -> tuple[Iterable[Any], Runtime]:
         if self.fitness_model == "learned":
-            sentences, runtime = route(sentences, self._runtime)
-        else:
-            # A device tries every rule on every span, so "auto" leaves rules to the CPU's kernels.
-            runtime = self._runtime.for_job(0)
-        model = self._models.on(runtime)
-        return Request(model, runtime, chosen, seed, lambda: self._tagger, sentences)
+            return super()._route(sentences, least)
+        # A device tries every rule on every span, so "auto" leaves rules to the CPU's kernels.
+        return sentences, self._runtime.for_job(0, least)
+
+    def _search_all(
+        self,
+        call: Call[ParseModel],
+        sentences: Iterable[Any],
+        work: Callable[[Call[ParseModel], Group], Iterable[Result]],
+    ) -> list[tuple[Tokens, Result | None]]:
+        """Each sentence with what `work` made of it, or with None if it was not searched."""
+        results: list[tuple[Tokens, Result | None]] = []
+        for given in grouped(sentences, _MOST_TOKENS):
+            tokens = self._tokens(call, given.sentences)
+            lengths = batches.searchable(tokens, call.model)
+            places = list(batches.alike(lengths, call.search, call.model.grammar, call.runtime))
+            groups = (Group([tokens[i] for i in x], [given.numbers[i] for i in x]) for x in places)
+            found = dict(zip(chain(*places), self._run(call, groups, work), strict=True))
+            results += zip(tokens, map(found.get, range(len(tokens))), strict=True)
+        self._check_tags(call, call.model.tagset)
+        return results
+
+    def _tokens(self, call: Call[ParseModel], sentences: Sequence[Any]) -> list[Tokens]:
+        """The sentences' words, with tags if the model reads them."""
+        tokens = list(map(batches.tokens, sentences))
+        if not call.model.tagset:
+            return [Tokens(sentence.words, ()) for sentence in tokens]
+        if any(sentence.words and not sentence.tags for sentence in tokens):
+            tokens = batches.with_tags(tokens, self._tagger, call.seed)
+        call.tags.append(Counter(chain.from_iterable(sentence.tags for sentence in tokens)))
+        return tokens
+
+    def _encode(self, call: Call[ParseModel], group: Group) -> Group:
+        return group
+
+    def _searched(self, call: Call[ParseModel], group: Group) -> tuple[ParseSpace, Parses]:
+        space = call.model.space(group.sentences, call.runtime)
+        keys = batches.keys(group.sentences, call.seed, call.runtime.device)
+        return space, solve(call.search, call.model, space, keys)
+
+    def _trees(self, call: Call[ParseModel], group: Group) -> list[Tree | None]:
+        space, parses = self._searched(call, group)
+        is_parse = parses.fitness > IMPOSSIBLE
+        return trees.build(call.model, space, parses.genes, is_parse, group.sentences)
+
+    def _records(self, n: int, call: Call[ParseModel], group: Group) -> Iterator[Record[Any]]:
+        space, parses = self._searched(call, group)
+        rows = torch.arange(len(group.sentences), device=call.runtime.device)[:, None]
+        for row, sentence in zip(rows, group.sentences, strict=True):
+            yield record(call.model, space.take(row), parses.take(row), sentence, n)

@@ -15,12 +15,12 @@ from torch import Tensor
 from evotorch_nlp_kernels.cpu.parsing import chart as kernels
 from evotorch_nlp_kernels.cpu.parsing.genes import CHAIN, COUNT, FIELDS, FIRST
 
-from ..evolve.devices import upload
-from ..evolve.fixed import IMPOSSIBLE, NAT
+from ..evolve.fixed_point import IMPOSSIBLE, NAT
 from ..evolve.record import Record
-from .genes import score
-from .outcome import Outcome
-from .problem import Model, Problem, Tokens, arrays
+from ..runtime.devices import upload
+from .model import ParseModel, ParseSpace, Tokens, arrays
+from .search.genes import score
+from .search.parses import Parses
 from .trees import build, constituents
 
 RIVALS = 50
@@ -35,17 +35,17 @@ Option = tuple[int, int, tuple[Goal, ...]]
 
 
 def _ranked(
-    problem: Problem, pool: Tensor, genes: Tensor
+    space: ParseSpace, pool: Tensor, genes: Tensor
 ) -> Iterator[tuple[list[Goal], list[int], int]]:
     """One sentence's parses within a pool, best first: genes, chains, and lag behind the best.
 
     A parse is the rank of the option that each gene takes. Its successors raise one rank, at or
     after the last that was raised, so each parse is reached once (Lawler 1972).
     """
-    rules = problem.grammar.host
-    terminals, bonus, pools, fallback = arrays(problem.terminals, problem.bonus, pool, genes)
+    rules = space.grammar.host
+    terminals, bonus, pools, fallback = arrays(space.terminals, space.bonus, pool, genes)
     given = terminals, bonus, pools, fallback
-    chart = kernels.best(rules, problem.grammar.index, *given, IMPOSSIBLE)[2]
+    chart = kernels.best(rules, space.grammar.index, *given, IMPOSSIBLE)[2]
 
     @cache
     def cell(first: int, end: int) -> np.ndarray:
@@ -79,7 +79,7 @@ def _ranked(
             for lag, chain, k, a, b in zip(*(column.tolist() for column in columns), strict=True)
         )
 
-    order, length = count(), int(problem.lengths)
+    order, length = count(), int(space.lengths)
     queue: list[tuple[int, int, list[int]]] = [(0, next(order), [0])]
     while queue:
         lag, _, ranks = heapq.heappop(queue)
@@ -98,35 +98,35 @@ def _ranked(
         yield goals, chains, lag
 
 
-def _rivals(problem: Problem, outcome: Outcome, wanted: int) -> tuple[Tensor, list[int]]:
+def _rivals(space: ParseSpace, parses: Parses, wanted: int) -> tuple[Tensor, list[int]]:
     """Parses `[M, G, FIELDS]` and their fitness, best first. Only spans and chains are filled."""
-    if outcome.pool is None:
-        assert outcome.population is not None
-        distinct = outcome.population.unique(dim=1)
-        coherence, fitness = score(problem, distinct)[0].unbind(1)
+    if parses.pool is None:
+        assert parses.population is not None
+        distinct = parses.population.unique(dim=1)
+        coherence, fitness = score(space, distinct)[0].unbind(1)
         fitness, order = fitness[coherence == 0].sort(descending=True, stable=True)
         return distinct[0, coherence == 0][order[:wanted]], fitness[:wanted].tolist()
-    found = list(islice(_ranked(problem, outcome.pool, outcome.genes), wanted))
-    tables = np.zeros((len(found), outcome.genes.shape[1], FIELDS), np.int32)
+    found = list(islice(_ranked(space, parses.pool, parses.genes), wanted))
+    tables = np.zeros((len(found), parses.genes.shape[1], FIELDS), np.int32)
     for table, (goals, chains, _) in zip(tables, found, strict=True):
         first, end, _ = np.array(goals).T
         table[: len(goals), [FIRST, COUNT, CHAIN]] = np.stack([first, end - first, chains], 1)
-    best = int(outcome.fitness)
-    return upload(torch.from_numpy(tables), outcome.genes.device), [best - lag for *_, lag in found]
+    best = int(parses.fitness)
+    return upload(torch.from_numpy(tables), parses.genes.device), [best - lag for *_, lag in found]
 
 
 def record(
-    model: Model, problem: Problem, outcome: Outcome, sentence: Tokens, nbest: int
+    model: ParseModel, space: ParseSpace, parses: Parses, sentence: Tokens, nbest: int
 ) -> Record[Tree | None]:
-    """`problem` and `outcome` hold this one sentence."""
-    generations, evaluations = int(outcome.generations), int(outcome.evaluations)
-    steps = outcome.history[0, : generations + 1].tolist()
+    """`space` and `parses` hold this one sentence."""
+    generations, evaluations = int(parses.generations), int(parses.evaluations)
+    steps = parses.history[0, : generations + 1].tolist()
     history = [step / NAT if step > IMPOSSIBLE else -math.inf for step in steps]
-    if outcome.fitness == IMPOSSIBLE:
+    if parses.fitness == IMPOSSIBLE:
         return Record(None, -math.inf, [], [], generations, evaluations, history)
-    tables, scores = _rivals(problem, outcome, max(2 * nbest, RIVALS))
-    tables, scores = torch.cat([outcome.genes, tables]), [int(outcome.fitness), *scores]
-    copies = problem.take(outcome.fitness.new_zeros(len(tables)))
+    tables, scores = _rivals(space, parses, max(2 * nbest, RIVALS))
+    tables, scores = torch.cat([parses.genes, tables]), [int(parses.fitness), *scores]
+    copies = space.take(parses.fitness.new_zeros(len(tables)))
     # Derivations that differ only in hidden symbols are one tree, with the best of their scores.
     distinct: dict[tuple[tuple[str, int, int], ...], tuple[Tree, float]] = {}
     shares = defaultdict[tuple[str, int, int], float](float)

@@ -5,14 +5,15 @@ from typing import Any
 
 import torch
 
-from ..corpus.ptb import Analysis, unescape
+from ..corpus.formats.ptb import Analysis, unescape
 from ..evolve import GA, registry
-from ..evolve.runtime import Runtime
+from ..runtime.choice import Runtime
 from ..storage import Config, Tensors
 from ..tagging import Tagger
-from . import learned, pcfg
-from .fitting import Recipe
 from .grammar import MOST_WORDS
+from .learned.fitting import SpanRecipe
+from .learned.model import train as train_learned
+from .rules import pcfg
 from .treebank import analyses, conventions
 
 SEARCHES = {
@@ -40,7 +41,7 @@ def train(
     tagger: Tagger | str | None,
     runtime: Runtime,
     progress: bool | None,
-    recipe: Recipe | None = None,
+    recipe: SpanRecipe | None = None,
 ) -> tuple[Config, Tensors]:
     if fitness not in ("learned", "pcfg"):
         raise ValueError(f"unknown fitness {fitness!r}: choose 'learned' or 'pcfg'")
@@ -57,8 +58,8 @@ def train(
     if fitness == "pcfg":
         config, tensors = pcfg.train(treebank, shared["tagset"], seed, runtime.device)
     else:
-        config, tensors = learned.train(
-            treebank, held_out, shared["tagset"], seed, runtime, progress, recipe or Recipe()
+        config, tensors = train_learned(
+            treebank, held_out, shared["tagset"], seed, runtime, progress, recipe or SpanRecipe()
         )
     if tagger is None:
         tagged = (list(zip(map(unescape, x.words), x.tags, strict=True)) for x in treebank)

@@ -6,9 +6,9 @@ from typing import Any
 
 from nltk.tree import Tree
 
-from ..corpus.ptb import ROOT, Analysis, analyse
+from ..corpus.formats.ptb import ROOT, Analysis, analyse
 from ..storage import Config
-from .problem import Model
+from .model import ParseModel
 
 
 def checked_trees(trees: Any) -> list[Tree]:
@@ -42,7 +42,7 @@ def conventions(treebank: Sequence[Analysis]) -> Config:
     return {"tagset": [tag for tag, _ in tags.most_common()], "root": roots.most_common(1)[0][0]}
 
 
-class TreebankModel(Model):
+class TreebankModel(ParseModel):
     def __init__(self, config: Config) -> None:
         self.tagset = config["tagset"]
         self._tag_ids = {tag: i for i, tag in enumerate(self.tagset)}

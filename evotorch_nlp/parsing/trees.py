@@ -12,8 +12,8 @@ from torch import Tensor
 from evotorch_nlp_kernels.cpu.jit import Array
 from evotorch_nlp_kernels.cpu.parsing.genes import COUNT
 
-from ..evolve.devices import download
-from .problem import Model, Problem, Tokens
+from ..runtime.devices import download
+from .model import ParseModel, ParseSpace, Tokens
 
 
 def empty_nodes(labels: Sequence[str]) -> list[Tree]:
@@ -71,14 +71,18 @@ def _forests(labels: Array, counts: Array, words: list[Any]) -> list[list[Any]]:
 
 
 def build(
-    model: Model, problem: Problem, genes: Tensor, is_parse: Tensor, sentences: Sequence[Tokens]
+    model: ParseModel,
+    space: ParseSpace,
+    genes: Tensor,
+    is_parse: Tensor,
+    sentences: Sequence[Tokens],
 ) -> list[Tree | None]:
     """A tree for each parse in `genes [B, G, FIELDS]`, without the symbols of binarisation.
 
     All that leaves the device is one number a gene, which holds its label and its count of words.
     """
-    base = problem.terminals.shape[1] + 1
-    codes = (base * model.label_ids(problem, genes).long() + genes[..., COUNT]) * is_parse[:, None]
+    base = space.terminals.shape[1] + 1
+    codes = (base * model.label_ids(space, genes).long() + genes[..., COUNT]) * is_parse[:, None]
     ids, counts = np.divmod(download(codes, base * len(model.labels)).numpy(), base)
     found = (counts[:, 0] > 0).tolist()
     forests = iter(_forests(model.labels[ids], counts, leaves(list(compress(sentences, found)))))

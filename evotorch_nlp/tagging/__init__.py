@@ -1,6 +1,6 @@
 """Part-of-speech tagging."""
 
-from .steering import Population
+from ..steering import Population
 from .tagger import Tagger
 
 __all__ = ["Population", "Tagger"]

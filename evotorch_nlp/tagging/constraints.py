@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..evolve.devices import upload
-from .batch import Batch
+from ..runtime.devices import upload
+from ..scoring.batch import Batch
 
 Allowed = Iterable[Sequence[Collection[str] | None] | None]
 Starts = Iterable[Iterable[str] | Iterable[tuple[str, str]]]

@@ -5,28 +5,29 @@ import math
 import torch
 from torch import Tensor
 
-from ..evolve.contexts import ContextFitness, ContextTable
-from ..evolve.fixed import NAT, log
-from ..evolve.lattice import Lattice
-from ..evolve.shortcuts import MARGIN, MOST_ALLELES
+from ..evolve.chain.contexts import ContextTable
+from ..evolve.chain.fitness import ContextFitness
+from ..evolve.chain.lattice import Lattice
+from ..evolve.chain.shortcuts import MARGIN, MOST_ALLELES
+from ..evolve.fixed_point import NAT, log
+from ..scoring.batch import Batch
 from ..storage import Config, Tensors, section
-from .batch import Batch
 from .constraints import Constraints
-from .lexicon import GAP, UNKNOWN, Lexicon
+from .lexicon import GAP_ROW, UNKNOWN, Lexicon
 from .model import Keep
 
 WIDEST = 3
 _ODDS = round(math.exp(MARGIN / NAT))
 
 
-class CountsModel:
+class CountsTagModel:
     def __init__(self, config: Config, tensors: Tensors, lexicon: Lexicon, tags: int) -> None:
         self.lexicon, self.tags, self.lexical = lexicon, tags, config["lexical"]
         self.table = ContextTable(section("contexts", tensors), tags, *config["context"])
         self.gap = max(1, self.table.left + self.table.right)
         rivals = torch.where(lexicon.counts > 0, lexicon.tags, tags + 1)
         self.rivals = torch.nn.functional.pad(rivals, (0, 1), value=tags + 1)
-        self.rivals[[GAP, UNKNOWN], 0] = tags
+        self.rivals[[GAP_ROW, UNKNOWN], 0] = tags
 
     def space(
         self, batch: Batch, constraints: Constraints | None, keep: Keep

@@ -1,37 +1,28 @@
 """The default model: a score for each token and tag, plus tables of tag pairs."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import torch
 from torch import Tensor
 
-from ..evolve.fitness import PairFitness
-from ..evolve.lattice import Lattice, Pruning
-from ..evolve.shortcuts import MARGIN, MOST_ALLELES
-from ..storage import Config, Tensors, section
-from .batch import Batch
+from ..evolve.chain.fitness import PairFitness
+from ..evolve.chain.lattice import Lattice, Pruning
+from ..evolve.chain.shortcuts import MARGIN, MOST_ALLELES
+from ..scoring.batch import Batch
+from ..scoring.kinds import open_scorer
+from ..scoring.window.scorer import GAP
+from ..storage import Config, Tensors
 from .constraints import Constraints
 from .lexicon import UNKNOWN, Lexicon
 from .model import Keep
-from .scorer import Scorer
-from .window import WindowScorer
-
-SCORERS: dict[str, Callable[[Tensors], Scorer]] = {"window": WindowScorer}
-GAP = 2
 
 
-class LearnedModel:
+class LearnedTagModel:
     gap = GAP
 
     def __init__(self, config: Config, tensors: Tensors, lexicon: Lexicon, tags: int) -> None:
-        if config["scorer"] not in SCORERS:
-            raise ValueError(
-                f"the model's scorer {config['scorer']!r} is newer than this version: "
-                "upgrade evotorch-nlp"
-            )
         self.lexicon, self.tags = lexicon, tags
-        self.scorer = SCORERS[config["scorer"]](section("scorer", tensors))
+        self.scorer = open_scorer(config, tensors)
         self.pairs = PairFitness(tensors["pairs"])
         self._any_tag = torch.ones(1, tags, dtype=torch.bool, device=tensors["pairs"].device)
         self._likely = self._flat(MOST_ALLELES, MARGIN)

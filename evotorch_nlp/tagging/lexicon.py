@@ -9,11 +9,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..evolve.devices import upload
+from ..runtime.devices import upload
+from ..scoring.examples import Examples
+from ..scoring.spelling import normalise
 from ..storage import Tensors
-from .spelling import normalise
 
-GAP, UNKNOWN = 0, 1
+GAP_ROW, UNKNOWN = 0, 1
 """The two rows that stand before the words' own."""
 
 Entries = dict[str, Counter[str]]
@@ -36,6 +37,15 @@ def checked_entries(lexicon: Mapping[str, Mapping[str, int]]) -> Entries:
                     "a tag must be a str, and its count a number from 0 to 2**31"
                 )
             entries[normalise(word)][tag] += max(1, int(count))
+    return dict(entries)
+
+
+def seen_entries(examples: Examples) -> Entries:
+    entries: Entries = defaultdict(Counter)
+    for words, tags in zip(examples.words, examples.tags, strict=True):
+        for word, tag in zip(words, tags, strict=True):
+            if tag is not None:
+                entries[normalise(word)][tag] += 1
     return dict(entries)
 
 
@@ -70,7 +80,7 @@ class Lexicon:
     def rows(self, words: Sequence[str]) -> Tensor:
         """`[V]` int32: the row of each of a batch's word types."""
         rows = np.fromiter(map(self._rows.get, words, repeat(UNKNOWN)), np.int32, len(words))
-        rows[0] = GAP
+        rows[0] = GAP_ROW
         return upload(torch.from_numpy(rows), self.sizes.device)
 
     def dense(self, rows: Tensor, tags: int) -> Tensor:

@@ -3,9 +3,9 @@
 from enum import Enum, auto
 from typing import Protocol
 
-from ..evolve.fitness import Fitness
-from ..evolve.lattice import Lattice
-from .batch import Batch
+from ..evolve.chain.fitness import Fitness
+from ..evolve.chain.lattice import Lattice
+from ..scoring.batch import Batch
 from .constraints import Constraints
 
 
@@ -19,7 +19,7 @@ class Keep(Enum):
     ALL = auto()
 
 
-class Model(Protocol):
+class TagModel(Protocol):
     @property
     def gap(self) -> int:
         """Positions needed between sentences."""

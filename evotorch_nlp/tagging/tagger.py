@@ -1,48 +1,43 @@
 """The public tagger."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import torch
 from nltk.tag.api import TaggerI
 
-from .. import storage
-from ..atomic import replacing
-from ..evolve import registry
-from ..evolve.devices import Placed, route
-from ..evolve.fixed import NAT
+from ..evolve.chain.report import records
+from ..evolve.chain.solve import first_fitness
+from ..evolve.fixed_point import NAT
 from ..evolve.record import Record
-from ..evolve.report import records
-from ..evolve.runtime import LEAST_TOKENS, Runtime, survive_fork
 from ..evolve.search import Search
-from ..evolve.solve import first_fitness
-from ..evolve.trust import backend_in_use
-from .batch import as_sentence, encode
-from .constraints import Allowed, Starts, from_tags
-from .counts import CountsModel
-from .examples import TaggedSentences, split
-from .learned import LearnedModel
+from ..runtime.choice import Runtime, survive_fork
+from ..runtime.devices import batch_size, upload
+from ..scoring.batch import as_sentence, encode
+from ..scoring.examples import TaggedSentences, split
+from ..steering import Callback, ExtraFitness, Steering, hooks
+from ..storage import Config, Tensors, section
+from ..task import Call, Group, Task, grouped, whole
+from .constraints import Allowed, Starts, from_allowed, from_tags, start_tags
+from .counts import CountsTagModel
+from .learned import LearnedTagModel
 from .lexicon import Lexicon
-from .model import Keep, Model
-from .request import Job, Request, Sentences, whole
-from .steering import Callback, ExtraFitness
+from .model import Keep, TagModel
+from .searching import TagBatch, best_tags, kept_by
 from .training import train
 
 Tagged = list[tuple[str, str]]
 
 
-def _assemble(config: storage.Config, tensors: storage.Tensors, device: torch.device) -> Model:
-    placed = {name: tensor.to(device) for name, tensor in tensors.items()}
-    lexicon = Lexicon(config["words"], storage.section("lexicon", placed))
-    kind = LearnedModel if config["fitness"] == "learned" else CountsModel
-    return kind(config, placed, lexicon, len(config["tagset"]))
+_MOST_CELLS = 1 << 22
+"""Tokens times tags in a batch, where every tag of every token is held at once."""
 
 
-class Tagger(TaggerI):
+class Tagger(Task[TagModel], TaggerI):
     """A part-of-speech tagger that searches by evolution. Get one from `load` or `train`.
 
     It does not change once made, so threads can share it, and it can be pickled.
@@ -51,33 +46,20 @@ class Tagger(TaggerI):
     [('The', 'DT'), ('tide', 'NN'), ('turned', 'VBD'), ('.', '.')]
     """
 
-    def __init__(self) -> None:
-        raise TypeError("make a tagger with Tagger.load() or Tagger.train(sentences)")
+    _name = "tagger"
+
+    @staticmethod
+    def _assemble(config: Config, tensors: Tensors, device: torch.device) -> TagModel:
+        placed = {name: tensor.to(device) for name, tensor in tensors.items()}
+        lexicon = Lexicon(config["words"], section("lexicon", placed))
+        kind = LearnedTagModel if config["fitness"] == "learned" else CountsTagModel
+        return kind(config, placed, lexicon, len(config["tagset"]))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        config, tensors = storage.unpack(state["model"], "tagger", state["source"])
-        self._asked = state["device"], state["backend"]
-        self._runtime = Runtime.choose(*self._asked)
-        self._stored = config, tensors
-        self._tagset = tuple(config["tagset"])
-        self._tag_ids = {tag: i for i, tag in enumerate(self._tagset)}
-        self._names = np.array(self._tagset, object)
-        self._search = registry.from_json(config["search"])
-        self.metadata: dict[str, str] = dict(config["metadata"])
-        """Notes that are saved with the model, such as its licence and its CoNLL-U column."""
-
-        self._models = Placed(partial(_assemble, config, tensors), self._runtime)
-        self._plain = self._request(self._runtime.for_job(0), None)
-
-    def __getstate__(self) -> dict[str, Any]:
-        device, backend = self._asked
-        return {"model": self._pack(), "source": "pickle", "device": device, "backend": backend}
-
-    @classmethod
-    def _open(cls, data: bytes, source: str, device: str | torch.device, backend: str) -> "Tagger":
-        tagger = cls.__new__(cls)
-        tagger.__setstate__({"model": data, "source": source, "device": device, "backend": backend})
-        return tagger
+        super().__setstate__(state)
+        self._tag_ids = {tag: i for i, tag in enumerate(self._config["tagset"])}
+        self._names = np.array(self._config["tagset"], object)
+        self._plain = self._call(())[0]
 
     @classmethod
     def load(
@@ -85,9 +67,9 @@ class Tagger(TaggerI):
         model: str | os.PathLike[str] = "en-xpos",
         device: str | torch.device = "auto",
         backend: str = "auto",
-    ) -> "Tagger":
+    ) -> Self:
         """Open a bundled model ("en-xpos" or "en-upos") or a file that `save` wrote."""
-        return cls._open(storage.locate(model).read_bytes(), str(model), device, backend)
+        return super().load(model, device, backend)
 
     @classmethod
     def train(
@@ -104,7 +86,7 @@ class Tagger(TaggerI):
         device: str | torch.device = "auto",
         backend: str = "auto",
         progress: bool | None = None,
-    ) -> "Tagger":
+    ) -> Self:
         """Learn from sentences of (word, tag) pairs, in any language and tag set.
 
         Args:
@@ -123,60 +105,24 @@ class Tagger(TaggerI):
         stored = train(
             tagged_sents, fitness, counting, lexicon, dev, whole("seed", seed), runtime, progress
         )
-        return cls._open(storage.pack("tagger", *stored), "new model", device, backend)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model as one file. An existing file is replaced only by a complete one."""
-        with replacing(path) as file:
-            file.write(self._pack())
-
-    def with_search(self, search: Search) -> "Tagger":
-        """A copy whose default search is `search`. It is saved with the model."""
-        data = self._pack(search=registry.to_json(registry.checked(search)))
-        return self._open(data, "copy", *self._asked)
-
-    def _pack(self, **changes: Any) -> bytes:
-        config, tensors = self._stored
-        return storage.pack("tagger", config | {"metadata": self.metadata} | changes, tensors)
-
-    @property
-    def _model(self) -> Model:
-        return self._models.home
+        return cls._new(*stored, device, backend)
 
     @property
     def tagset(self) -> list[str]:
         """The tags' names. A tag's id is its index."""
-        return list(self._tagset)
-
-    @property
-    def fitness_model(self) -> str:
-        """Either "learned" or "counts"."""
-        return str(self._stored[0]["fitness"])
-
-    @property
-    def search(self) -> Search:
-        """The search that is used when none is given."""
-        return self._search
-
-    @property
-    def device(self) -> torch.device:
-        return self._runtime.device
-
-    @property
-    def backend(self) -> str:
-        return backend_in_use(self._runtime)
+        return list(self._tag_ids)
 
     def __repr__(self) -> str:
-        return f"<Tagger: {self.fitness_model}, {len(self._tagset)} tags, {self.backend}>"
+        return f"<Tagger: {self.fitness_model}, {len(self._tag_ids)} tags, {self.backend}>"
 
     def tag(self, tokens: Iterable[str]) -> Tagged:
         """Tag one sentence. For many, `tag_sents` is far faster."""
         survive_fork()
-        model, runtime = self._plain.model, self._plain.runtime
-        if runtime.backend != "numba":
+        call = self._plain
+        if call.runtime.device.type == "cuda":  # Only `tag_sents` copes with a full device.
             return self.tag_sents([tokens])[0]
-        batch = encode([as_sentence(tokens)], model.gap, runtime)
-        return batch.attach(self._names, self._plain.solve(Job(batch)).symbols)[0]
+        batch = encode([as_sentence(tokens)], call.model.gap, call.runtime)
+        return self._tagged(call, TagBatch(batch))[0]
 
     def tag_sents(
         self,
@@ -197,11 +143,9 @@ class Tagger(TaggerI):
             callback: sees the `Population` of each generation, and stops it by returning True.
             start: a tagging of each sentence, as tags or pairs, for the search to begin from.
         """
-        sentences, runtime = self._route(sentences, extra_fitness or callback)
-        request = self._request(runtime, search, seed, allowed, extra_fitness, callback, start)
-        return request.run(
-            lambda job: job.batch.attach(self._names, request.solve(job).symbols), sentences
-        )
+        call, sentences = self._call(sentences, search, seed, Steering(extra_fitness, callback))
+        size = self._group_size(call, call.steering.has_functions or start is not None)
+        return self._run(call, grouped(sentences, size, allowed=allowed, start=start), self._tagged)
 
     def evolve(
         self,
@@ -216,45 +160,49 @@ class Tagger(TaggerI):
         start: Starts | None = None,
     ) -> list[Record[Tagged]]:
         """Like `tag_sents`, with a record of each search: n-best, confidence and history."""
-        sentences, runtime = self._route(sentences, extra_fitness or callback)
-        request = self._request(runtime, search, seed, allowed, extra_fitness, callback, start)
-        if whole("nbest", nbest) < 1:
-            raise ValueError(f"nbest must be at least 1, not {nbest}")
-
-        def work(job: Job) -> list[Record[Tagged]]:
-            solution = request.solve(job, keep_history=True)
-            space = *request.model.space(job.batch, job.constraints, Keep.ALL), job.batch.spans(0)
-            found = records(request.search, solution, *space, int(nbest), runtime, job.hooks.extra)
-            return list(map(self._name, job.batch.sentences, found))
-
-        return request.run(work, sentences, all_tags=True)
+        call, sentences = self._call(sentences, search, seed, Steering(extra_fitness, callback))
+        groups = grouped(sentences, self._group_size(call, True), allowed=allowed, start=start)
+        return self._run(call, groups, partial(self._records, whole("nbest", nbest, 1)))
 
     def fitness(self, tagged_sents: Iterable[Iterable[tuple[str, str]]]) -> list[float]:
         """The fitness of each given tagging, in nats."""
         words, tags = split(tagged_sents, keep_empty=True)
-        request = self._request(self._runtime.for_job(sum(map(len, words))), None, start=tags)
+        call, sentences = self._call(words)
+        groups = grouped(sentences, self._group_size(call, True), start=tags)
+        return self._run(call, groups, self._fitness)
 
-        def work(job: Job) -> list[float]:
-            assert job.start is not None
-            held = from_tags(job.start, len(self._tagset))
-            space = request.model.space(job.batch, held, Keep.LIKELY)
-            return (first_fitness(*space, job.batch.spans(0)).double() / NAT).tolist()
+    def _group_size(self, call: Call[TagModel], holds_all_tags: bool) -> int:
+        """The kernel of the learned model prunes as it scores, so it takes far more tokens."""
+        prunes = isinstance(call.model, LearnedTagModel) and call.runtime.has_cpu_kernels
+        is_narrow = prunes and kept_by(call.search) is Keep.LIKELY and not holds_all_tags
+        cells = batch_size(_MOST_CELLS, call.runtime.device) * (8 if is_narrow else 1)
+        return cells // len(self._tag_ids)
 
-        return request.run(work, words)
+    def _encode(self, call: Call[TagModel], group: Group) -> TagBatch:
+        batch, before = encode(group.sentences, call.model.gap, call.runtime), group.numbers[0]
+        device, constraints, start = call.runtime.device, None, None
+        if "allowed" in group.given:
+            constraints = from_allowed(batch, group.given["allowed"], self._tag_ids, before)
+            constraints = constraints.to(device)
+        if "start" in group.given:
+            start = upload(start_tags(batch, group.given["start"], self._tag_ids, before), device)
+        return TagBatch(batch, constraints, start, hooks(call.steering, batch.starts, before))
 
-    def _route(self, sentences: Sentences, function: object) -> tuple[Sentences, Runtime]:
-        """A caller's function may hold tensors on `device`, so its job is never moved off that."""
-        return route(sentences, self._runtime, LEAST_TOKENS if function is None else 0)
+    def _tagged(self, call: Call[TagModel], given: TagBatch) -> list[Tagged]:
+        return given.batch.attach(self._names, best_tags(call, given).symbols)
 
-    def _request(
-        self, runtime: Runtime, search: Search | None, *arguments: Any, **named: Any
-    ) -> Request:
-        search = self._search if search is None else search
-        return Request(
-            self._models.on(runtime), self._tag_ids, runtime, search, *arguments, **named
-        )
+    def _records(self, n: int, call: Call[TagModel], given: TagBatch) -> Iterator[Record[Tagged]]:
+        batch, solution = given.batch, best_tags(call, given, keep_history=True)
+        space = *call.model.space(batch, given.constraints, Keep.ALL), batch.spans(0)
+        found = records(call.search, solution, *space, n, call.runtime, given.hooks.extra)
+        return map(self._named, batch.sentences, found)
 
-    def _name(self, words: Sequence[str], record: Record[list[int]]) -> Any:
+    def _fitness(self, call: Call[TagModel], given: TagBatch) -> list[float]:
+        assert given.start is not None
+        space = call.model.space(given.batch, from_tags(given.start, len(self._names)), Keep.LIKELY)
+        return (first_fitness(*space, given.batch.spans(0)).double() / NAT).tolist()
+
+    def _named(self, words: Sequence[str], record: Record[list[int]]) -> Any:
         nbest = [
             (list(zip(words, self._names[ids], strict=True)), fitness)
             for ids, fitness in record.nbest

@@ -5,15 +5,15 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..evolve import GA, registry
-from ..evolve.contexts import count_contexts
-from ..evolve.runtime import Runtime
+from ..evolve.chain.contexts import count_contexts
+from ..runtime.choice import Runtime
+from ..scoring.batch import encode
+from ..scoring.examples import TaggedSentences, split
+from ..scoring.window.fitting import fit
+from ..scoring.window.recipe import Recipe
 from ..storage import Config, Tensors, prefixed
-from .batch import encode
 from .counts import WIDEST
-from .examples import TaggedSentences, split
-from .fitting import fit
-from .lexicon import Lexicon, checked_entries
-from .recipe import Recipe
+from .lexicon import Lexicon, checked_entries, seen_entries
 
 COUNTING_DEFAULTS = {"context": (1, 1), "rare_cut": False, "lexical": False}
 
@@ -53,7 +53,7 @@ def train(
         chain = examples.chain(encode(examples.words, max(1, left + right), runtime), tag_ids)
         counts = count_contexts(chain, len(tagset), left, right, counting["rare_cut"])
         tensors = prefixed("contexts", counts)
-        entries = examples.entries() | entries
+        entries = seen_entries(examples) | entries
         # Shortcuts come closer to this fitness's optimum, which tags worse than the papers' GA.
         search = registry.to_json(GA(shortcuts=False))
         config = {"context": [left, right], "lexical": bool(counting["lexical"]), "search": search}

@@ -15,7 +15,7 @@ import pytest
 from corpora import MODEL, sample, use_small_batches
 
 from evotorch_nlp import Chunker, Parser, Tagger
-from evotorch_nlp.bulk import iterators, stream, stream_files, units, work
+from evotorch_nlp.bulk import iterators, reading, stream, stream_files, work
 
 FORMATS = ["text", "tokens", "tagged", "conll", "conllu", "ptb", "jsonl", "csv", "tsv"]
 ARCHIVES = {"gz": gzip, "bz2": bz2, "xz": lzma}
@@ -97,8 +97,12 @@ def test_a_log_gets_no_progress_bar(cli, monkeypatch):
 @pytest.mark.parametrize(
     ("format", "text", "message"),
     [
-        ("tokens", "a\n" + "x" * (units.MAX_WORD_CHARACTERS + 1), "line 2: a word is longer than"),
-        ("tokens", "a\n" + "x " * (units.MAX_WORDS + 1), "line 2: the sentence has more than"),
+        (
+            "tokens",
+            "a\n" + "x" * (reading.MAX_WORD_CHARACTERS + 1),
+            "line 2: a word is longer than",
+        ),
+        ("tokens", "a\n" + "x " * (reading.MAX_WORDS + 1), "line 2: the sentence has more than"),
         ("jsonl", '{"text": "a"}\n' + "x" * 5_000_001, "line 2: the line is longer than"),
         ("ptb", "(A a)\n" + "(B " * 20_000 + "b" + ")" * 20_000, "line 2: .*deep"),
     ],

@@ -5,9 +5,11 @@ import torch
 from phrases import KINDS, chunked, every_chunking, is_iob2, labels, pairs, small
 
 from evotorch_nlp import NSGA2, SPEA2, Exact, WeightedSum
-from evotorch_nlp.chunking.genome import Genomes
+from evotorch_nlp.chunking.batch import encode_tagged
+from evotorch_nlp.chunking.genome import ChunkGenome
 from evotorch_nlp.chunking.labels import label_names
-from evotorch_nlp_kernels.cpu.chunk_genome import (
+from evotorch_nlp.chunking.searching import ChunkSpace
+from evotorch_nlp_kernels.cpu.chunking.genome import (
     EDITS,
     JOIN_LEFT,
     JOIN_RIGHT,
@@ -23,7 +25,7 @@ MIXED.append([(f"new{i}", "unseen") for i in range(12)] + MIXED[0] * 9)  # Too o
 
 
 def in_space(chunker, sentences, work):
-    return chunker._request(sentences, 0).run(lambda space, _: [work(space)])[0]
+    return work(ChunkSpace(chunker._model, encode_tagged(sentences, chunker._runtime), 0))
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -89,7 +91,9 @@ def test_a_large_population_finds_the_whole_front():
         scores = in_space(
             chunker,
             [sentence],
-            lambda s: Genomes(s.objectives, s.whole, s.sentences).score(torch.tensor([genes]))[0],
+            lambda s: ChunkGenome(s.objectives, s.whole, s.sentences, s.runtime).measure(
+                torch.tensor([genes])
+            )[0],
         )
         beaten = ((scores[:, None] <= scores).all(2) & (scores[:, None] < scores).any(2)).any(1)
         return {tuple(one) for one, lost in zip(genes, beaten, strict=True) if not lost}
@@ -105,23 +109,25 @@ def test_a_large_population_finds_the_whole_front():
 def test_every_operator_leaves_valid_labels_among_the_candidates(lattice):
     chunker, generator = small("bigram", "torch"), torch.Generator().manual_seed(0)
     names, sentences = label_names(chunker.types), [one for one in MIXED if one]
-    genomes = in_space(
-        chunker, sentences, lambda s: Genomes(s.objectives, getattr(s, lattice), s.sentences)
+    genome = in_space(
+        chunker,
+        sentences,
+        lambda s: ChunkGenome(s.objectives, getattr(s, lattice), s.sentences, s.runtime),
     )
 
     def bits(*shape):
         return torch.randint(1 << 30, (len(sentences), 30, *shape), generator=generator)
 
     def check(genes):
-        assert (genomes.own(genes) > -(1 << 29))[genomes.mask.expand_as(genes)].all()
+        assert (genome.own(genes) > -(1 << 29))[genome.mask.expand_as(genes)].all()
         for sentence, population in zip(sentences, genes.tolist(), strict=True):
             assert all(is_iob2([names[i] for i in one[: len(sentence)]]) for one in population)
         return genes
 
-    genes = check(genomes.express(genomes.bucket.draw(bits(genomes.bucket.length))))
+    genes = check(genome.express(genome.bucket.draw(bits(genome.bucket.length))))
     for _ in range(3 * EDITS):
-        crossed = check(genomes.cross(genes, genes.flip(1), bits() % genomes.lengths))
-        genes = check(genomes.mutate(crossed, bits(4), 1 << 30))
+        crossed = check(genome.cross(genes, genes.flip(1), bits() % genome.lengths[:, None]))
+        genes = check(genome.mutate_once(crossed, bits(4), 1 << 30))
         assert (genes != crossed).any()
 
 
@@ -138,12 +144,14 @@ def test_every_operator_leaves_valid_labels_among_the_candidates(lattice):
 def test_each_mutation(kind, at, expected):
     chunker = small("bigram", "torch")
     names = label_names(chunker.types)
-    genomes = in_space(
-        chunker, [[("kor", "N")] * 6], lambda s: Genomes(s.objectives, s.whole, s.sentences)
+    genome = in_space(
+        chunker,
+        [[("kor", "N")] * 6],
+        lambda s: ChunkGenome(s.objectives, s.whole, s.sentences, s.runtime),
     )
     genes = torch.tensor([[[1, 2, 3, 4, 4, 1]]])
-    edited = genomes.edit(genes, *(torch.tensor([[value]]) for value in (kind, at, 1)))
+    edited = genome.edit(genes, *(torch.tensor([[value]]) for value in (kind, at, 1)))
     assert [names[i] for i in edited[0, 0]] == expected.split()
     # A cut inside the second parent's verb group reopens that chunk.
-    crossed = genomes.cross(torch.zeros_like(genes), genes, torch.tensor([[3]]))
+    crossed = genome.cross(torch.zeros_like(genes), genes, torch.tensor([[3]]))
     assert [names[i] for i in crossed[0, 0]] == ["O", "O", "O", "B-VP", "I-VP", "B-NP"]

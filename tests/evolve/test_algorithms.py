@@ -6,17 +6,17 @@ import pytest
 import torch
 
 from evotorch_nlp import CHC, GA, Annealing, Exact, Islands
-from evotorch_nlp.evolve.bucket import Bucket
-from evotorch_nlp.evolve.fitness import PairFitness
-from evotorch_nlp.evolve.fixed import NAT
+from evotorch_nlp.evolve.chain.bucket import Bucket
+from evotorch_nlp.evolve.chain.fitness import PairFitness
+from evotorch_nlp.evolve.chain.lattice import Lattice, Spans
+from evotorch_nlp.evolve.chain.solve import solve
+from evotorch_nlp.evolve.fixed_point import NAT
 from evotorch_nlp.evolve.islands import migration_plan
-from evotorch_nlp.evolve.keys import Stream, random
-from evotorch_nlp.evolve.lattice import Lattice, Spans
+from evotorch_nlp.evolve.loop import State
 from evotorch_nlp.evolve.operators import half_uniform
+from evotorch_nlp.evolve.random_numbers import Stream, random
 from evotorch_nlp.evolve.registry import algorithm
-from evotorch_nlp.evolve.search import State
 from evotorch_nlp.evolve.selection import displace, migration
-from evotorch_nlp.evolve.solve import solve
 from samples import NUMBA, problem
 
 
@@ -31,12 +31,10 @@ def coins(length, copies=1):
 
 
 def step(search, bucket, genes, generation=2, counter=0):
-    function, plan, schedule = algorithm(search)
     key = bucket.spans.keys[:, None]
-    herd = bucket.score(torch.tensor(genes).repeat(len(bucket), 1, 1, 1))
-    return function(
-        plan, schedule.bits, bucket, State(herd, key, key * 0 + counter), key, generation
-    )
+    individuals = bucket.score(torch.tensor(genes).repeat(len(bucket), 1, 1, 1))
+    chosen = algorithm(search)
+    return chosen.step(chosen, bucket, State(individuals, key, key * 0 + counter), key, generation)
 
 
 @pytest.mark.parametrize("bits", [0, 4, 7])
@@ -57,15 +55,15 @@ def test_chc_prevents_incest_lowers_its_threshold_and_restarts_from_the_best():
     search, bucket = CHC(population=2, coding="int", restart=1), coins(12, copies=40)
     pair = [[1, 1, 0, 0] + [0] * 8, [0, 0, 1, 1] + [0] * 8]
     barred = step(search, bucket, pair, counter=2)
-    assert (barred.evaluated == 0).all() and (barred.counter == 1).all()
+    assert (barred.evaluated == 0).all() and (barred.carried == 1).all()
     mated = step(search, bucket, pair, counter=1)
-    improved = mated.herd.fitness.amax(-1) > -2 * NAT
+    improved = mated.individuals.fitness.amax(-1) > -2 * NAT
     assert (mated.evaluated == 2).all() and improved.any()
-    assert (mated.counter[improved] == 1).all()
+    assert (mated.carried[improved] == 1).all()
     restarted = step(search, bucket, [[1] + [0] * 11, [0] * 12], counter=0)
-    assert (restarted.counter == 12 // 4).all()
-    assert (restarted.herd.genes[:, :, 1] == 0).all()
-    assert restarted.herd.genes[:, :, 0].double().mean() == pytest.approx(0.5, abs=0.1)
+    assert (restarted.carried == 12 // 4).all()
+    assert (restarted.individuals.genes[:, :, 1] == 0).all()
+    assert restarted.individuals.genes[:, :, 0].double().mean() == pytest.approx(0.5, abs=0.1)
 
 
 def test_the_best_of_parents_and_children_survive():
@@ -80,9 +78,9 @@ def test_the_best_of_parents_and_children_survive():
 def test_annealing_accepts_a_loss_by_the_metropolis_rule_as_it_cools(generation, temperature):
     search = Annealing(steps=30, chain=10, cooling=0.5, temperature=2)
     after = step(search, coins(1, copies=20_000), [[0], [0]], generation)
-    accepted = after.herd.genes[:, 0, 1].sum() / after.evaluated.sum()
+    accepted = after.individuals.genes[:, 0, 1].sum() / after.evaluated.sum()
     assert accepted == pytest.approx(math.exp(-1 / temperature), abs=0.015)
-    assert (after.herd.genes[:, 0, 0] == 0).all()
+    assert (after.individuals.genes[:, 0, 0] == 0).all()
 
 
 def test_the_papers_annealing_schedule_is_the_default():
@@ -135,9 +133,7 @@ def test_migrants_drawn_by_fitness_always_replace_the_worst():
 def test_migration_helps(search):
     case = problem(None, [60] * 40, seed=3)
     alone, together = (
-        solve(Islands(search, every=2, migrants=m), *case, NUMBA, True)
-        .progress.history[:, -1]
-        .sum()
+        solve(Islands(search, every=2, migrants=m), *case, NUMBA, True).course.history[:, -1].sum()
         for m in (0, 1)
     )
     assert together > alone
@@ -147,7 +143,7 @@ def test_islands_divide_the_population():
     case = problem(None, [9], seed=4)
     for count, individuals in ((1, 20), (4, 20), (3, 18)):
         search = Islands(GA(generations=0, shortcuts=False), count)
-        assert solve(search, *case, NUMBA).progress.evaluations.tolist() == [individuals]
+        assert solve(search, *case, NUMBA).course.evaluations.tolist() == [individuals]
 
 
 @pytest.mark.parametrize(

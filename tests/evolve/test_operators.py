@@ -5,10 +5,10 @@ import torch
 
 from evotorch_nlp import GA, Exact
 from evotorch_nlp.evolve import operators, selection
-from evotorch_nlp.evolve.bucket import Herd
-from evotorch_nlp.evolve.fixed import NAT, log
-from evotorch_nlp.evolve.keys import RATE_ONE, Stream, chance, fold, random, roulette
-from evotorch_nlp.evolve.registry import make_search
+from evotorch_nlp.evolve.fixed_point import NAT, log
+from evotorch_nlp.evolve.genome import Individuals
+from evotorch_nlp.evolve.random_numbers import RATE_ONE, Stream, chance, fold, random, roulette
+from evotorch_nlp.evolve.registry import ONE_OBJECTIVE, make_search
 from evotorch_nlp_kernels.cpu import fitness as kernels
 
 KEYS = torch.arange(20_000)
@@ -62,13 +62,15 @@ def test_crossover_can_cut_between_genes_or_bits():
 
 
 def test_replacement_favours_the_unfit_and_spares_the_best():
-    def herd(*fitness):
+    def individuals(*fitness):
         scores = torch.tensor(fitness).expand(len(KEYS), 1, -1)
-        return Herd(scores[..., None], scores[..., None], scores)
+        return Individuals(scores[..., None], scores[..., None], scores)
 
     born = torch.tensor([True, False, True]).expand(len(KEYS), 1, -1)
     bits = random(KEYS[:, None], 1, Stream.REPLACE, 4)
-    after = operators.replace_unfit(herd(-10, 0, -30, -90), herd(1, 2, 3), born, bits).fitness
+    after = operators.replace_unfit(
+        individuals(-10, 0, -30, -90), individuals(1, 2, 3), born, bits
+    ).fitness
     assert (after.clamp(min=0).sort().values == torch.tensor([0, 0, 1, 3])).all()
     gone = (after > 0).float().mean((0, 1)).tolist()
     assert 0 == gone[1] < gone[0] < gone[2] < gone[3]
@@ -94,13 +96,13 @@ def test_bad_settings_are_named(settings, error, named):
 
 def test_searches_from_text():
     base = GA(generations=7)
-    made = make_search("ga", {"mutation": "0.1", "shortcuts": "False"}, base)
+    made = make_search("ga", {"mutation": "0.1", "shortcuts": "False"}, base, ONE_OBJECTIVE)
     assert made == GA(generations=7, mutation=0.1, shortcuts=False)
-    assert make_search("Exact", {}, base) == Exact()
+    assert make_search("Exact", {}, base, ONE_OBJECTIVE) == Exact()
     for name, settings, named in [
         ("beam", {}, "unknown search 'beam'"),
         (None, {"size": "3"}, "no setting 'size'"),
         (None, {"population": "many"}, "population must be a whole number"),
     ]:
         with pytest.raises(ValueError, match=named):
-            make_search(name, settings, base)
+            make_search(name, settings, base, ONE_OBJECTIVE)

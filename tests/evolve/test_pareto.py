@@ -11,7 +11,8 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 from evotorch_nlp import NSGA2, SPEA2, WeightedSum
 from evotorch_nlp.evolve import crowding_distance, pareto, pareto_rank
-from evotorch_nlp.evolve.multi import survivors, tournament
+from evotorch_nlp.evolve.selection import tournament
+from evotorch_nlp.evolve.survival import survivors
 from samples import NUMBA, TORCH
 
 INF = math.inf

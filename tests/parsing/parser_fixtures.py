@@ -5,12 +5,12 @@ from functools import cache
 from forest import AMBIGUOUS, tagged, treebank
 
 from evotorch_nlp import Parser, Tagger, storage
-from evotorch_nlp.evolve.runtime import Runtime
 from evotorch_nlp.parsing import training
-from evotorch_nlp.parsing.fitting import Recipe
+from evotorch_nlp.parsing.learned.fitting import SpanRecipe
+from evotorch_nlp.runtime.choice import Runtime
 
 KINDS = ["grammar", "pcfg", "learned"]
-TINY = Recipe(width=12, epochs=1, least_steps=300, tokens=200, rate=0.02, dropout=0.05)
+TINY = SpanRecipe(width=12, epochs=1, least_steps=300, tokens=200, rate=0.02, dropout=0.05)
 
 
 @cache

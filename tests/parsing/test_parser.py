@@ -13,8 +13,8 @@ from nltk import Tree
 from parser_fixtures import KINDS, sentences, small, trees
 
 from evotorch_nlp import CHC, GA, Annealing, Exact, Islands, Parser, storage
-from evotorch_nlp.corpus.ptb import analyse, brackets
-from evotorch_nlp.evolve.fixed import NAT
+from evotorch_nlp.corpus.formats.ptb import analyse, brackets
+from evotorch_nlp.evolve.fixed_point import NAT
 from evotorch_nlp.parsing import batches
 from running import ROOT
 
@@ -111,7 +111,7 @@ def test_the_treebank_grammar_against_viterbi():
 
 def test_the_learned_search_against_brute_force():
     parser, sentence = small("learned"), [("a", "D"), ("of", "P"), ("owl", "N"), ("sees", "V")]
-    odds = parser._model.problem([batches.tokens(sentence)], parser._runtime).bonus[0].tolist()
+    odds = parser._model.space([batches.tokens(sentence)], parser._runtime).bonus[0].tolist()
     scores = [sum(odds[first][end] for first, end in spans) / NAT for spans in bracketings(0, 4)]
     (record,) = parser.evolve([sentence], Exact(), nbest=1000)
     assert [score for _, score in record.nbest] == sorted(scores, reverse=True)
@@ -123,7 +123,7 @@ def test_train_takes_any_iterable_and_brings_its_own_tagger():
     parser = Parser.train(iter(golds), "pcfg", device="cpu")
     assert brackets(parser.parse_one(["it", "sees"])) == "(S (NP (R it)) (VP (V sees)))"
     assert golds == before and torch.equal(state, torch.get_rng_state())
-    with pytest.warns(UserWarning, match="does not know many of the tags, such as 'PRON'"):
+    with pytest.warns(UserWarning, match=r"unknown to the parser \(PRON, VERB.*tag sets"):
         parser.parse([("it", "PRON"), ("sees", "VERB")])
 
 

@@ -8,8 +8,9 @@ from forest import treebank
 from parser_fixtures import KINDS, TINY, sentences, small, trees
 
 from evotorch_nlp import GA, Exact, Islands, Parser, storage
-from evotorch_nlp.evolve.runtime import LEAST_TOKENS, Runtime
-from evotorch_nlp.parsing import batches, guide, training
+from evotorch_nlp.parsing import batches, training
+from evotorch_nlp.parsing.rules import guide
+from evotorch_nlp.runtime.choice import LEAST_TOKENS, Runtime
 
 SEARCHES = {
     "guided": lambda n: Islands(GA(8, n, mutation=0.5), 2, 2, rule="fitness"),

@@ -5,8 +5,7 @@ import itertools
 import pytest
 import torch
 
-from evotorch_nlp import CHC, GA, Annealing, Exact, Islands
-from evotorch_nlp.tagging import request
+from evotorch_nlp import CHC, GA, Annealing, Exact, Islands, task
 from samples import accuracy, corpus, tags, words
 
 TEXT = [*words(corpus(30, seed=11)), []]
@@ -86,7 +85,7 @@ def test_results_do_not_depend_on_batch_or_backend(trained, fitness_name, search
             penalty = 20 * tags(tagging).count("N") * (i % 2)
             assert fitness == tagger.fitness([tagging])[0] - penalty
     assert run(trained(fitness_name, "torch")) == records
-    monkeypatch.setattr(request, "MOST_TOKENS", 20)
+    monkeypatch.setattr(task, "MOST_TOKENS", 20)
     assert run(tagger) == records
 
 

@@ -11,8 +11,7 @@ import pytest
 import torch
 from nltk.tag.api import TaggerI
 
-from evotorch_nlp import CHC, GA, Annealing, Exact, Islands, Tagger
-from evotorch_nlp.tagging import request
+from evotorch_nlp import CHC, GA, Annealing, Exact, Islands, Tagger, task
 from samples import accuracy, corpus, tags, words
 
 GOLD = corpus(40, seed=9, longest=25)
@@ -42,7 +41,7 @@ def test_a_result_does_not_depend_on_its_batch(tagger, search, monkeypatch):
     assert words(together) == TEXT
     assert [tagger.tag_sents([sentence], search)[0] for sentence in TEXT] == together
     assert tagger.tag_sents(TEXT[::-1], search) == together[::-1]
-    monkeypatch.setattr(request, "MOST_TOKENS", 50)
+    monkeypatch.setattr(task, "MOST_TOKENS", 50)
     assert tagger.tag_sents(TEXT, search) == together
 
 

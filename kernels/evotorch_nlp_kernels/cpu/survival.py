@@ -12,6 +12,16 @@ GRID_BITS = 16
 FAR = 1 << 62
 
 
+class MultiPlan(NamedTuple):
+    kind: int
+    population: int
+    generations: int
+    crossover: int
+    mutation: int
+    warm: bool
+    """Whether the first individual takes each gene's likeliest allele."""
+
+
 class Contest(NamedTuple):
     """Work space. Individuals are ordered by `major`, then by `minor`; lower is better."""
 

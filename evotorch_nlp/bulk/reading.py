@@ -1,0 +1,109 @@
+"""Read a piece's sentences or records, within the limits, stepping over bad ones if asked to."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from itertools import chain
+
+from ..corpus.formats.lines import MAX_BLOCK_LINES
+from ..corpus.formats.records import DataRecord
+from ..corpus.formats.text import TextSentence
+from ..corpus.layout import Unit
+from ..corpus.sentence import InputError, InputWarning, Sentence, error_at
+from ..corpus.tokenizer.boundaries import MAX_SENTENCE_CHARACTERS
+from .pieces import Piece
+
+MAX_WORD_CHARACTERS = MAX_SENTENCE_CHARACTERS
+MAX_WORDS = MAX_BLOCK_LINES
+
+_NO_TEXT = "bytes that are not text in the file's encoding"
+
+
+def sentences_of(unit: Unit) -> Sequence[Sentence]:
+    return unit.sentences if isinstance(unit, DataRecord) else (unit,)
+
+
+def read_piece(piece: Piece) -> tuple[list[Unit], list[InputError]]:
+    """The units that are sound, and the faults of the others."""
+    text, lines = piece.text, piece.start.lines
+    if piece.layout.format == "text":
+        return _without_faults(piece, _read(piece, text, lines))
+    if "\0" not in text:
+        try:
+            return _read(piece, text, lines), []
+        except InputError:
+            pass  # DataRecord by record, then, to tell the good from the bad.
+    units: list[Unit] = []
+    start, faults = 0, []
+    for end in chain(piece.layout.ends(text), [len(text)]):
+        record, start = text[start:end], end
+        try:
+            if "\0" in record:
+                line = lines + 1 + record.count("\n", 0, record.index("\0"))
+                raise error_at(piece.source, line, _NO_TEXT)
+            units += _read(piece, record, lines)
+        except InputError as error:
+            faults.append(error)
+        lines += record.count("\n")
+    return units, faults
+
+
+def _read(piece: Piece, text: str, lines: int) -> list[Unit]:
+    start = piece.start
+    try:
+        units = list(piece.layout.read(text, piece.source, start.characters, start.opens_paragraph))
+    except InputError as error:
+        raise error.moved(lines) from None
+    for unit in units:
+        unit.line += lines
+        if isinstance(unit, DataRecord):
+            for sentence in unit.sentences:
+                sentence.line = unit.line
+    # In most formats only a long line can pass a limit, and there seldom is one.
+    if has_long_line(text) or piece.layout.format not in ("tokens", "tagged", "conll", "conllu"):
+        _check(chain.from_iterable(map(sentences_of, units)))
+    return units
+
+
+def has_long_line(text: str) -> bool:
+    """If not, no line of the text has room for too long a word, or for too many."""
+    step = MAX_WORD_CHARACTERS // 2
+    return any(text.find("\n", at - step, at) < 0 for at in range(step, len(text), step))
+
+
+def _check(sentences: Iterable[Sentence]) -> None:
+    for sentence in sentences:
+        if isinstance(sentence, TextSentence):
+            if 2 * len(sentence.text) > MAX_SENTENCE_CHARACTERS:
+                problem = sentence.error(
+                    f"no sentence ends for {len(sentence.text):,} characters, and text is cut at "
+                    f"{MAX_SENTENCE_CHARACTERS:,}; put blank lines between sentences"
+                )
+                warnings.warn(str(problem), InputWarning, stacklevel=1)
+        elif len(sentence.words) > MAX_WORDS:
+            raise sentence.error(
+                f"the sentence has more than {MAX_WORDS:,} words; divide it, or use --from text"
+            )
+        elif max(map(len, sentence.words), default=0) > MAX_WORD_CHARACTERS:
+            raise sentence.error(
+                f"a word is longer than {MAX_WORD_CHARACTERS:,} characters; remove it"
+            )
+
+
+def _without_faults(piece: Piece, units: list[Unit]) -> tuple[list[Unit], list[InputError]]:
+    """The sentences of raw text, without those that hold or follow undecodable bytes."""
+    if "\0" not in piece.text:
+        return units, []
+    kept: list[Unit] = []
+    start, faults = 0, []
+    for unit in units:
+        assert isinstance(unit, TextSentence)
+        end = unit.start - piece.start.characters + len(unit.text)
+        if "\0" in piece.text[start:end]:
+            faults.append(unit.error(_NO_TEXT))
+        else:
+            kept.append(unit)
+        start = end
+    if (at := piece.text.find("\0", start)) >= 0:
+        line = piece.start.lines + 1 + piece.text.count("\n", 0, at)
+        faults.append(error_at(piece.source, line, _NO_TEXT))
+    return kept, faults

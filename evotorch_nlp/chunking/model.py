@@ -1,0 +1,39 @@
+"""What a chunker's file describes: the scores of each word's labels, and the two objectives."""
+
+from typing import NamedTuple
+
+import torch
+
+from ..scoring.kinds import open_scorer
+from ..storage import Config, Tensors, section
+from .batch import TaggedBatch
+from .counts import CountsScorer
+from .ngrams import Ngrams, add_ngrams
+from .objectives import Objectives, Scores
+
+
+class LearnedScorer:
+    """The default: a scorer of tokens, over words and tags, plus n-grams."""
+
+    def __init__(self, config: Config, tensors: Tensors) -> None:
+        self.scorer = open_scorer(config, tensors)
+        self.ngrams = Ngrams(config["ngrams"], section("ngrams", tensors))
+
+    def scores(self, batch: TaggedBatch) -> Scores:
+        scores = self.scorer.scores(batch)
+        add_ngrams(batch, self.ngrams, scores)
+        return Scores(scores, scores)
+
+
+class ChunkModel(NamedTuple):
+    scorer: LearnedScorer | CountsScorer
+    objectives: Objectives
+
+
+def assemble(config: Config, tensors: Tensors, device: torch.device) -> ChunkModel:
+    tensors = {name: tensor.to(device) for name, tensor in tensors.items()}
+    objectives = Objectives(tensors["pairs"], config["weight"], config.get("intra") == "sum")
+    if config["fitness"] == "learned":
+        return ChunkModel(LearnedScorer(config, tensors), objectives)
+    tag_ids = {tag: i for i, tag in enumerate(config["tags"])}
+    return ChunkModel(CountsScorer(tensors, tag_ids), objectives)

@@ -1,0 +1,64 @@
+"""What a job will run on, and why."""
+
+from importlib.metadata import version
+
+import torch
+
+from ..evolve import registry
+from ..evolve.chain.evolution import EVOLUTION, variant
+from ..evolve.chain.shortcuts import ENUMERATION
+from ..evolve.ga import GA
+from ..evolve.multi import NSGA2
+from ..evolve.pareto import CROWDING, SORTING
+from ..runtime.choice import GET_TRITON, LEAST_TOKENS, Runtime, device_fault
+from ..runtime.kernel_check import kernel_fault
+
+_ASKED = "it was asked for"
+
+
+def explained(device: str, backend: str) -> dict[str, object]:
+    """Rows for `info`. On a GPU, the kernels of the default searches are checked."""
+    runtime = Runtime.choose(device, backend)
+    why = _ASKED if device != "auto" else _why_device(runtime, backend)
+    if runtime.spare and (fault := device_fault(runtime.device)):
+        runtime, why = runtime.spare, f"'{runtime.device}' cannot be used ({fault})"
+    rows: dict[str, object] = {"device": runtime.device, "why this device": why}
+    if runtime.device.type == "cuda":
+        free, total = (size / 2**30 for size in torch.cuda.mem_get_info(runtime.device))
+        name = torch.cuda.get_device_name(runtime.device)
+        rows["gpu"] = f"{name}, {free:.1f} of {total:.1f} GB free"
+    chosen, why = _backend(runtime, backend)
+    return rows | {"backend": chosen, "why this backend": why, "threads": runtime.threads}
+
+
+def _why_device(runtime: Runtime, backend: str) -> str:
+    if runtime.spare:
+        return f"there is a GPU; jobs of under {LEAST_TOKENS:,} tokens stay on the CPU"
+    if runtime.device.type == "cuda" or backend == "numba":
+        return f"the backend {backend} runs there"
+    if not torch.backends.cuda.is_built():
+        return "this build of torch has no CUDA"
+    return "torch finds no CUDA device"
+
+
+def _backend(runtime: Runtime, asked: str) -> tuple[str, str]:
+    if runtime.backend == "triton" and runtime.device.type == "cuda":
+        population = 2 * NSGA2().population, torch.int64
+        faults = (
+            kernel_fault(runtime.device, ENUMERATION, None),
+            kernel_fault(runtime.device, EVOLUTION, *variant(registry.algorithm(GA()), None)),
+            kernel_fault(runtime.device, SORTING, *population),
+            kernel_fault(runtime.device, CROWDING, *population),
+        )
+        if not (fault := faults[-1]):
+            return "triton", f"the kernels of Triton {version('triton')} match their definitions"
+        if not runtime.is_lenient:
+            raise ValueError(f"backend 'triton' cannot be used ({fault}): use backend 'auto'")
+        return "torch", f"Triton cannot be used ({fault})"
+    if asked != "auto":
+        return asked, _ASKED
+    if runtime.backend == "numba":
+        return "numba", "its kernels are the fastest on a CPU"
+    if runtime.device.type == "cuda":
+        return "torch", f"Triton is missing: {GET_TRITON}"
+    return "torch", "there are no kernels for this device"

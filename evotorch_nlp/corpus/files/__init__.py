@@ -1,0 +1,1 @@
+"""From a name to decoded text: finding, unpacking and decoding files."""

@@ -1,0 +1,204 @@
+"""The `ptb` format: trees in brackets, as the Penn Treebank has them.
+
+Trees are walked with stacks throughout, since a long sentence can nest deeper than Python recurses.
+"""
+
+import re
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ..sentence import Sentence, Tags, error_at, first_tags, quoted
+from .lines import MAX_BLOCK_LINES, read_lines
+
+ROOT = "TOP"
+"""What an unlabelled root is called. EVALB leaves this label out of its scores."""
+WRAPPERS = ("", ROOT, "ROOT")
+NO_PARSE = "(())"
+"""Stands for a sentence without a tree. EVALB skips it, and NLTK reads it."""
+MAX_DEPTH = 2000
+"""The deepest nesting of brackets that is read."""
+NLTK_DEPTH = 499
+"""The deepest that is written, since NLTK reads no more."""
+
+_TRACE = "-NONE-"
+_EMPTY = "-EMPTY-"
+_BRACKETS = dict(zip(["LRB", "RRB", "LSB", "RSB", "LCB", "RCB"], "()[]{}", strict=True))
+_TOKEN = re.compile(r"[()]|[^() \t-\r]+")
+_UNWRITABLE = re.compile(r"[()\s]")
+_ESCAPE = re.compile(r"-(?:([LR][RSC]B)|U([0-3][0-9A-F]{3}))-")
+_FUNCTION = re.compile(r"(?<=.)[-=].*")
+_COMMENTS = ("#", "*x*")
+
+
+class Node(NamedTuple):
+    """A phrase over the words `start:end`, or, with no children, one word's tag."""
+
+    label: str
+    start: int
+    end: int
+    children: list["Node"]
+
+
+class Analysis(NamedTuple):
+    """A tree without traces, empty phrases or function tags."""
+
+    words: list[str]
+    tags: list[Any]
+    """A str for each word, or None where the word stands bare in its phrase."""
+    phrases: list[Node]
+    """Children before their parents. The root is not among them."""
+    root: Node
+    """The bracket around everything. Its label is empty if the tree had no such wrapper."""
+
+
+def analyse(tree: Any) -> Analysis:
+    """Clean an nltk tree as it comes from a treebank."""
+    words: list[str] = []
+    tags: list[str | None] = []
+    phrases: list[Node] = []
+    is_wrapped = tree.label() in WRAPPERS
+    label = (tree.label() or ROOT) if is_wrapped else ""
+    stack: list[tuple[str, Iterator[Any], list[Node]]] = []
+    rest, children = iter(tree if is_wrapped else [tree]), list[Node]()
+    while True:
+        for item in rest:
+            if not isinstance(item, list):
+                tag, word = None, item
+            elif len(item) == 1 and not isinstance(item[0], list):
+                tag, word = str(item.label()), item[0]  # type: ignore[attr-defined]
+            else:
+                stack.append((label, rest, children))
+                label, rest, children = str(item.label()), iter(item), []  # type: ignore[attr-defined]
+                break
+            if tag != _TRACE:
+                children.append(Node(tag or "", len(words), len(words) + 1, []))
+                words.append(word)
+                tags.append(tag)
+        else:
+            if not stack:
+                return Analysis(words, tags, phrases, Node(label, 0, len(words), children))
+            found = children
+            if found and label:
+                name = label if label[0] == "-" else _FUNCTION.sub("", label)
+                found = [Node(name, found[0].start, len(words), found)]
+                phrases += found
+            label, rest, children = stack.pop()
+            children += found
+
+
+@dataclass(slots=True)
+class TreeSentence(Sentence):
+    tree: Any
+    """An nltk tree, spelled as in the file."""
+    analysis: Analysis
+
+    def tags(self, column: str) -> Sequence[str | None]:
+        return self.analysis.tags
+
+
+def escape(text: str) -> str:
+    """A word or label with nothing that would end it early: no round bracket and no space."""
+
+    def code(match: re.Match[str]) -> str:
+        return {"(": "-LRB-", ")": "-RRB-"}.get(match[0]) or f"-U{ord(match[0]):04X}-"
+
+    return text if text.isalnum() else _UNWRITABLE.sub(code, text) or _EMPTY
+
+
+def unescape(word: str) -> str:
+    def character(match: re.Match[str]) -> str:
+        if match[1]:
+            return _BRACKETS[match[1]]
+        return space if (space := chr(int(match[2], 16))).isspace() else match[0]
+
+    if "-" not in word:
+        return word
+    return "" if word == _EMPTY else _ESCAPE.sub(character, word)
+
+
+def looks_like(head: str) -> bool:
+    """Whether a text starts with a tree, rather than with a remark in brackets."""
+    lines = (line for line in head.split("\n") if not line.startswith(_COMMENTS))
+    return bool(re.match(r"\s*\(\s*([^\s()]*\s*\(\s*)+[^\s()]+\s+[^\s()]+\s*\)", "\n".join(lines)))
+
+
+def read(chunks: Iterable[str], source: str) -> Iterator[Sentence]:
+    from nltk.tree import Tree
+
+    stack: list[Any] = []
+    opened, wants_label, is_indented = 0, False, False
+    for number, line in enumerate(read_lines(chunks, source), 1):
+        if not stack and line.startswith(_COMMENTS):
+            continue
+        # Where a tree's lines are indented, a bracket in the first column opens the next tree.
+        if stack and ((is_indented and line.startswith("(")) or number - opened > MAX_BLOCK_LINES):
+            break
+        is_indented = bool(stack) and (is_indented or line[:1] in (" ", "\t"))
+        for token in _TOKEN.findall(line):
+            if token == "(":
+                opened = opened if stack else number
+                if len(stack) == MAX_DEPTH:
+                    message = (
+                        f"the tree nests over {MAX_DEPTH:,} deep; check that its brackets close"
+                    )
+                    raise error_at(source, opened, message)
+                stack.append(Tree("", []))
+            elif not stack:
+                raise error_at(
+                    source,
+                    number,
+                    "a ')' closes nothing; remove it, or add the '(' that it lacks"
+                    if token == ")"
+                    else f"{quoted(token)} is outside any tree; check the brackets before it, "
+                    "or name the format with --from",
+                )
+            elif token != ")":
+                (stack[-1].set_label if wants_label else stack[-1].append)(token)
+            elif len(stack) > 1:
+                stack[-2].append(stack.pop())
+            else:
+                tree = stack.pop()
+                tree.set_label(tree.label() or ROOT)
+                analysis = analyse(tree)
+                words = list(map(unescape, analysis.words))
+                yield TreeSentence(words, source, opened, tree, analysis)
+            wants_label = token == "("
+    if stack:
+        raise error_at(
+            source, opened, f"the tree that starts here is never closed; add {len(stack)} ')'"
+        )
+
+
+def brackets(tree: Any) -> str:
+    """An nltk tree on one line. Phrases beyond NLTK_DEPTH lose their brackets, with a warning."""
+    parts: list[str] = []
+    stack, is_cut = [(iter([tree]), False)], False
+    while stack:
+        for item in stack[-1][0]:
+            if isinstance(item, str):
+                parts.append(f" {escape(item)}")
+                continue
+            if is_shown := len(stack) < NLTK_DEPTH or all(isinstance(x, str) for x in item):
+                parts.append(f" ({escape(item.label())}")
+            else:
+                is_cut = True
+            stack.append((iter(item), is_shown))
+            break
+        else:
+            if stack.pop()[1]:
+                parts.append(" )" if parts[-1].endswith("\\") else ")")  # To NLTK, "\)" is text.
+    if is_cut:
+        message = f"a tree nests over {NLTK_DEPTH} deep, so its innermost phrases are written flat"
+        warnings.warn(message, stacklevel=2)
+    return "".join(parts)[1:]
+
+
+def write(sentence: Sentence, tags: Tags, number: int) -> str:
+    """Tagged words as a flat tree."""
+    from nltk.tree import Tree
+
+    pairs = zip(sentence.words, first_tags(tags), strict=True)
+    leaves = [Tree(tag, [word]) for word, tag in pairs]
+    return brackets(Tree(ROOT, leaves)) + "\n" if leaves else ""

@@ -1,0 +1,146 @@
+"""Records: a text among other fields. Here are their sentences, and the `jsonl` format."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ..sentence import Sentence, error_at, quoted
+from . import text
+from .lines import read_lines
+
+RECORD_FORMATS = ("jsonl", "csv", "tsv")
+
+# JSON allows these bare in a string, but some readers end a line at them.
+_LINE_BREAK = re.compile("[\x85\u2028\u2029]")
+_ENCODER = json.JSONEncoder(ensure_ascii=False, check_circular=False, separators=(",", ":"))
+
+
+class Names(NamedTuple):
+    """The field that holds a record's text, and the one that takes its result."""
+
+    text: str = "text"
+    result: str = "sentences"
+
+
+@dataclass(slots=True)
+class DataRecord:
+    fields: dict[str, Any]
+    """All but an earlier result."""
+    sentences: list[Sentence]
+    source: str
+    line: int
+    spelled: str = ""
+    """`fields` as the JSON that was read, so that numbers are written back digit for digit."""
+
+
+@dataclass(slots=True)
+class ResultSentence(Sentence):
+    """A sentence that came as a list of words, perhaps within the result of an earlier run."""
+
+    earlier: dict[str, Any]
+
+    def tags(self, column: str) -> Sequence[str | None]:
+        tags = self.earlier.get("tags")
+        is_whole = _are_words(tags) and len(self.earlier["tags"]) == len(self.words)
+        return self.earlier["tags"] if is_whole else [None] * len(self.words)
+
+
+def _are_words(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(x, str) and "\0" not in x for x in value)
+
+
+def find_name(names: Iterable[str], wanted: str) -> str | None:
+    """The name itself, or else one that differs only in case and outer spaces."""
+    names = list(names)
+    alike = (name for name in names if name.strip().casefold() == wanted.strip().casefold())
+    return wanted if wanted in names else next(alike, None)
+
+
+def no_field(kind: str, wanted: str, names: Sequence[str]) -> str:
+    some = ", ".join(map(quoted, names[:6])) + ", ..." * (len(names) > 6)
+    return (
+        f"no {kind} is named {quoted(wanted)} (there are: {some or 'none'}); "
+        "name the one with the text with --text-field"
+    )
+
+
+def make_record(fields: dict[str, Any], names: Names, source: str, line: int) -> DataRecord:
+    """Find a record's sentences: those of an earlier result, or else those of its text."""
+    name = names.text if names.text in fields else find_name(fields, names.text)
+    if name is None:
+        raise error_at(source, line, no_field("field", names.text, list(fields)))
+    value = fields[name]
+    sentences: list[Sentence]
+    if not (isinstance(value, str) or _are_words(value)):
+        problem = f"the field {quoted(name)} is neither a string nor a list of words; correct it"
+        raise error_at(source, line, problem)
+    if names.result in fields:
+        earlier = _earlier(fields.pop(names.result), value)
+        if earlier is None:
+            problem = f"the field {quoted(names.result)} is taken; give another --result-field"
+            raise error_at(source, line, problem)
+        sentences = [ResultSentence(found["words"], source, line, found) for found in earlier]
+    elif isinstance(value, str):
+        sentences = list(text.read([value], source))
+        for sentence in sentences:
+            sentence.line = line
+    else:
+        sentences = [ResultSentence(value, source, line, {})] if value else []
+    return DataRecord(fields, sentences, source, line)
+
+
+def _earlier(result: Any, value: str | list[str]) -> list[dict[str, Any]] | None:
+    """A result as we write it, in JSON or in a table's cell, if it is that of this text."""
+    try:
+        result = json.loads(result) if isinstance(result, str) else result
+        if not (isinstance(result, list) and all(_are_words(s["words"]) for s in result)):
+            return None
+        words = [word for sentence in result for word in sentence["words"]]
+        if isinstance(value, str):
+            spans = [span for sentence in result for span in sentence["offsets"]]
+            fits = words == [value[start:end] for start, end in spans]
+            fits &= _ink(" ".join(words)) == _ink(value)
+        else:
+            fits = words == value
+    except (ValueError, TypeError, KeyError, RecursionError):
+        return None
+    return result if fits else None
+
+
+def _ink(value: str) -> str:
+    return "".join(text.visible(value).split())
+
+
+def read_jsonl(chunks: Iterable[str], source: str, names: Names) -> Iterator[DataRecord]:
+    for number, line in enumerate(map(str.strip, read_lines(chunks, source)), 1):
+        if not line:
+            continue
+        try:
+            fields = json.loads(line)
+            cause = "not a JSON object"
+        except json.JSONDecodeError as error:
+            fields, cause = (
+                None,
+                f"not JSON ({error.msg.removesuffix(' at')}, column {error.colno})",
+            )
+        except (ValueError, RecursionError):
+            fields, cause = None, "JSON that nests too deep or has too long a number"
+        if not isinstance(fields, dict):
+            problem = f"{cause}; write one object on each line, or name the format with --from"
+            raise error_at(source, number, problem)
+        is_fresh = names.result not in fields
+        record = make_record(fields, names, source, number)
+        record.spelled = line if is_fresh else ""
+        yield record
+
+
+def to_json(value: Any) -> str:
+    return _ENCODER.encode(value)
+
+
+def write_jsonl(record: DataRecord, name: str, result: Any) -> str:
+    start = (record.spelled or to_json(record.fields))[:-1]
+    line = f"{start},{to_json(name)}:{to_json(result)}}}\n"
+    return line if line.isascii() else _LINE_BREAK.sub(lambda x: f"\\u{ord(x[0]):04x}", line)

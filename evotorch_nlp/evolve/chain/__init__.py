@@ -1,0 +1,1 @@
+"""The chain genome: a row of genes, each scored by the symbols near it."""

@@ -1,0 +1,137 @@
+"""Evolving the spans of a chain: in the torch loop, or in a kernel that holds the whole loop."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from evotorch_nlp_kernels.cpu import evolution as kernels
+from evotorch_nlp_kernels.cpu.evolution import Schedule
+
+from ...runtime.choice import Runtime
+from ...runtime.kernel_check import KernelCheck
+from ...runtime.operation import Operation
+from .. import loop
+from ..annealing import Annealing
+from ..chc import CHC
+from ..ga import GA
+from ..loop import Algorithm, Course, Watch
+from ..registry import algorithm
+from .bucket import Bucket, Extra
+from .fitness import Context, Fitness, sample_space
+from .lattice import Lattice, Spans, buckets
+
+MOST_IN_PROGRAM = 512
+"""The largest population, on one island, that a Triton program holds."""
+
+_CHECKED = GA(generations=4, crossover=0.8, mutation=0.2), CHC(generations=8), Annealing(steps=8)
+
+
+class Hooks(NamedTuple):
+    """A caller's own code in the loop. With either, the torch definition runs."""
+
+    extra: Extra | None = None
+    watch: Watch | None = None
+
+
+NO_HOOKS = Hooks()
+
+
+def evolve_with(
+    hooks: Hooks,
+    algorithm: Algorithm,
+    fitness: Fitness,
+    lattice: Lattice,
+    spans: Spans,
+    alleles: Tensor,
+    keep_history: bool,
+) -> Course:
+    """Evolve each span, and write its best individual into `alleles [N]`."""
+    schedule = algorithm.schedule
+    course = Course.blank(schedule, spans.starts, keep_history)
+    individuals = 2 * schedule.migration.islands * schedule.population * max(schedule.bits, 1)
+    for which in buckets(spans.lengths, max(individuals, lattice.symbols.shape[1])):
+        bucket = Bucket(fitness, lattice, spans.take(which), hooks.extra)
+        key = algorithm.island_keys(bucket.spans.keys)
+        run = loop.run(algorithm, bucket, key, keep_history, hooks.watch)
+        bucket.write(run.best.genes, alleles)
+        course.put(which, run.course)
+    return course
+
+
+@Operation
+def evolve(
+    algorithm: Algorithm,
+    fitness: Fitness,
+    lattice: Lattice,
+    spans: Spans,
+    alleles: Tensor,
+    keep_history: bool,
+    runtime: Runtime,
+) -> Course:
+    return evolve_with(NO_HOOKS, algorithm, fitness, lattice, spans, alleles, keep_history)
+
+
+@evolve.numba
+def _(
+    algorithm: Algorithm,
+    fitness: Fitness,
+    lattice: Lattice,
+    spans: Spans,
+    alleles: Tensor,
+    keep_history: bool,
+    runtime: Runtime,
+) -> Course:
+    space = fitness.arrays(), lattice.arrays(), spans.arrays()
+    plan, schedule = algorithm.plan, algorithm.schedule
+    course = kernels.evolve(plan, schedule, *space, alleles.numpy(), keep_history, runtime.threads)
+    return Course(*map(torch.from_numpy, course))
+
+
+def variant(algorithm: Algorithm, context: Context) -> tuple[Context, type, Schedule]:
+    """All that decides how the Triton kernel is compiled."""
+    schedule = algorithm.schedule
+    brief = schedule._replace(generations=0, tolerance=min(schedule.tolerance, 0))
+    return context, type(algorithm.plan), brief
+
+
+def _variant(algorithm: Algorithm, fitness: Fitness, *_: object) -> tuple[Hashable, ...] | None:
+    fits = algorithm.schedule.population <= MOST_IN_PROGRAM
+    return variant(algorithm, fitness.context) if fits else None
+
+
+def _check(runtime: Runtime, context: Context, kind: type, schedule: Schedule) -> list[Tensor]:
+    chosen = next(a for a in map(algorithm, _CHECKED) if type(a.plan) is kind)
+    migration = schedule.migration._replace(every=2)
+    brief = schedule._replace(generations=chosen.schedule.generations, migration=migration)
+    fitness, lattice, spans = sample_space(replace(runtime, backend="torch"), context)
+    alleles, chosen = torch.zeros_like(lattice.sizes), chosen._replace(schedule=brief)
+    return [*evolve(chosen, fitness, lattice, spans, alleles, True, runtime), alleles]
+
+
+EVOLUTION = KernelCheck("evolution", _check)
+
+
+@evolve.triton(EVOLUTION, _variant)
+def _(
+    algorithm: Algorithm,
+    fitness: Fitness,
+    lattice: Lattice,
+    spans: Spans,
+    alleles: Tensor,
+    keep_history: bool,
+    runtime: Runtime,
+) -> Course:
+    from evotorch_nlp_kernels.cuda.evolution import evolve
+
+    plan, schedule = algorithm.plan, algorithm.schedule
+    space = fitness.tensors(), lattice.tensors()
+    course = Course.blank(schedule, spans.starts, keep_history)
+    # The definition holds a dozen tensors of its budget's size, so a kernel's buckets are larger.
+    cells = schedule.population * (schedule.migration.islands + schedule.bits // 4)
+    for which in buckets(spans.lengths, (cells + 1) // 2):
+        some = spans.take(which).tensors()
+        course.put(which, Course(*evolve(plan, schedule, *space, some, alleles, keep_history)))
+    return course

@@ -1,0 +1,170 @@
+"""The search space: a chain of genes, each choosing among a few symbols.
+
+Axes, here and throughout the engine: N positions in the chain, K alleles of a gene, S spans,
+B spans in a bucket, I islands, P individuals, L genes of the bucket's longest span.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from evotorch_nlp_kernels.cpu import keys as key_kernels
+from evotorch_nlp_kernels.cpu import population as kernels
+from evotorch_nlp_kernels.cpu.jit import Array
+
+from ...runtime.choice import Runtime
+from ...runtime.devices import batch_size
+from ...runtime.operation import Operation
+from ..fixed_point import NAT
+from ..random_numbers import fold, signed
+
+BUDGET = 1 << 22
+"""Cells in a bucket's largest tensor, on the CPU. A lone span may exceed it."""
+
+WEIGHT_BITS = 12
+HALF_LIFE = NAT
+"""An allele's weight halves for each such step that its score lies below the gene's best."""
+
+
+class Lattice(NamedTuple):
+    """Each gene's alleles, likeliest first. All int32; cells past a gene's size hold 0."""
+
+    symbols: Tensor
+    """[N, K]: what each allele stands for."""
+    scores: Tensor
+    """[N, K]: its own share of the fitness."""
+    weights: Tensor
+    """[N, K]: how often it is drawn."""
+    sizes: Tensor
+    """[N]: how many alleles the gene has, at least one."""
+
+    def arrays(self) -> kernels.Lattice:
+        return kernels.Lattice(*(table.numpy() for table in self))
+
+    def tensors(self) -> Any:
+        """The same lattice, for the Triton kernels."""
+        from evotorch_nlp_kernels.cuda.population import Lattice
+
+        symbols, scores, weights, sizes = self
+        return Lattice(symbols.shape[1], symbols, scores, weights.cumsum(1), sizes)
+
+    def to(self, device: torch.device) -> "Lattice":
+        return Lattice(*(table.to(device) for table in self))
+
+    def valid(self) -> Tensor:
+        """`[N, K]`: which cells are alleles."""
+        return torch.arange(self.symbols.shape[1], device=self.sizes.device) < self.sizes[:, None]
+
+    def select(self, order: Tensor, sizes: Tensor) -> "Lattice":
+        """Keep the first `sizes [N]` of the alleles `order [N, K']`."""
+        kept = torch.arange(order.shape[1], device=order.device) < sizes[:, None]
+        symbols, scores, weights = (table.gather(1, order) * kept for table in self[:3])
+        return Lattice(symbols, scores, weights, sizes.int())
+
+    def head(self, most: int, sizes: Tensor | None = None) -> "Lattice":
+        """Keep a gene's first alleles: at most `most`, and at most `sizes [N]`."""
+        order = torch.arange(min(most, self.symbols.shape[1]), device=self.sizes.device)
+        sizes = (self.sizes if sizes is None else sizes).clamp(max=most)
+        return self.select(order.expand(len(sizes), -1), sizes)
+
+    def widen(self, width: int) -> "Lattice":
+        """Pad every gene to `width` cells."""
+        cells = (0, width - self.symbols.shape[1])
+        symbols, scores, weights = (torch.nn.functional.pad(table, cells) for table in self[:3])
+        return Lattice(symbols, scores, weights, self.sizes)
+
+    def promote(self, alleles: Tensor) -> "Lattice":
+        """Move one allele `[N]` of each gene to the front."""
+        places = torch.arange(self.symbols.shape[1], device=alleles.device)
+        order = places - (places <= alleles[:, None]).long()
+        order[:, 0] = alleles
+        return self.select(order, self.sizes)
+
+    def encode(self, symbols: Tensor) -> Tensor:
+        """The alleles `[N]` of symbols `[N]`. A symbol that its gene lacks becomes allele 0."""
+        return ((self.symbols == symbols[:, None]) & self.valid()).int().argmax(1)
+
+    def decode(self, alleles: Tensor) -> Tensor:
+        """The symbols `[N]` of the alleles `[N]`."""
+        return self.symbols.gather(1, alleles.long()[:, None])[:, 0]
+
+
+class Pruning(NamedTuple):
+    """Keep at most `most` symbols: those within `margins[best, symbol]` of the best score."""
+
+    most: int
+    margins: Tensor
+
+
+def shortlist(scores: Tensor, permitted: Tensor, pruning: Pruning) -> Lattice:
+    """Rank the symbols of `scores [N, T]` int64, among those `permitted [N, T]`.
+
+    Scores become relative to each row's best, permitted or not. Ties go to the lower symbol.
+    """
+    scores = scores - scores.amax(1, keepdim=True)
+    lowest = torch.iinfo(torch.int64).min
+    top, best = scores.masked_fill(~permitted, lowest).max(1, keepdim=True)
+    kept = permitted & (top - scores <= pruning.margins[best[:, 0]])
+    order = scores.masked_fill(~kept, lowest).argsort(dim=1, descending=True, stable=True)
+    weights = 1 << (WEIGHT_BITS - (top - scores) // HALF_LIFE).clamp(0, WEIGHT_BITS)
+    symbols = torch.arange(scores.shape[1], device=scores.device).expand_as(scores)
+    sizes = kept.sum(1).clamp(max=pruning.most)
+    whole = Lattice(symbols.int(), scores.int(), weights.int(), sizes)
+    return whole.select(order[:, : pruning.most], sizes)
+
+
+class Spans(NamedTuple):
+    """Runs of genes that are searched independently. All `[S]` int64.
+
+    Around each span lie at least as many one-allele genes as the fitness reaches.
+    """
+
+    starts: Tensor
+    lengths: Tensor
+    keys: Tensor
+    """Each span's random key."""
+
+    def take(self, which: Tensor) -> "Spans":
+        return Spans(*(column[which] for column in self))
+
+    def arrays(self) -> tuple[Array, Array, Array]:
+        return self.starts.numpy(), self.lengths.numpy(), self.keys.numpy()
+
+    def tensors(self) -> Any:
+        from evotorch_nlp_kernels.cuda.population import Spans
+
+        return Spans(len(self.starts), *self)
+
+
+@Operation
+def keyed(salts: Tensor, starts: Tensor, lengths: Tensor, seed: int, runtime: Runtime) -> Spans:
+    """Spans whose keys hash the seed with their own content, `salts [N]` int64."""
+    span = torch.repeat_interleave(lengths)
+    place = torch.arange(len(span), device=span.device) - (lengths.cumsum(0) - lengths)[span]
+    totals = torch.zeros_like(starts).index_add(0, span, fold(salts[starts[span] + place], place))
+    return Spans(starts, lengths, fold(totals, signed(seed)))
+
+
+@keyed.numba
+def _(salts: Tensor, starts: Tensor, lengths: Tensor, seed: int, runtime: Runtime) -> Spans:
+    keys = key_kernels.span_keys(salts.numpy(), starts.numpy(), lengths.numpy(), signed(seed))
+    return Spans(starts, lengths, torch.from_numpy(keys))
+
+
+def buckets(lengths: Tensor, cells_per_gene: int) -> Iterator[Tensor]:
+    """Indices of non-empty spans of like length, as many at a time as the budget holds."""
+    ordered, order = lengths.sort(stable=True)
+    sizes = ordered.tolist()
+    first = sizes.count(0)
+    genes, budget = 0, batch_size(BUDGET, lengths.device)
+    for i in range(first, len(sizes)):
+        padded = (i + 1 - first) * sizes[i]
+        genes += sizes[i]
+        wasted = (padded - genes) * cells_per_gene
+        if i > first and (padded * cells_per_gene > budget or wasted > budget // 8):
+            yield order[first:i]
+            first, genes = i, sizes[i]
+    if first < len(sizes):
+        yield order[first:]

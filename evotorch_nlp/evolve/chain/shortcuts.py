@@ -1,0 +1,126 @@
+"""Work that spares evolution: cutting at settled genes, and enumerating small stretches."""
+
+import torch
+from torch import Tensor
+
+from evotorch_nlp_kernels.cpu import shortcuts as kernels
+
+from ...runtime.choice import Runtime
+from ...runtime.kernel_check import KernelCheck
+from ...runtime.operation import Operation
+from ..fixed_point import IMPOSSIBLE, NAT
+from ..random_numbers import fold
+from .bucket import Bucket
+from .fitness import Context, Fitness, sample_space
+from .lattice import Lattice, Spans, buckets
+
+MOST_ALLELES = 4
+MARGIN = 4 * NAT
+"""Pruning keeps a gene's best `MOST_ALLELES` alleles, of those within this of its best."""
+
+_BLOCK = 256
+
+
+@Operation
+def settle(
+    fitness: Fitness,
+    lattice: Lattice,
+    sequences: Spans,
+    budget: int,
+    alleles: Tensor,
+    runtime: Runtime,
+) -> tuple[Spans, Tensor, Spans]:
+    """Cut the sequences, and enumerate into `alleles [N]` each stretch of up to `budget` genomes.
+
+    Returns those stretches, how many genomes each has, and the stretches that are left.
+    """
+    spans, genomes = _stretches(lattice, sequences, fitness.left + fitness.right)
+    is_small = genomes <= budget
+    enumerated, genomes = spans.take(is_small), genomes[is_small]
+    _enumerate(fitness, lattice, enumerated, genomes, alleles, runtime)
+    return enumerated, genomes, spans.take(~is_small)
+
+
+@settle.numba
+def _(
+    fitness: Fitness,
+    lattice: Lattice,
+    sequences: Spans,
+    budget: int,
+    alleles: Tensor,
+    runtime: Runtime,
+) -> tuple[Spans, Tensor, Spans]:
+    owners = sequences.starts.numpy(), sequences.keys.numpy()
+    found = kernels.settle(
+        fitness.arrays(), lattice.arrays(), *owners, budget, alleles.numpy(), runtime.threads
+    )
+    small, large = ([*map(torch.from_numpy, columns)] for columns in found)
+    return Spans(*small[:3]), small[3], Spans(*large[:3])
+
+
+def _stretches(lattice: Lattice, sequences: Spans, reach: int) -> tuple[Spans, Tensor]:
+    """Cut wherever `reach` genes in a row have one allele, since no term spans such a run.
+
+    Returns the stretches that still have a choice, and how many genomes `[S]` each has.
+    """
+    free = (lattice.sizes > 1).nonzero()[:, 0]
+    opens = free.diff(prepend=free.new_tensor([-reach - 1])) > reach
+    starts, ends = free[opens], free[opens.roll(-1)] + 1
+    genomes = torch.ones_like(starts, dtype=torch.float64)
+    genomes = genomes.scatter_reduce(0, opens.cumsum(0) - 1, lattice.sizes[free].double(), "prod")
+    owner = torch.searchsorted(sequences.starts, starts, right=True) - 1
+    keys = fold(sequences.keys[owner], starts - sequences.starts[owner])
+    return Spans(starts, ends - starts, keys), genomes.clamp(max=kernels.MOST_GENOMES).long()
+
+
+@Operation
+def _enumerate(
+    fitness: Fitness,
+    lattice: Lattice,
+    spans: Spans,
+    genomes: Tensor,
+    alleles: Tensor,
+    runtime: Runtime,
+) -> None:
+    """Score all `genomes [S]` of each span, and write the first best into `alleles [N]`."""
+    best = torch.full_like(genomes, IMPOSSIBLE)
+    first, most = 0, int(genomes.max()) if len(genomes) else 0
+    while first < most:
+        # Most spans have few genomes, so the blocks start small.
+        numbers = torch.arange(first, first + min(max(first, 4), _BLOCK), device=genomes.device)
+        for which in buckets(spans.lengths * (genomes > first), len(numbers)):
+            bucket = Bucket(fitness, lattice, spans.take(which))
+            strides = genomes[which, None] // bucket.sizes.cumprod(1)
+            genes = numbers[:, None] // strides[:, None] % bucket.sizes[:, None]
+            top, row = bucket.score(genes).fitness.max(1)
+            better = (top > best[which])[:, None]
+            winner = genes[bucket.rows(), row]
+            bucket.write(torch.where(better, winner, alleles[bucket.positions]), alleles)
+            best[which] = best[which].maximum(top)
+        first += len(numbers)
+
+
+def _check(runtime: Runtime, context: Context) -> list[Tensor]:
+    fitness, lattice, spans = sample_space(runtime, context)
+    alleles = torch.zeros_like(lattice.sizes)
+    settle(fitness, lattice, spans, 250, alleles, runtime)
+    return [alleles]
+
+
+ENUMERATION = KernelCheck("enumeration", _check)
+
+
+@_enumerate.triton(ENUMERATION, lambda fitness, *_: (fitness.context,))
+def _(
+    fitness: Fitness,
+    lattice: Lattice,
+    spans: Spans,
+    genomes: Tensor,
+    alleles: Tensor,
+    runtime: Runtime,
+) -> None:
+    from evotorch_nlp_kernels.cuda.shortcuts import enumerate_all
+
+    space = fitness.tensors(), lattice.tensors()
+    for which in buckets(spans.lengths, 2):
+        enumerate_all(*space, spans.take(which).tensors(), genomes[which], alleles)

@@ -1,0 +1,141 @@
+"""Training the span network."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
+from torch.nn.utils.rnn import pad_sequence
+
+from ...corpus.formats.ptb import Analysis
+from ...runtime.devices import upload
+from ...scoring.training import Learner
+from ...storage import Tensors
+from ..grammar import Label
+from .network import SpanNetwork
+from .scorer import quantise
+
+GAP_ROW = 1
+
+
+@dataclass(frozen=True)
+class SpanRecipe:
+    width: int = 96
+    epochs: int = 26
+    least_steps: int = 300
+    tokens: int = 500
+    rate: float = 5e-3
+    decay: float = 0.05
+    dropout: float = 0.2
+    word_dropout: float = 0.25
+    tag_dropout: float = 0.05
+
+
+class Example(NamedTuple):
+    rows: Tensor
+    """[L + 2, F]: embedding rows. The first is the word's, and the last the tag's."""
+    phrases: Tensor
+    """[M, 3]: start, end and label, which is -1 if it was not met in training."""
+
+
+def labelled_spans(analysis: Analysis) -> dict[tuple[int, int], Label]:
+    spans: dict[tuple[int, int], Label] = defaultdict(tuple)
+    for label, start, end, _ in analysis.phrases:
+        spans[start, end] += (label,)
+    return dict(spans)
+
+
+def _batches(
+    examples: Sequence[Example], tokens: int, generator: torch.Generator
+) -> Iterator[list[Example]]:
+    """Sentences of like length, in a new order each time."""
+    lengths = torch.tensor([len(example.rows) for example in examples])
+    order = (lengths + 2 * torch.rand(len(lengths), generator=generator)).argsort()
+    count = -(-int(lengths.sum()) // tokens)
+    groups = defaultdict(list)
+    places = (lengths[order].cumsum(0) - 1) // tokens
+    for index, group in zip(order.tolist(), places.tolist(), strict=True):
+        groups[group].append(examples[index])
+    return filter(None, map(groups.get, torch.randperm(count, generator=generator).tolist()))
+
+
+def _judge(network: SpanNetwork, batch: list[Example], recipe: SpanRecipe) -> tuple[Tensor, Tensor]:
+    """The loss, and the numbers of phrases that are right and that are found or wanted."""
+    device = network.embeddings.device
+    rows = upload(pad_sequence([example.rows for example in batch], True), device)
+    lengths = upload(torch.tensor([len(example.rows) - 2 for example in batch]), device)
+    place = torch.arange(rows.shape[1], device=device)
+    if network.training:
+        rows[..., 0] *= network.kept(recipe.word_dropout, *rows.shape[:2])
+        rows[..., -1] *= network.kept(recipe.tag_dropout, *rows.shape[:2])
+    rows[..., 0].masked_fill_((place == 0) | (place > lengths[:, None]), GAP_ROW)
+    counts = torch.tensor([len(example.phrases) for example in batch])
+    owner = upload(torch.repeat_interleave(counts), device)
+    start, end, label = upload(torch.cat([example.phrases for example in batch]), device).unbind(1)
+
+    fences = network.fences(rows, recipe.dropout)
+    odds, names = network.spans(fences), network.labels(fences[owner, start], fences[owner, end])
+    is_span = (place[:-1, None] < place[:-1]) & (place[:-1] <= lengths[:, None, None])
+    wanted = torch.zeros_like(odds)
+    wanted[owner, start, end] = odds.new_ones(())
+    loss = binary_cross_entropy_with_logits(odds, wanted, is_span.float(), reduction="sum")
+    loss = loss + cross_entropy(names, label, ignore_index=-1, reduction="sum")
+    right = ((odds[owner, start, end] > 0) & (names.argmax(-1) == label)).sum()
+    return loss / recipe.tokens, torch.stack([right, ((odds > 0) & is_span).sum() + len(label)])
+
+
+def _clip(network: SpanNetwork) -> None:
+    """Hold the gradient's norm to one."""
+    gradients = [weight.grad for weight in network.parameters() if weight.grad is not None]
+    norm = torch.stack([gradient.norm() for gradient in gradients]).norm()
+    scale = (1 / (norm + 1e-6)).clamp(max=1)
+    for gradient in gradients:
+        gradient.mul_(scale)
+
+
+class SpanLearner(Learner):
+    unjudged = Fraction(2, 3)
+
+    def __init__(
+        self,
+        network: SpanNetwork,
+        examples: Sequence[Example],
+        dev: Sequence[Example],
+        recipe: SpanRecipe,
+    ) -> None:
+        self.network, self.examples, self.dev, self.recipe = network, examples, dev, recipe
+        self.steps = -(-sum(len(example.rows) for example in examples) // recipe.tokens)
+        self.epochs = max(recipe.epochs, -(-recipe.least_steps // self.steps))
+        self.optimiser = torch.optim.AdamW(
+            network.parameters(), betas=(0.9, 0.98), weight_decay=recipe.decay, fused=True
+        )
+
+    def batches(self) -> Iterator[list[Example]]:
+        self.network.train()
+        return _batches(self.examples, self.recipe.tokens, self.network.generator)
+
+    def learn(self, batch: list[Example], step: int) -> None:
+        steps = self.epochs * self.steps
+        share = min(step / (0.03 * steps), 1, 1.4 * (steps + 1 - step) / steps)
+        self.optimiser.param_groups[0]["lr"] = self.recipe.rate * share
+        self.optimiser.zero_grad()
+        _judge(self.network, batch, self.recipe)[0].backward()
+        _clip(self.network)
+        self.optimiser.step()
+
+    def stored(self) -> Tensors:
+        return quantise(self.network)
+
+    @torch.no_grad()
+    def judge(self) -> float | None:
+        """The F1 of the labelled spans, each taken by itself."""
+        if not self.dev:
+            return None
+        network, recipe = self.network.eval(), self.recipe
+        batches = _batches(self.dev, recipe.tokens, torch.Generator().manual_seed(0))
+        right, total = torch.stack([_judge(network, batch, recipe)[1] for batch in batches]).sum(0)
+        return 2 * int(right) / max(int(total), 1)

@@ -1,0 +1,178 @@
+"""The `learned` fitness: the sum of the log odds of a tree's phrases.
+
+Its grammar only says how phrases nest, and binarises each tree in just one way. The search marks
+the spans that are phrases, and each of those then takes its best label.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import chain, repeat
+from typing import Any
+
+import numpy as np
+import torch
+from nltk.tree import Tree
+from torch import Tensor
+
+from evotorch_nlp_kernels.cpu.parsing.genes import CHAIN, COUNT, FIRST
+
+from ...corpus.formats.ptb import Analysis
+from ...evolve.fixed_point import NAT
+from ...runtime.choice import CPU, Runtime
+from ...runtime.devices import upload
+from ...scoring.batch import encode
+from ...scoring.training import learning, teach
+from ...scoring.window.scorer import embedding_rows
+from ...storage import Config, Tensors
+from ..grammar import MOST_WORDS, Chain, Grammar, Rule
+from ..model import ParseSpace, Tokens, plain_form
+from ..treebank import TreebankModel, analyses
+from .fitting import Example, SpanLearner, SpanRecipe, labelled_spans
+from .network import SpanNetwork
+from .scorer import LABEL_UNIT, SpanScorer
+
+_SLOTS = 1, 2, 10
+"""Of the tagger's spelling features: the word in small letters, its shape, its last 3 letters."""
+_COOLNESS = 2, 3
+"""The guide is the fitness times this fraction, so that growth strays from the likeliest tree."""
+
+_WORD, _SIBLINGS, _CHILD, _REST = range(4)
+_RULES = [Rule(_SIBLINGS, (_CHILD, _REST), 0)]
+_CHAINS = [
+    Chain(bottom, top, 0, (), marked)
+    for bottom in (_WORD, _SIBLINGS)
+    for top in (_CHILD, _REST)
+    for marked in (False, True)
+    if marked or (bottom, top) != (_SIBLINGS, _CHILD)
+]
+
+
+class _Features:
+    """The embedding rows of some sentences: the spelling of each word, then its tag.
+
+    They are found on the host, so that only ids go up to a device.
+    """
+
+    def __init__(self, sentences: Sequence[Tokens], runtime: Runtime) -> None:
+        self.sentences = sentences
+        host = runtime if runtime.device == CPU else Runtime(CPU, "numba")
+        batch = encode([sentence.words for sentence in sentences], 1, host)
+        self.batch = replace(batch, words=list(map(plain_form, batch.forms)))
+        self.types = batch.types
+        self.keys = torch.stack([self.batch.features.keys[:, slot] for slot in _SLOTS], 1)
+
+    def rows(self, known: Tensor, tag_ids: dict[str, int]) -> Tensor:
+        """`[N, F]`, with a gap around each sentence. An unknown tag has the row of no feature."""
+        names = chain.from_iterable(sentence.tags for sentence in self.sentences)
+        tags = self.batch.scatter(map(tag_ids.get, names, repeat(-1)), -1)
+        words = embedding_rows(known, self.keys).index_select(0, self.types)
+        return torch.cat([words, ((tags + 2 + len(known)) * (tags >= 0))[:, None]], 1)
+
+
+def train(
+    treebank: Sequence[Analysis],
+    dev: Sequence[Analysis],
+    tagset: Sequence[str],
+    seed: int,
+    runtime: Runtime,
+    progress: bool | None,
+    recipe: SpanRecipe,
+) -> tuple[Config, Tensors]:
+    def features(trees: Sequence[Analysis]) -> _Features:
+        return _Features([Tokens(tree.words, tree.tags) for tree in trees], runtime)
+
+    seen = features(treebank)
+    keys, counts = seen.keys[seen.types[seen.types > 0]].unique(return_counts=True)
+    known = keys[(keys != 0) & (counts >= counts[keys != 0].max().clamp(max=2))]
+    tag_ids = {tag: i for i, tag in enumerate(tagset)}
+    labels = sorted({label for tree in treebank for label in labelled_spans(tree).values()})
+    label_ids = {label: i for i, label in enumerate(labels)}
+
+    def examples(trees: Sequence[Analysis]) -> list[Example]:
+        found = features(trees)
+        rows, made = found.rows(known, tag_ids), []
+        for start, tree in zip(found.batch.starts.tolist(), trees, strict=True):
+            spans = [(*span, label_ids.get(x, -1)) for span, x in labelled_spans(tree).items()]
+            phrases = torch.tensor(spans, dtype=torch.int64).view(-1, 3)
+            made.append(Example(rows[start - 1 : start + len(tree.words) + 1], phrases))
+        return made
+
+    generator = torch.Generator().manual_seed(seed % (1 << 63))
+    with learning(runtime.device):
+        network = SpanNetwork(2 + len(known) + len(tagset), len(labels), recipe.width, generator)
+        held_out = examples(dev) if dev else []
+        learner = SpanLearner(network.to(runtime.device), examples(treebank), held_out, recipe)
+        tensors = teach(learner, "training the parser", progress) | {"keys": known}
+    tensors["embeddings"][0] = 0
+    return {"labels": labels}, tensors
+
+
+class LearnedParseModel(TreebankModel):
+    def __init__(self, config: Config, tensors: Tensors, device: torch.device) -> None:
+        super().__init__(config)
+        self.grammar = Grammar(_RULES, _CHAINS, 4, 1, _REST, device)
+        self._known = tensors["keys"]
+        layers = tensors.keys() - {"keys", "tagger"}
+        self._scorer = SpanScorer({name: upload(tensors[name], device) for name in layers})
+        labels = [(), *map(tuple, config["labels"])]
+        self.labels = np.fromiter(labels, object, len(labels))
+
+    def _rows(self, sentences: Sequence[Tokens], runtime: Runtime) -> tuple[Tensor, Tensor]:
+        """Embedding rows `[B, L + 2, F]` and lengths `[B]`, on the device."""
+        features = _Features(sentences, runtime)
+        batch, rows = features.batch, features.rows(self._known, self._tag_ids)
+        place = torch.arange(int(batch.lengths.max()) + 2)
+        rows = rows[(batch.starts[:, None] + place - 1).clamp(max=len(rows) - 1)]
+        return upload(rows.int(), runtime.device), upload(batch.lengths, runtime.device)
+
+    def space(self, sentences: Sequence[Tokens], runtime: Runtime) -> ParseSpace:
+        rows, lengths = self._rows(sentences, runtime)
+        fences = self._scorer.fences(rows, lengths, runtime)
+        bonus = self._scorer.spans(fences, runtime)
+        words = lengths.new_full((len(lengths), rows.shape[1] - 2), _WORD)
+        return ParseSpace(self.grammar, words, lengths, bonus, runtime, fences)
+
+    def guide(self, space: ParseSpace) -> Tensor:
+        # A left child of several words must be a phrase. A right one may be a run of siblings.
+        odds = (space.bonus * _COOLNESS[0] // _COOLNESS[1]).triu(2)
+        return torch.stack([odds, odds.clamp(min=0)], -1)
+
+    def _names(
+        self, space: ParseSpace, sentence: Tensor | int, first: Tensor, end: Tensor
+    ) -> Tensor:
+        assert space.fences is not None
+        fences, size = space.fences.flatten(0, 1), space.fences.shape[1]
+        starts, ends = (fences.index_select(0, sentence * size + at) for at in (first, end))
+        return self._scorer.labels(starts, ends, space.runtime)
+
+    def label_ids(self, space: ParseSpace, genes: Tensor) -> Tensor:
+        first, count, chains = (genes[..., field].flatten() for field in (FIRST, COUNT, CHAIN))
+        is_phrase = (self.grammar.rules.marked[chains] > 0) & (count > 0)
+        rows = torch.arange(len(count), device=count.device)
+        if count.is_cpu:  # A device would have to wait for this shape, so it names every gene.
+            rows = rows[is_phrase]
+        names = self._names(space, rows // genes.shape[1], first[rows], (first + count)[rows])
+        ids = torch.zeros_like(count, dtype=torch.int64).scatter(0, rows, 1 + names.argmax(1))
+        return (ids * is_phrase).view(genes.shape[:2])
+
+    def fitness(self, trees: Sequence[Tree], runtime: Runtime) -> list[float]:
+        label_ids = {label: i for i, label in enumerate(self.labels[1:])}
+
+        def one(tree: Analysis) -> float:
+            spans = labelled_spans(tree)
+            if len(tree.words) > MOST_WORDS or not label_ids.keys() >= set(spans.values()):
+                return -math.inf
+            if not spans:
+                return 0.0
+            space = self.space([Tokens(tree.words, tree.tags)], runtime)
+            phrases = [(*span, label_ids[label]) for span, label in spans.items()]
+            first, end, label = upload(torch.tensor(phrases), runtime.device).unbind(1)
+            names = self._names(space, 0, first, end).long()
+            lags = names.amax(1) - names.gather(1, label[:, None])[:, 0]
+            return int((space.bonus[0, first, end] - lags * LABEL_UNIT).sum()) / NAT
+
+        return list(map(one, analyses(trees)))
+
+    def as_nltk(self) -> Any:
+        raise NotImplementedError("a learned parser has no rules: train one with fitness='pcfg'")

@@ -1,0 +1,175 @@
+"""The span network in integers, which makes its scores the same in every batch and on every device.
+
+The torch definition takes products in float64, where integers of this size are exact.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from evotorch_nlp_kernels.cpu.parsing import layers as kernels
+from evotorch_nlp_kernels.cpu.parsing.layers import (
+    ACTIVE_BITS,
+    CELL_SHIFT,
+    GATE_BITS,
+    MOST_INPUT,
+    MOST_WEIGHT,
+    OUTPUT_SHIFT,
+    REACH,
+    SIGMOID,
+    STATE_BITS,
+    SUM_SHIFT,
+    TANH,
+    WEIGHT_BITS,
+)
+from evotorch_nlp_kernels.cpu.simd import tiles
+
+from ...evolve.fixed_point import NAT
+from ...runtime.choice import Runtime
+from ...runtime.devices import upload
+from ...runtime.operation import Operation
+from ...storage import Tensors
+from ..model import arrays
+from .network import LAYERS, SpanNetwork
+
+LABEL_UNIT = NAT >> STATE_BITS
+
+_STATE, _WEIGHT = 1 << STATE_BITS, 1 << WEIGHT_BITS
+_DIRECTIONS = ("forward", "backward")
+_SWEEPS = [f"{direction}{layer}" for layer in range(LAYERS) for direction in _DIRECTIONS]
+_DENSE = ("ends", "pair", "hidden", "names")
+_RECTIFIED = ("ends", "hidden")
+"""These dense layers read fences. The other two read their outputs."""
+_COARSER = STATE_BITS - ACTIVE_BITS
+_MOST_ODDS = 64 * NAT
+
+
+def quantise(network: SpanNetwork) -> Tensors:
+    """A `SpanScorer`'s tensors."""
+    found = {name: weight.cpu() for name, weight in network.state_dict().items()}
+    layers = {name: (found[f"{name}.weight"], found[f"{name}.bias"]) for name in _DENSE}
+    for i, name in enumerate(_SWEEPS):
+        weight, state, bias, more = (
+            found[f"layers.{i // 2}.{part}_l0{'_reverse' * (i % 2)}"]
+            for part in ("weight_ih", "weight_hh", "bias_ih", "bias_hh")
+        )
+        layers[name] = torch.cat([weight, state], 1), bias + more
+    embeddings = (found["embeddings"] * _STATE).round().clamp(-MOST_INPUT, MOST_INPUT)
+    tensors = {"embeddings": embeddings.short()}
+    for name, (weight, bias) in layers.items():
+        whole = (weight.T * _WEIGHT).round().clamp(-MOST_WEIGHT, MOST_WEIGHT)
+        tensors[f"{name}.weight"] = whole.short()
+        tensors[f"{name}.bias"] = (bias.clamp(-64, 64) * _STATE * _WEIGHT).round().int()
+    return tensors
+
+
+class SpanScorer:
+    """It has the layers of `SpanNetwork`. Each has a `weight [inputs, outputs]` and a `bias`."""
+
+    def __init__(self, tensors: Tensors) -> None:
+        self._tensors, device = tensors, tensors["embeddings"].device
+        self._curves = [upload(torch.from_numpy(x).long(), device) for x in (SIGMOID, TANH)]
+
+    @cached_property
+    def _exact(self) -> Tensors:
+        return {name: x.double() for name, x in self._tensors.items() if name.endswith(".weight")}
+
+    @cached_property
+    def _tiles(self) -> dict[str, Any]:
+        """A sweep has one matrix for its inputs, and one for its state."""
+        found: dict[str, Any] = {}
+        for name in (*_SWEEPS, *_DENSE):
+            weight = self._tensors[f"{name}.weight"].numpy()
+            cut = -(weight.shape[1] // 4)
+            is_sweep = name in _SWEEPS
+            found[name] = (tiles(weight[:cut]), tiles(weight[cut:])) if is_sweep else tiles(weight)
+        return found
+
+    def _product(self, name: str, x: Tensor) -> Tensor:
+        return (x.double() @ self._exact[f"{name}.weight"]).int()
+
+    def _dense(self, name: str, x: Tensor, runtime: Runtime) -> Tensor:
+        """int16 with ACTIVE_BITS after the point if it is rectified, or int32 with STATE_BITS."""
+        bias, shift = self._tensors[f"{name}.bias"], WEIGHT_BITS + _COARSER
+        if name not in _RECTIFIED:
+            bias, shift = bias >> _COARSER, WEIGHT_BITS - _COARSER
+        bias = bias + (1 << shift - 1)
+        y = _affine(runtime, self, name, x, bias, shift)
+        return y.clamp_(0, MOST_INPUT).short() if name in _RECTIFIED else y
+
+    def fences(self, rows: Tensor, lengths: Tensor, runtime: Runtime) -> Tensor:
+        """`[B, L + 1, 2 width]` from embedding rows `[B, L + 2, F]` and `lengths [B]`."""
+        table = self._tensors["embeddings"]
+        x, *others = (table.index_select(0, feature) for feature in rows.flatten(0, 1).T)
+        for other in others:
+            x += other
+        x = x.clamp_(-MOST_INPUT, MOST_INPUT).unflatten(0, rows.shape[:2])
+        for layer in range(LAYERS):
+            forward, backward = (
+                _sweep(runtime, self, f"{name}{layer}", x, lengths + 2) for name in _DIRECTIONS
+            )
+            x = torch.cat([forward, backward], -1)
+        return torch.cat([forward[:, :-1], backward[:, 1:]], -1)
+
+    def spans(self, fences: Tensor, runtime: Runtime) -> Tensor:
+        """`[B, first, end]`: the log odds of a phrase, as scores."""
+        starts, ends = self._dense("ends", fences, runtime).chunk(2, -1)
+        pairs = self._dense("pair", starts, runtime).double()
+        odds = (pairs @ pad(ends, (0, 1), value=1 << ACTIVE_BITS).double().mT).long()
+        return odds.mul_(NAT >> STATE_BITS + ACTIVE_BITS).clamp_(-_MOST_ODDS, _MOST_ODDS)
+
+    def labels(self, starts: Tensor, ends: Tensor, runtime: Runtime) -> Tensor:
+        """`[..., labels]`: each label's score in LABEL_UNITs, from the fences around phrases."""
+        hidden = self._dense("hidden", torch.cat([starts, ends], -1), runtime)
+        return self._dense("names", hidden, runtime)
+
+
+@Operation
+def _affine(
+    runtime: Runtime, scorer: SpanScorer, name: str, x: Tensor, bias: Tensor, shift: int
+) -> Tensor:
+    return (scorer._product(name, x) + bias) >> shift
+
+
+@_affine.numba
+def _(
+    runtime: Runtime, scorer: SpanScorer, name: str, x: Tensor, bias: Tensor, shift: int
+) -> Tensor:
+    offsets, inputs = arrays(bias, x.flatten(0, -2))
+    sums = kernels.dense(scorer._tiles[name], offsets, inputs, shift)
+    return torch.from_numpy(sums).view(*x.shape[:-1], len(bias))
+
+
+@Operation
+def _sweep(
+    runtime: Runtime, scorer: SpanScorer, name: str, given: Tensor, lengths: Tensor
+) -> Tensor:
+    """One direction of one layer: `[B, L, width]` int16, zero past each length."""
+    backward, bias = name.startswith("backward"), scorer._tensors[f"{name}.bias"]
+    sigmoid, tanh = scorer._curves
+
+    def look(table: Tensor, values: Tensor, shift: int = SUM_SHIFT) -> Tensor:
+        return table[(values >> shift).clamp(-REACH, REACH - 1) + REACH]
+
+    states = given.new_zeros(*given.shape[:2], len(bias) // 4)
+    state = cell = states[:, 0].long()
+    for at in range(given.shape[1])[:: -1 if backward else 1]:
+        sums = scorer._product(name, torch.cat([given[:, at], state], 1)) + bias
+        enter, keep, offer, show = sums.chunk(4, 1)
+        is_inside = at < lengths[:, None]
+        cell = look(sigmoid, keep) * cell + look(sigmoid, enter) * look(tanh, offer)
+        cell = (cell >> GATE_BITS) * is_inside
+        shown = look(sigmoid, show) * look(tanh, cell, CELL_SHIFT)
+        state = ((shown + (1 << OUTPUT_SHIFT - 1)) >> OUTPUT_SHIFT) * is_inside
+        states[:, at] = state
+    return states
+
+
+@_sweep.numba
+def _(runtime: Runtime, scorer: SpanScorer, name: str, given: Tensor, lengths: Tensor) -> Tensor:
+    offsets, inputs, ends = arrays(scorer._tensors[f"{name}.bias"], given, lengths)
+    backward = name.startswith("backward")
+    return torch.from_numpy(kernels.sweep(scorer._tiles[name], offsets, inputs, ends, backward))

@@ -1,0 +1,1 @@
+"""Parsers with rules: counted from a treebank, or written by hand."""

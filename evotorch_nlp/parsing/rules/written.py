@@ -1,0 +1,148 @@
+"""A grammar that someone wrote: nltk's CFG or PCFG, binarised with symbols that never show."""
+
+import math
+import warnings
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import torch
+from nltk.grammar import CFG, PCFG, Nonterminal, ProbabilisticProduction, Production
+from nltk.tree import Tree
+
+from ...corpus.sentence import quoted
+from ...evolve.fixed_point import NAT
+from ...runtime.choice import Runtime
+from ...storage import Config
+from ..grammar import Grammar, Rule, closure, log_score
+from ..model import ParseModel, ParseSpace, Tokens, plain_form
+from ..treebank import checked_trees
+
+Item = tuple[bool, str]
+"""Whether it is a terminal, and its name."""
+
+
+def _item(symbol: Any) -> Item:
+    name = symbol.symbol() if isinstance(symbol, Nonterminal) else symbol
+    if not isinstance(name, str):
+        raise TypeError(
+            f"the symbol {symbol!r:.40} is not a string: give a plain CFG or PCFG, without features"
+        )
+    return name is symbol, name
+
+
+def describe(grammar: CFG) -> Config:
+    """An nltk grammar as a model file holds it. A CFG's rules have None for a probability."""
+    rules = []
+    for production in grammar.productions():
+        head, body = _item(production.lhs())[1], list(map(_item, production.rhs()))
+        if not body:
+            raise ValueError(empty_side(head))
+        rules.append((head, body, float(production.prob()) if isinstance(grammar, PCFG) else None))
+    start, heads = _item(grammar.start())[1], {rule[0] for rule in rules}
+    if start not in heads:
+        raise ValueError(f"the start symbol {start} has no rule: give it one, or choose another")
+    used = {name for _, body, _ in rules for is_terminal, name in body if not is_terminal}
+    if used - heads:
+        message = (
+            f"the symbol {min(used - heads)} has no rule, so the rules that use it never apply"
+        )
+        warnings.warn(message, stacklevel=3)
+    return {"start": start, "rules": rules}
+
+
+def empty_side(head: str) -> str:
+    return (
+        f"{head} has an empty right side, which is not supported: "
+        f"remove it, and repeat the rules that use {head} without it"
+    )
+
+
+class WrittenModel(ParseModel):
+    """A CFG's alternatives are equally probable. Of two equal rules, the likelier counts."""
+
+    def __init__(self, config: Config, device: torch.device) -> None:
+        self._start = config["start"]
+        self._rules = [(head, tuple(map(tuple, body)), p) for head, body, p in config["rules"]]
+        choices = Counter(head for head, _ in {rule[:2] for rule in self._rules})
+        self._scores: dict[tuple[str, tuple[Item, ...]], int] = {}
+        for head, body, probability in sorted(self._rules, key=lambda rule: rule[2] or 0):
+            if probability != 0:
+                self._scores[head, body] = log_score(probability or 1 / choices[head])
+        words = sorted({name for _, body, _ in self._rules for is_word, name in body if is_word})
+        self._words = {word: i for i, word in enumerate(words)}
+        self._spellings = {plain_form(word): word for word in words}
+        ids: dict[Hashable, int] = {(True, word): i for word, i in self._words.items()}
+        names: list[str | None] = [None] * len(words)
+
+        def number(symbol: Hashable, name: str | None) -> int:
+            if symbol not in ids:
+                ids[symbol] = len(names)
+                names.append(name)
+            return ids[symbol]
+
+        rules: dict[Rule, None] = {}
+        for (head, body), score in self._scores.items():
+            items = [number(item, item[1]) for item in body]
+            while len(items) > 2:  # Rules that end alike share their hidden symbols.
+                pair = items[-2], items[-1]
+                items[-2:] = [number((None, pair), None)]
+                rules[Rule(items[-1], pair, 0)] = None
+            rules[Rule(number((False, head), head), tuple(items), score)] = None
+        start = number((False, self._start), self._start)
+        chains = closure(list(rules), names, len(words), start)
+        self.grammar = Grammar(rules, chains, len(names), len(words), start, device)
+        self.labels = self.grammar.labels
+
+    def _spelled(self, word: str) -> str:
+        """The word as the rules have it, where they differ only as `plain_form` allows."""
+        if word in self._words or not isinstance(word, str):
+            return word
+        return self._spellings.get(plain_form(word), word)
+
+    def refusal(self, words: Sequence[str]) -> str | None:
+        unknown = list(dict.fromkeys(x for x in words if self._spelled(x) not in self._words))
+        if not unknown:
+            return None
+        listed = ", ".join(map(quoted, unknown[:5])) + ", ..." * (len(unknown) > 5)
+        return f"the grammar does not cover {listed}: give each word a rule"
+
+    def space(self, sentences: Sequence[Tokens], runtime: Runtime) -> ParseSpace:
+        terminals = [[self._words[self._spelled(word)] for word in s.words] for s in sentences]
+        return ParseSpace.plain(self.grammar, terminals, runtime)
+
+    def root(self, nodes: list[Any]) -> Tree:
+        return nodes[0]
+
+    def fitness(self, trees: Sequence[Tree], runtime: Runtime) -> list[float]:
+        def one(tree: Tree) -> float:
+            total, stack = 0 if tree.label() == self._start else -math.inf, [tree]
+            for node in stack:
+                body = tuple(
+                    (False, x.label()) if isinstance(x, Tree) else (True, self._spelled(x))
+                    for x in node
+                )
+                total += self._scores.get((node.label(), body), -math.inf)
+                stack += [child for child in node if isinstance(child, Tree)]
+            return total / NAT
+
+        return list(map(one, checked_trees(trees)))
+
+    def as_nltk(self) -> CFG:
+        return nltk_grammar(self._start, self._rules)
+
+
+def nltk_grammar(start: str, rules: Sequence[tuple[str, Sequence[Item], float | None]]) -> CFG:
+    productions = []
+    for head, body, probability in rules:
+        sides = (
+            Nonterminal(head),
+            [name if is_word else Nonterminal(name) for is_word, name in body],
+        )
+        productions.append(
+            Production(*sides)
+            if probability is None
+            else ProbabilisticProduction(*sides, prob=probability)
+        )
+    kind = CFG if rules[0][2] is None else PCFG
+    return kind(Nonterminal(start), productions, calculate_leftcorners=False)

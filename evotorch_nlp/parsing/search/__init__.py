@@ -1,0 +1,1 @@
+"""Gene tables, their growth and crossover, and the searches over them."""

@@ -1,0 +1,117 @@
+"""What a task needs on a GPU: moving models and batches, and keeping within its memory."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
+from itertools import chain
+from typing import Any, Generic, TypeVar
+
+import torch
+from torch import Tensor
+
+from .choice import LEAST_TOKENS, Runtime
+
+Held = TypeVar("Held")
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+_USUAL_BYTES = 1 << 30
+"""A GPU with this much free memory takes batches of the CPU's size."""
+_MOST_GROWTH = 8
+_OUT_OF_MEMORY = ("CUDA error: out of memory", "[CUDA]: out of memory", "_STATUS_ALLOC_FAILED")
+
+
+class Placed(Generic[Held]):
+    """A model that is built on a device when a job first runs there, and then stays."""
+
+    def __init__(self, build: Callable[[torch.device], Held], runtime: Runtime) -> None:
+        self._build, self._lock = build, threading.Lock()
+        self._copies: dict[torch.device, Held] = {}
+        self.home = self.on(runtime.spare or runtime)
+        """The copy that is built at once. Under "auto" it is the CPU's."""
+
+    def on(self, runtime: Runtime) -> Held:
+        device = runtime.device
+        if device not in self._copies:
+            with self._lock:
+                if device not in self._copies:
+                    self._copies[device] = halving(lambda d, _: self._build(d), device, runtime)[0]
+        return self._copies[device]
+
+
+def route(
+    sentences: Iterable[Any], runtime: Runtime, least: int = LEAST_TOKENS
+) -> tuple[Iterable[Any], Runtime]:
+    """The same sentences, and where to run them. It reads at most `least` tokens ahead."""
+    if runtime.spare is None or isinstance(sentences, str | bytes):
+        return sentences, runtime.for_job(0)
+    rest, head, tokens = iter(sentences), [], 0
+    for sentence in rest:
+        # An iterator may be spent once the next one is asked for.
+        head.append(list(sentence) if isinstance(sentence, Iterator) else sentence)
+        tokens += len(head[-1]) if isinstance(head[-1], Sized) else 1
+        if tokens >= least:
+            break
+    return chain(head, rest), runtime.for_job(tokens, least)
+
+
+def upload(tensor: Tensor, device: torch.device) -> Tensor:
+    """A host tensor on the device. To a GPU it goes through pinned memory, with no waiting."""
+    if device.type != "cuda" or tensor.is_cuda or not tensor.numel():
+        return tensor.to(device)
+    return tensor.contiguous().pin_memory().to(device, non_blocking=True)
+
+
+def download(ids: Tensor, most: int) -> Tensor:
+    """Whole numbers from `-most` to `most` on the host. They travel in the narrowest type."""
+    if ids.is_cpu:
+        return ids
+    narrow = torch.int8 if most < 1 << 7 else torch.int16 if most < 1 << 15 else ids.dtype
+    return ids.to(narrow).cpu().to(ids.dtype)
+
+
+def batch_size(usual: int, device: torch.device) -> int:
+    """The CPU's `usual` limit on a batch, in any unit, scaled to a GPU's free memory."""
+    if device.type != "cuda":
+        return usual
+    idle = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
+    free = torch.cuda.mem_get_info(device)[0] + idle
+    return max(1, min(usual * free // _USUAL_BYTES, usual * _MOST_GROWTH))
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """torch's allocator has a class for it. The driver, Triton and cuBLAS have only words."""
+    return isinstance(error, torch.OutOfMemoryError) or (
+        isinstance(error, RuntimeError) and any(words in str(error) for words in _OUT_OF_MEMORY)
+    )
+
+
+def halves(items: Sequence[Held]) -> list[Sequence[Held]]:
+    """The two halves, or nothing if there is only one item."""
+    middle = len(items) // 2
+    return [items[:middle], items[middle:]] if middle else []
+
+
+def halving(
+    work: Callable[[Job, Runtime], Result],
+    job: Job,
+    runtime: Runtime,
+    split: Callable[[Job], Iterable[Job]] = lambda job: (),
+) -> list[Result]:
+    """The job's result or, if the device runs out of memory, the results of its parts in order.
+
+    `split` gives the halves of a job, and nothing for a single sentence.
+    """
+    try:
+        return [work(job, runtime)]
+    except RuntimeError as error:
+        if not is_out_of_memory(error):
+            raise
+    # Only here, past the handler, are the failed attempt's tensors released.
+    torch.cuda.empty_cache()
+    results = [result for part in split(job) for result in halving(work, part, runtime, split)]
+    if not results:
+        raise MemoryError(
+            f"device '{runtime.device}' has too little free memory even for one sentence: "
+            "free some, use a smaller population, or use device 'cpu'"
+        )
+    return results

@@ -1,0 +1,1 @@
+"""Words in, scores out. The three tasks share all of it."""

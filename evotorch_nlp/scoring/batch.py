@@ -1,0 +1,150 @@
+"""Sentences as one flat chain of word-type ids."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, count, repeat
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..evolve.chain.lattice import Spans, keyed
+from ..runtime.choice import Runtime
+from .spelling import Features, features, normalise, spell
+
+_SHARING_PAYS = 2000
+
+
+@dataclass(frozen=True)
+class Batch:
+    """S sentences in a chain of N positions, with a gap before, between and after them.
+
+    A gap is as wide as the model looks, so no computation needs to know where a sentence ends.
+    """
+
+    sentences: Sequence[Sequence[str]]
+    forms: list[str]
+    """The V word types. Type 0 is the gap."""
+    words: list[str]
+    """The same, normalised."""
+    types: Tensor
+    """[N] int32."""
+    starts: Tensor
+    """[S] int64: each sentence's first position."""
+    lengths: Tensor
+    """[S] int64."""
+    runtime: Runtime
+
+    @cached_property
+    def features(self) -> Features:
+        return features(spell(self.words), self.runtime)
+
+    def spans(self, seed: int) -> Spans:
+        """The sentences, each with a random key that hashes the seed and its own words."""
+        types, starts, lengths = (
+            tensor.to(self.runtime.device) for tensor in (self.types, self.starts, self.lengths)
+        )
+        salts = self.features.keys[:, 0].index_select(0, types)
+        return keyed(salts, starts, lengths, seed, self.runtime)
+
+    def attach(self, names: np.ndarray[Any, Any], ids: Tensor) -> list[list[tuple[str, str]]]:
+        """Pair each token with the name of its id in `ids [N]`."""
+        types, labels = self.types.numpy(), ids.cpu().numpy()
+        if len(types) < _SHARING_PAYS or set(map(type, self.forms)) != {str}:
+            tags = iter(names.take(labels[types > 0]).tolist())
+            return list(map(list, map(zip, self.sentences, repeat(tags))))
+        # Equal pairs share one tuple: making and collecting one a token would cost the most of all.
+        codes = types.astype(np.int64) * len(names) + labels * (types > 0)
+        distinct, inverse = distinct_codes(codes, len(self.forms) * len(names))
+        words, labels = np.divmod(distinct, len(names))
+        pairs = zip(np.array(self.forms, object)[words], names[labels], strict=True)
+        shared = np.fromiter(pairs, object, len(distinct)).take(inverse)
+        return self.gather(shared)
+
+    def gather(self, values: np.ndarray[Any, Any]) -> list[list[Any]]:
+        """Each sentence's part of `values [N]`."""
+        places = zip(self.starts.tolist(), self.lengths.tolist(), strict=True)
+        return [values[start : start + length].tolist() for start, length in places]
+
+    def scatter(self, values: Iterable[int], gap: int) -> Tensor:
+        """`[N]` int64 from one value a token, with `gap` between the sentences."""
+        spread = np.full(len(self.types), gap, np.int64)
+        spread[self.types.numpy() > 0] = np.fromiter(values, np.int64)
+        return torch.from_numpy(spread)
+
+
+def distinct_codes(codes: np.ndarray[Any, Any], limit: int) -> tuple[np.ndarray[Any, Any], ...]:
+    """`np.unique` with its inverse. Codes under a small limit need no sort."""
+    if limit > 32 * len(codes):
+        return np.unique(codes, return_inverse=True)
+    seen, ranks = np.zeros(limit, np.bool_), np.empty(limit, np.int32)
+    seen[codes] = True
+    distinct = np.flatnonzero(seen)
+    ranks[distinct] = np.arange(len(distinct))
+    return distinct, ranks[codes]
+
+
+def lay_out(
+    sentences: Sequence[Sequence[Any]], gap: int
+) -> tuple[list[Any], Tensor, Tensor, Tensor]:
+    """The distinct tokens, which are numbered from 1, and a `Batch`'s types, starts and lengths."""
+    lengths = np.fromiter(map(len, sentences), np.int64, len(sentences))
+    ends = (lengths + gap).cumsum()
+    tokens = int(lengths.sum())
+    index: defaultdict[Any, int] = defaultdict(count(1).__next__)
+    ids = np.fromiter(map(index.__getitem__, chain.from_iterable(sentences)), np.int32, tokens)
+    is_token = np.ones(tokens + gap * (len(sentences) + 1), np.bool_)
+    is_token[:gap] = False
+    is_token[ends[:, None] + np.arange(gap)] = False
+    types = np.zeros(len(is_token), np.int32)
+    types[is_token] = ids
+    starts = torch.from_numpy(ends - lengths)
+    return list(index), torch.from_numpy(types), starts, torch.from_numpy(lengths)
+
+
+def encode(sentences: Sequence[Sequence[str]], gap: int, runtime: Runtime) -> Batch:
+    """Number the word types of some sentences and chain them, `gap` positions apart."""
+    try:
+        distinct, types, starts, lengths = lay_out(sentences, gap)
+        forms = ["", *distinct]
+        is_ascii = "".join(forms).isascii()
+    except TypeError:
+        token = next(t for t in chain.from_iterable(sentences) if not isinstance(t, str))
+        raise TypeError(
+            f"a token must be a str, not {type(token).__name__} ({token!r:.40}): "
+            "give each sentence as a list of words"
+        ) from None
+    words = forms if is_ascii else list(map(normalise, forms))
+    return Batch(sentences, forms, words, types, starts, lengths, runtime)
+
+
+def as_sentence(tokens: Any) -> Sequence[Any]:
+    """A sentence as a sequence. Refuses a string, which would be read letter by letter."""
+    if isinstance(tokens, list | tuple):
+        return tokens
+    if isinstance(tokens, str | bytes) or not isinstance(tokens, Iterable):
+        raise TypeError(
+            f"a sentence must be a list of tokens, not {type(tokens).__name__} "
+            f"({tokens!r:.40}): tokenize the text first"
+        )
+    return list(tokens)
+
+
+def groups(sentences: Iterable[Any], positions: int) -> Iterator[list[Sequence[Any]]]:
+    """Consecutive sentences, about `positions` tokens at a time, and always whole."""
+    if isinstance(sentences, str | bytes):
+        raise TypeError("expected a list of sentences, not one string: tokenize the text first")
+    group: list[Sequence[Any]] = []
+    size = 0
+    for tokens in sentences:
+        sentence = tokens if type(tokens) is list else as_sentence(tokens)
+        group.append(sentence)
+        size += len(sentence) + 1
+        if size >= positions:
+            yield group
+            group, size = [], 0
+    if group:
+        yield group

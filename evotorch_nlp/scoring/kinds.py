@@ -1,0 +1,18 @@
+"""Every kind of scorer, by the name that a model file gives it."""
+
+from collections.abc import Callable
+
+from ..storage import Config, Tensors, section
+from .scorer import Scorer
+from .window.scorer import WindowScorer
+
+SCORERS: dict[str, Callable[[Tensors], Scorer]] = {"window": WindowScorer}
+
+
+def open_scorer(config: Config, tensors: Tensors) -> Scorer:
+    if config["scorer"] not in SCORERS:
+        raise ValueError(
+            f"the model's scorer {config['scorer']!r} is newer than this version: "
+            "upgrade evotorch-nlp"
+        )
+    return SCORERS[config["scorer"]](section("scorer", tensors))

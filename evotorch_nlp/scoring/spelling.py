@@ -1,0 +1,106 @@
+"""Hashed spelling features of word types: the word, its affixes and its shape."""
+
+import unicodedata
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from evotorch_nlp_kernels.cpu import spelling as kernels
+from evotorch_nlp_kernels.cpu.spelling import LONG_WORD, LOWER, PREFIXES, SLOTS, SUFFIXES, UPPER
+
+from ..evolve.random_numbers import fold
+from ..runtime.choice import Runtime
+from ..runtime.operation import Operation
+
+_APOSTROPHES = str.maketrans("\u2019\u02bc", "''")
+
+
+class Spelling(NamedTuple):
+    """The characters of V word types, end to end."""
+
+    characters: Tensor
+    """[C, 3] int32: the code point, its folded form (lower case, digits as 0), and its class."""
+    offsets: Tensor
+    """[V + 1] int64: where each word starts."""
+
+
+class Features(NamedTuple):
+    keys: Tensor
+    """[V, SLOTS] int64: hashes of the word, its folded form, shape, length and affixes.
+
+    An affix longer than its word has the key 0.
+    """
+    cases: Tensor
+    """[V] int64: 1 if the word has a capital, plus 2 if it has a small letter."""
+
+
+def normalise(word: str) -> str:
+    """The form under which a model knows a word: composed accents and plain apostrophes."""
+    return word if word.isascii() else unicodedata.normalize("NFC", word).translate(_APOSTROPHES)
+
+
+def _describe(code: int) -> tuple[int, int, int]:
+    character = chr(code)
+    if character.isdigit():
+        return code, ord("0"), ord("0")
+    if character.isupper() or character.islower():
+        return code, ord(character.lower()[0]), UPPER if character.isupper() else LOWER
+    is_letter = unicodedata.category(character)[0] in "LM"
+    return code, code, ord("l") if is_letter else code
+
+
+_ASCII = np.array([_describe(code) for code in range(128)], np.int32)
+
+
+def spell(words: Sequence[str]) -> Spelling:
+    """Lay out the characters of normalised words, with no Python step per word or character."""
+    offsets = np.zeros(len(words) + 1, np.int64)
+    np.cumsum(np.fromiter(map(len, words), np.int64, len(words)), out=offsets[1:])
+    text = "".join(words)
+    codes = np.frombuffer(text.encode("utf-32-le", "surrogatepass"), np.int32)
+    characters = _ASCII.take(codes, 0, mode="clip")
+    if not text.isascii():
+        beyond = codes >= 128
+        distinct, inverse = np.unique(codes[beyond], return_inverse=True)
+        characters[beyond] = np.array(list(map(_describe, distinct.tolist())), np.int32)[inverse]
+    return Spelling(torch.from_numpy(characters), torch.from_numpy(offsets))
+
+
+@Operation
+def features(spelling: Spelling, runtime: Runtime) -> Features:
+    spelling = Spelling(*(tensor.to(runtime.device) for tensor in spelling))
+    code, folded, kind = spelling.characters.long().unbind(1)
+    lengths = spelling.offsets.diff()
+    word = torch.repeat_interleave(lengths)
+    place = torch.arange(len(word), device=word.device) - spelling.offsets[word]
+    from_end = lengths[word] - 1 - place
+
+    def total(values: Tensor) -> Tensor:
+        return torch.zeros_like(lengths).index_add(0, word, values)
+
+    # The shape is the sequence of classes with repeats merged: "McCoy's" is XxXx'x.
+    opens_run = (place == 0) | (kind != kind.roll(1))
+    runs = opens_run.cumsum(0)
+    run = runs - runs[spelling.offsets[word]]
+    forward, backward = fold(folded, place), fold(folded, from_end)
+    sums = [
+        total(fold(code, place)),
+        total(forward),
+        total(fold(kind, run) * opens_run),
+        lengths.clamp(max=LONG_WORD),
+        *(total(forward * (place <= i)) for i in range(PREFIXES)),
+        *(total(backward * (from_end <= i)) for i in range(SUFFIXES)),
+    ]
+    needs = lengths.new_tensor([0, 0, 0, 0, *range(1, PREFIXES + 1), *range(1, SUFFIXES + 1)])
+    keys = fold(torch.stack(sums, 1), torch.arange(SLOTS, device=word.device))
+    upper, lower = (total((kind == case).long()) > 0 for case in (UPPER, LOWER))
+    return Features(keys * (lengths[:, None] >= needs), upper + 2 * lower)
+
+
+@features.numba
+def _(spelling: Spelling, runtime: Runtime) -> Features:
+    characters, offsets = (tensor.numpy() for tensor in spelling)
+    return Features(*map(torch.from_numpy, kernels.features(characters, offsets, runtime.threads)))

@@ -1,0 +1,1 @@
+"""The window network, which the tagger and the chunker score with."""

@@ -1,0 +1,134 @@
+"""A small integer network that scores a token from the spelling of the five words around it.
+
+A word's vector sums the embeddings of its features. The first layer is a sum over the window, so
+each word type's share of it is computed once. All arithmetic is on integers, which makes the
+scores the same at every batch shape and on every device.
+"""
+
+from functools import cached_property
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from evotorch_nlp_kernels.cpu import window as kernels
+from evotorch_nlp_kernels.cpu.shortlist import Limits
+from evotorch_nlp_kernels.cpu.window import FIRST_SHIFT, MOST_HIDDEN, MOST_SHARE, WINDOW
+
+from ...evolve.chain.lattice import HALF_LIFE, WEIGHT_BITS, Lattice, Pruning
+from ...evolve.fixed_point import NAT
+from ...runtime.operation import Operation
+from ...storage import Tensors
+from ..batch import Batch
+from ..scorer import Scorer
+
+GAP = WINDOW // 2
+"""Positions between sentences: as many as the window sees on each side."""
+HIDDEN_UNIT = 1 << 8
+
+
+def quantise(keys: Tensor, weights: Tensors) -> Tensors:
+    """A `WindowScorer`'s tensors, from float weights of the same names and shapes."""
+
+    def whole(name: str, scale: float, most: int, dtype: torch.dtype) -> Tensor:
+        return (weights[name].detach().cpu() * scale).round().clamp(-most, most).to(dtype)
+
+    step = max(float(weights["embeddings"].abs().max()), 1e-6) / 127
+    return {
+        "keys": keys.cpu(),
+        "embeddings": whole("embeddings", 1 / step, 127, torch.int8),
+        "first": whole("first", step * HIDDEN_UNIT * (1 << FIRST_SHIFT), 8191, torch.int16),
+        "cases": whole("cases", HIDDEN_UNIT, MOST_SHARE, torch.int16),
+        "second": whole("second", NAT / HIDDEN_UNIT, 1023, torch.int16),
+        "bias": whole("bias", NAT, 64 * NAT, torch.int32),
+    }
+
+
+def sentence_cases(batch: Batch) -> Tensor:
+    """`[N]`: the letter cases found anywhere in each position's sentence, from 0 to 3."""
+    cases = batch.features.cases
+    cases, starts = cases[batch.types.to(cases.device)], batch.starts.to(cases.device)
+    owner = torch.searchsorted(starts, torch.arange(len(cases), device=cases.device), right=True)
+    none = cases.new_zeros(len(starts) + 1)
+    upper, lower = (none.index_add(0, owner, cases & bit) > 0 for bit in (1, 2))
+    return (upper + 2 * lower)[owner]
+
+
+def embedding_rows(known: Tensor, keys: Tensor) -> Tensor:
+    """`[V, SLOTS]`: each feature's embedding row, given the sorted `known` keys.
+
+    Row 0 is zero and stands for no feature. Row 1 is the gap, which is word type 0.
+    """
+    at = torch.searchsorted(known, keys).clamp(max=len(known) - 1)
+    rows = (at + 2) * (known[at] == keys)
+    rows[0] = 0
+    rows[0, 0] = 1
+    return rows
+
+
+def _chain(batch: Batch) -> kernels.Chain:
+    tensors = batch.types, batch.features.cases, batch.starts, batch.lengths
+    return kernels.Chain(*(tensor.numpy() for tensor in tensors))
+
+
+class WindowScorer(Scorer):
+    """Its tensors, for R features, D dimensions, H hidden units and T tags:
+
+    `keys [R]`, `embeddings [2 + R, D]`, `first [WINDOW, D, H]`, `second [H, T]`, `bias [T]`, and
+    `cases [4, H]`, a hidden bias for each kind of sentence: no letters, upper, lower or mixed.
+    """
+
+    def __init__(self, tensors: Tensors) -> None:
+        self.tensors = tensors
+
+    @cached_property
+    def _layers(self) -> tuple[Tensor, Tensor]:
+        # CUDA has no integer product. Float64 holds sums of this size exactly, and has no TF32.
+        return self.tensors["first"].double(), self.tensors["second"].double()
+
+    @cached_property
+    def _network(self) -> kernels.Network:
+        return kernels.arrange(**{name: tensor.numpy() for name, tensor in self.tensors.items()})
+
+    def scores(self, batch: Batch) -> Tensor:
+        return _scores(batch, self)
+
+    def lattice(self, batch: Batch, masks: Tensor, rows: Tensor, pruning: Pruning) -> Lattice:
+        return _lattice(batch, self, masks, rows, pruning)
+
+
+@Operation
+def _scores(batch: Batch, scorer: WindowScorer) -> Tensor:
+    tensors = scorer.tensors
+    rows = embedding_rows(tensors["keys"], batch.features.keys)
+    vectors = tensors["embeddings"][rows].sum(1).double()
+    types = pad(batch.types.to(rows.device), (GAP, GAP))
+    hidden = tensors["cases"][sentence_cases(batch)]
+    first, second = scorer._layers
+    for offset, layer in enumerate(first):
+        share = ((vectors @ layer).int() + (1 << FIRST_SHIFT - 1)) >> FIRST_SHIFT
+        share = share.clamp(-MOST_SHARE, MOST_SHARE).short()
+        hidden += share[types[offset : offset + len(hidden)]]
+    blocks = hidden.clamp_(0, MOST_HIDDEN).split(1 << 13)
+    return torch.cat([block.double() @ second for block in blocks]).long() + tensors["bias"]
+
+
+@_scores.numba
+def _(batch: Batch, scorer: WindowScorer) -> Tensor:
+    keys, threads = batch.features.keys.numpy(), batch.runtime.threads
+    return torch.from_numpy(kernels.all_scores(scorer._network, keys, _chain(batch), threads))
+
+
+@Operation
+def _lattice(
+    batch: Batch, scorer: WindowScorer, masks: Tensor, rows: Tensor, pruning: Pruning
+) -> Lattice:
+    return Scorer.lattice(scorer, batch, masks, rows, pruning)
+
+
+@_lattice.numba
+def _(batch: Batch, scorer: WindowScorer, masks: Tensor, rows: Tensor, pruning: Pruning) -> Lattice:
+    limits = Limits(masks.numpy(), rows.numpy(), pruning.margins.numpy(), HALF_LIFE, WEIGHT_BITS)
+    words = batch.features.keys.numpy(), _chain(batch)
+    found = kernels.lattice(scorer._network, *words, limits, pruning.most, batch.runtime.threads)
+    return Lattice(*map(torch.from_numpy, found))

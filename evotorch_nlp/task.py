@@ -1,0 +1,243 @@
+"""What `Tagger`, `Chunker` and `Parser` share: their files, their search, and running a call."""
+
+import os
+import warnings
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import chain
+from numbers import Integral
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+
+import torch
+
+from . import storage
+from .atomic import replacing
+from .corpus.tagsets import INPUT_SHARE, mismatch
+from .evolve import registry
+from .evolve.search import Search
+from .runtime.choice import LEAST_TOKENS, Runtime, survive_fork
+from .runtime.devices import Placed, Result, halves, halving, route
+from .runtime.kernel_check import backend_in_use
+from .runtime.overlap import overlapped
+from .scoring.batch import groups
+from .steering import Steering
+from .storage import Config, Tensors
+
+Model = TypeVar("Model")
+
+MOST_TOKENS = 1 << 17
+"""In a group, however little memory each takes."""
+
+
+@dataclass(frozen=True)
+class Call(Generic[Model]):
+    """The checked arguments of one call, with the model on the device that will do the work."""
+
+    model: Model
+    runtime: Runtime
+    search: Search
+    seed: int
+    steering: Steering
+    tags: list[Counter[str]] = field(default_factory=list)
+    """For each group so far, the parts of speech that its words came with."""
+
+
+class Group(NamedTuple):
+    """Sentences that are worked on together."""
+
+    sentences: Sequence[Any]
+    numbers: Sequence[int]
+    """Their places in the call's input."""
+    given: Mapping[str, Sequence[Any]] = {}
+    """Their entries of the arguments that have one for each sentence."""
+    encoded: Any = None
+    """What `_encode` made of the group, if that was done ahead of the work."""
+
+    def halves(self) -> Iterator["Group"]:
+        for half in halves(range(len(self.sentences))):
+            part = slice(half[0], half[-1] + 1)
+            given = {name: entries[part] for name, entries in self.given.items()}
+            yield Group(self.sentences[part], self.numbers[part], given)
+
+
+def grouped(
+    sentences: Iterable[Any], tokens: int, **given: Iterable[Any] | None
+) -> Iterator[Group]:
+    """Consecutive sentences, about `tokens` at a time, with their entries of what is `given`."""
+    lists = {name: iter(entries) for name, entries in given.items() if entries is not None}
+    done = 0
+    for group in groups(sentences, min(tokens, MOST_TOKENS)):
+        own = {name: _entries(name, lists[name], len(group), done) for name in lists}
+        yield Group(group, range(done, done + len(group)), own)
+        done += len(group)
+    for name, rest in lists.items():
+        for _ in rest:
+            raise ValueError(f"{name} has more entries than the {done} sentences")
+
+
+def _entries(name: str, entries: Iterator[Any], count: int, before: int) -> Sequence[Any]:
+    taken = [entry for _, entry in zip(range(count), entries, strict=False)]
+    if len(taken) < count:
+        raise ValueError(
+            f"{name} has {before + len(taken)} entries, but there are more sentences: "
+            "give one for each sentence"
+        )
+    # An entry is read again if its group is halved.
+    return [list(entry) if isinstance(entry, Iterator) else entry for entry in taken]
+
+
+def whole(name: str, value: object, least: int | None = None) -> int:
+    if not isinstance(value, Integral):
+        raise TypeError(f"{name} must be a whole number, not {value!r}")
+    if least is not None and int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
+    return int(value)
+
+
+class Task(ABC, Generic[Model]):
+    """A model file, opened on a device. It does not change, so threads can share it."""
+
+    _name: ClassVar[str]
+    """The task, as a model file names it."""
+    _searches: ClassVar[registry.Kinds] = registry.ONE_OBJECTIVE
+
+    def __init__(self) -> None:
+        kind = type(self).__name__
+        raise TypeError(f"make a {self._name} with {kind}.load() or {kind}.train(sentences)")
+
+    @staticmethod
+    @abstractmethod
+    def _assemble(config: Config, tensors: Tensors, device: torch.device) -> Model:
+        """The fitness model that a file describes."""
+
+    @abstractmethod
+    def _encode(self, call: Call[Model], group: Group) -> Any:
+        """The host's share of the work on a group: checking it, and turning words into ids."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._config, self._tensors = storage.unpack(state["model"], self._name, state["source"])
+        self._asked = state["device"], state["backend"]
+        self._runtime = Runtime.choose(*self._asked)
+        self._search = registry.from_json(self._config["search"])
+        self._models = Placed(partial(self._assemble, self._config, self._tensors), self._runtime)
+        self.metadata: dict[str, str] = dict(self._config["metadata"])
+        """Notes that are saved with the model, such as its licence."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        device, backend = self._asked
+        return {"model": self._pack(), "source": "pickle", "device": device, "backend": backend}
+
+    @classmethod
+    def _open(cls, data: bytes, source: str, device: str | torch.device, backend: str) -> Self:
+        opened = cls.__new__(cls)
+        opened.__setstate__({"model": data, "source": source, "device": device, "backend": backend})
+        return opened
+
+    @classmethod
+    def _new(
+        cls, config: Config, tensors: Tensors, device: str | torch.device, backend: str
+    ) -> Self:
+        return cls._open(storage.pack(cls._name, config, tensors), "new model", device, backend)
+
+    def _pack(self, **changes: Any) -> bytes:
+        config = self._config | {"metadata": self.metadata} | changes
+        return storage.pack(self._name, config, self._tensors)
+
+    @classmethod
+    def load(
+        cls,
+        model: str | os.PathLike[str],
+        device: str | torch.device = "auto",
+        backend: str = "auto",
+    ) -> Self:
+        """Open a bundled model by its name, or a file that `save` wrote."""
+        return cls._open(storage.locate(model).read_bytes(), str(model), device, backend)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model as one file. An existing file is replaced only by a complete one."""
+        with replacing(path) as file:
+            file.write(self._pack())
+
+    def with_search(self, search: Search) -> Self:
+        """A copy whose default search is `search`. It is saved with the model."""
+        data = self._pack(search=registry.to_json(self._checked(search)))
+        return self._open(data, "copy", *self._asked)
+
+    @property
+    def fitness_model(self) -> str:
+        """Its kind of fitness: "learned", or another that `train` takes, or "grammar"."""
+        return str(self._config["fitness"])
+
+    @property
+    def search(self) -> Search:
+        """The search that is used when none is given."""
+        return self._search
+
+    @property
+    def device(self) -> torch.device:
+        return self._runtime.device
+
+    @property
+    def backend(self) -> str:
+        return backend_in_use(self._runtime)
+
+    @property
+    def _model(self) -> Model:
+        return self._models.home
+
+    def _checked(self, search: object) -> Search:
+        return registry.checked(search, self._searches)
+
+    def _search_from_text(self, name: str | None, settings: Mapping[str, str]) -> Search:
+        return self._checked(registry.make_search(name, settings, self._search, self._searches))
+
+    def _route(self, sentences: Iterable[Any], least: int) -> tuple[Iterable[Any], Runtime]:
+        return route(sentences, self._runtime, least)
+
+    def _call(
+        self,
+        sentences: Iterable[Any],
+        search: Search | None = None,
+        seed: int = 0,
+        steering: Steering = Steering(),  # noqa: B008 (it is frozen)
+    ) -> tuple[Call[Model], Iterable[Any]]:
+        """A call with its device chosen, and the same sentences, some of which that has read."""
+        survive_fork()
+        search = self._search if search is None else self._checked(search)
+        seed = whole("seed", seed)
+        steering.check(search)
+        # A caller's function may hold tensors on `device`, so its job is never moved off that.
+        sentences, runtime = self._route(sentences, 0 if steering.has_functions else LEAST_TOKENS)
+        return Call(self._models.on(runtime), runtime, search, seed, steering), sentences
+
+    def _run(
+        self,
+        call: Call[Model],
+        groups: Iterator[Group],
+        work: Callable[[Call[Model], Any], Iterable[Result]],
+    ) -> list[Result]:
+        """What `work` makes of each encoded group, joined. It gives one result a sentence."""
+
+        def done(group: Group, runtime: Runtime) -> list[Result]:
+            own = replace(call, runtime=runtime)
+            return list(work(own, group.encoded or self._encode(own, group)))
+
+        if call.steering.has_functions:  # They run on the caller's thread.
+            parts = (
+                part for one in groups for part in halving(done, one, call.runtime, Group.halves)
+            )
+            return list(chain.from_iterable(parts))
+        if call.runtime.device.type == "cuda":  # The caller encodes while the device works.
+            groups = (group._replace(encoded=self._encode(call, group)) for group in groups)
+        return list(chain.from_iterable(overlapped(done, groups, call.runtime, Group.halves)))
+
+    def _check_tags(self, call: Call[Model], known: Iterable[str], least_kinds: int = 1) -> None:
+        """Warn the user's code if the input's parts of speech seem to be of another tag set."""
+        subject = f"the input's part-of-speech tags are unknown to the {self._name}"
+        remedy = "give it bare words or the tags that it was trained on, or train it on these"
+        counts = sum(call.tags, Counter[str]())
+        if complaint := mismatch(counts, set(known), INPUT_SHARE, subject, remedy, least_kinds):
+            warnings.warn(complaint, stacklevel=4)
