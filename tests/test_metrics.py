@@ -9,7 +9,7 @@ def test_accuracy_pools_words_and_skips_those_without_gold():
     accuracy.add(["NN"], ["NN"])
     assert (accuracy.correct, accuracy.scored, accuracy.unscored) == (3, 4, 1)
     assert accuracy.percent == 75
-    assert accuracy.gold_outside({"DT", "NN"}) == {"AT": 1}
+    assert accuracy.gold_counts()["AT"] == 1 and accuracy.gold_counts().total() == accuracy.scored
 
 
 def test_nothing_scored_is_zero():

@@ -7,11 +7,10 @@ from torch import Tensor
 from evotorch_nlp_kernels.cpu.chunking import evolution as kernels
 
 from ..evolve import loop
-from ..evolve.chain.lattice import Lattice, Spans, buckets
+from ..evolve.chain.bucket import ChainSpace
 from ..evolve.loop import Algorithm
-from ..runtime.choice import Runtime
 from ..runtime.operation import Operation
-from .genome import ChunkGenome
+from .genome import in_buckets
 from .objectives import Objectives
 
 
@@ -28,16 +27,10 @@ class Evolved(NamedTuple):
 
 @Operation
 def evolve(
-    algorithm: Algorithm,
-    objectives: Objectives,
-    lattice: Lattice,
-    spans: Spans,
-    results: Evolved,
-    runtime: Runtime,
+    space: ChainSpace, objectives: Objectives, algorithm: Algorithm, results: Evolved
 ) -> None:
     is_kept, size = bool(len(results.population)), algorithm.schedule.population
-    for which in buckets(spans.lengths, max(4 * size, len(objectives.pairs))):
-        genome = ChunkGenome(objectives, lattice, spans.take(which), runtime)
+    for which, genome in in_buckets(objectives, space, size):
         run = loop.run(algorithm, genome, genome.bucket.spans.keys[:, None], is_kept)
         genome.write(run.best.genes[:, None], results.labels[None])
         if is_kept:
@@ -46,14 +39,7 @@ def evolve(
 
 
 @evolve.numba
-def _(
-    algorithm: Algorithm,
-    objectives: Objectives,
-    lattice: Lattice,
-    spans: Spans,
-    results: Evolved,
-    runtime: Runtime,
-) -> None:
-    space = objectives.arrays(), lattice.arrays(), spans.arrays()
+def _(space: ChainSpace, objectives: Objectives, algorithm: Algorithm, results: Evolved) -> None:
+    given = objectives.arrays(), space.lattice.arrays(), space.spans.arrays()
     arrays = kernels.Results(*(part.numpy() for part in results))
-    kernels.evolve(algorithm.plan, *space, arrays, runtime.threads)
+    kernels.evolve(algorithm.plan, *given, arrays, space.runtime.threads)

@@ -1,18 +1,17 @@
 """Each sentence's Pareto front, put together from the fronts of its stretches."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..evolve.chain.lattice import Lattice, Spans, buckets
-from ..runtime.choice import Runtime
-from .genome import ChunkGenome
-from .objectives import Objectives
+from evotorch_nlp_kernels.cpu.jit import Array
 
-Array = np.ndarray[Any, Any]
+from ..evolve.chain.bucket import ChainSpace
+from .genome import ChunkGenome, in_buckets
+from .objectives import Objectives
 
 
 class Part(NamedTuple):
@@ -52,37 +51,22 @@ def _parts(genome: ChunkGenome, answer: Tensor, rivals: Tensor, most: int) -> It
 
 
 def evolved_parts(
-    objectives: Objectives,
-    lattice: Lattice,
-    spans: Spans,
-    answer: Tensor,
-    rivals: Tensor,
-    runtime: Runtime,
+    objectives: Objectives, space: ChainSpace, answer: Tensor, rivals: Tensor
 ) -> Iterator[Part]:
     """The fronts among the `answer [N]` and its `rivals [P, N]`."""
-    for which in buckets(spans.lengths, max(4 * len(rivals), len(objectives.pairs))):
-        genome = ChunkGenome(objectives, lattice, spans.take(which), runtime)
+    for _, genome in in_buckets(objectives, space, len(rivals)):
         yield from _parts(genome, answer, genome.read(rivals), len(rivals) + 1)
 
 
 def enumerated_parts(
-    objectives: Objectives,
-    lattice: Lattice,
-    spans: Spans,
-    counts: Tensor,
-    answer: Tensor,
-    most: int,
-    runtime: Runtime,
+    objectives: Objectives, space: ChainSpace, counts: Tensor, answer: Tensor, most: int
 ) -> Iterator[Part]:
     """The fronts among all the `counts [S]` genomes of each span."""
     magnitudes = counts.double().log2().ceil()
     for magnitude in magnitudes.unique():
         is_alike = magnitudes == magnitude
         numbers = torch.arange(int(counts[is_alike].max()), device=counts.device)
-        for which in buckets(
-            spans.lengths * is_alike, max(4 * len(numbers), len(objectives.pairs))
-        ):
-            genome = ChunkGenome(objectives, lattice, spans.take(which), runtime)
+        for _, genome in in_buckets(objectives, space.take(is_alike), len(numbers)):
             sizes = genome.bucket.sizes
             alleles = numbers[:, None] // (sizes.cumprod(1) // sizes)[:, None] % sizes[:, None]
             yield from _parts(genome, answer, genome.express(alleles), most)

@@ -1,5 +1,7 @@
 """The chunk genome and its operators. A gene is a word's label, and every individual is valid."""
 
+from collections.abc import Iterator
+
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
@@ -13,11 +15,10 @@ from evotorch_nlp_kernels.cpu.chunking.genome import (
     RELABEL,
 )
 
-from ..evolve.chain.bucket import Bucket
-from ..evolve.chain.lattice import Lattice, Spans
+from ..evolve.chain.bucket import Bucket, ChainSpace
+from ..evolve.chain.lattice import buckets
 from ..evolve.genome import Genome, Individuals
 from ..evolve.random_numbers import Stream, chance, random, roulette
-from ..runtime.choice import Runtime
 from .labels import continues, continuing, opening, repaired
 from .objectives import Objectives, pooled_score
 
@@ -25,11 +26,10 @@ from .objectives import Objectives, pooled_score
 class ChunkGenome(Genome):
     """B spans, padded to L genes. Individuals are labels `[B, P, L]`; padding holds any."""
 
-    def __init__(
-        self, objectives: Objectives, lattice: Lattice, spans: Spans, runtime: Runtime
-    ) -> None:
+    def __init__(self, objectives: Objectives, space: ChainSpace) -> None:
+        _, lattice, spans, runtime = space
         self.objectives, self.lattice, self.runtime = objectives, lattice, runtime
-        self.bucket = bucket = Bucket(objectives.fitness, lattice, spans)
+        self.bucket = bucket = Bucket(space)
         self.place, self.mask = bucket.place, bucket.mask[:, None]
         self.lengths, self.weights = spans.lengths, objectives.weights
         self._before = lattice.symbols[spans.starts - 1, 0].long()[:, None, None]
@@ -142,3 +142,11 @@ class ChunkGenome(Genome):
         last = self.place.minimum(self.lengths[:, None] - 1)
         own = genes.gather(2, last[:, None].expand_as(genes)).transpose(0, 1)
         labels[:, self.bucket.positions.gather(1, last)] = own.to(labels.dtype)
+
+
+def in_buckets(
+    objectives: Objectives, space: ChainSpace, individuals: int = 0
+) -> Iterator[tuple[Tensor, ChunkGenome]]:
+    """Spans of like length, with their indices, and with room for so many individuals."""
+    for which in buckets(space.spans.lengths, max(4 * individuals, len(objectives.pairs))):
+        yield which, ChunkGenome(objectives, space.take(which))

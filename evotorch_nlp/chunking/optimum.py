@@ -4,22 +4,20 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ..evolve.chain.lattice import Lattice, Spans, buckets
+from ..evolve.chain.bucket import ChainSpace
 from ..evolve.chain.viterbi import viterbi
 from ..evolve.fixed_point import IMPOSSIBLE
-from ..runtime.choice import Runtime
-from .genome import ChunkGenome
+from .genome import ChunkGenome, in_buckets
 from .labels import continuing
 from .objectives import Objectives, pooled_score
 
 
-def optimum(objectives: Objectives, lattice: Lattice, sentences: Spans, runtime: Runtime) -> Tensor:
+def optimum(objectives: Objectives, space: ChainSpace) -> Tensor:
     """The best labels `[N]`, from a lattice that has every label of every word."""
     if not objectives.pooled:
-        return lattice.decode(viterbi(objectives.fitness, lattice, sentences, 1, runtime)[0][0])
-    labels = lattice.symbols[:, 0].clone()
-    for which in buckets(sentences.lengths, len(objectives.pairs)):
-        genome = ChunkGenome(objectives, lattice, sentences.take(which), runtime)
+        return space.lattice.decode(viterbi(space._replace(fitness=objectives.fitness), 1)[0][0])
+    labels = space.lattice.symbols[:, 0].clone()
+    for _, genome in in_buckets(objectives, space):
         genome.write(_by_chunks(genome)[:, None], labels[None])
     return labels
 

@@ -10,8 +10,8 @@ import torch
 from torch import Tensor
 
 from ..evolve import registry
-from ..evolve.chain.bucket import Bucket
-from ..evolve.chain.lattice import Lattice, Spans, buckets
+from ..evolve.chain.bucket import Bucket, ChainSpace
+from ..evolve.chain.lattice import Lattice, Spans
 from ..evolve.chain.report import records
 from ..evolve.chain.shortcuts import MOST_ALLELES, settle
 from ..evolve.chain.solve import Solution
@@ -24,7 +24,7 @@ from ..evolve.search import Search
 from . import fronts
 from .batch import TaggedBatch
 from .evolution import Evolved, evolve
-from .genome import ChunkGenome
+from .genome import ChunkGenome, in_buckets
 from .model import ChunkModel
 from .objectives import candidates
 from .optimum import optimum
@@ -64,6 +64,9 @@ class ChunkSpace:
     def pruned(self) -> Lattice:
         return candidates(self.scores, self.batch, MOST_ALLELES, MARGIN)
 
+    def chain(self, lattice: Lattice) -> ChainSpace:
+        return ChainSpace(self.objectives.fitness, lattice, self.sentences, self.runtime)
+
     def _takes_shortcuts(self, search: Search) -> bool:
         # A pooled score reaches over a whole chunk, so no settled word cuts a sentence.
         return (
@@ -72,11 +75,10 @@ class ChunkSpace:
 
     def solve(self, search: Search, keep_course: bool = False) -> tuple[Solution, Tensor]:
         """The solution, and with `keep_course` the last generation `[P, N]`."""
-        objectives, runtime = self.objectives, self.runtime
         none = self.sentences.starts[:0]
         enumerated, genomes = Spans(none, none, none), none
         if not isinstance(search, MultiObjective):
-            labels = optimum(objectives, self.whole, self.sentences, runtime)
+            labels = optimum(self.objectives, self.chain(self.whole))
             course = Course(none, none, none[:, None])
             return Solution(labels, enumerated, none, enumerated, course), labels[None][:0]
 
@@ -85,9 +87,7 @@ class ChunkSpace:
         lattice = self.pruned if self._takes_shortcuts(search) else self.whole
         alleles = torch.zeros_like(lattice.sizes)
         if self._takes_shortcuts(search):
-            enumerated, genomes, evolved = settle(
-                objectives.fitness, lattice, self.sentences, budget, alleles, runtime
-            )
+            enumerated, genomes, evolved = settle(self.chain(lattice), budget, alleles)
         else:
             evolved = self.sentences.take(self.sentences.lengths > 0)
         labels = lattice.decode(alleles).contiguous()
@@ -97,7 +97,7 @@ class ChunkSpace:
             labels.new_zeros(search.population * keep_course, len(labels)),
         )
         if len(evolved.starts):
-            evolve(algorithm, objectives, lattice, evolved, results, runtime)
+            evolve(self.chain(lattice).over(evolved), self.objectives, algorithm, results)
         each = torch.ones_like(evolved.starts)
         course = Course(each * search.generations, each * budget, results.history)
         return Solution(labels, enumerated, genomes, evolved, course), results.population
@@ -105,10 +105,7 @@ class ChunkSpace:
     def measure(self, labels: Tensor) -> Tensor:
         """`[S, 2]`: each sentence's objectives under valid `labels [N]`."""
         totals = self.sentences.starts.new_zeros(len(self.sentences.starts), 2)
-        for which in buckets(self.sentences.lengths, len(self.objectives.pairs)):
-            genome = ChunkGenome(
-                self.objectives, self.whole, self.sentences.take(which), self.runtime
-            )
+        for which, genome in in_buckets(self.objectives, self.chain(self.whole)):
             totals[which] = genome.measure(genome.read(labels[None]))[:, 0]
         return totals
 
@@ -118,28 +115,27 @@ class ChunkSpace:
         if self.objectives.pooled:
             lattice = lattice._replace(scores=torch.zeros_like(lattice.scores))
             extra, walker = self._pooled, NSGA2()
-        space = self.objectives.fitness, lattice, self.sentences
-        found = records(walker, solution, *space, nbest, self.runtime, extra)
+        found = records(walker, solution, self.chain(lattice), nbest, extra)
         for record, front in zip(found, self._fronts(search, solution, population), strict=True):
             valid = [entry for entry in record.nbest if _is_valid(entry[0])]
             yield ChunkRecord(**vars(replace(record, nbest=valid)), front=front)
 
     def _pooled(self, bucket: Bucket, labels: Tensor) -> Tensor:
-        return ChunkGenome(self.objectives, self.whole, bucket.spans, self.runtime).intra_terms(
+        return ChunkGenome(self.objectives, self.chain(self.whole).over(bucket.spans)).intra_terms(
             labels
         )
 
     def _fronts(self, search: Search, solution: Solution, rivals: Tensor) -> Iterator[Any]:
         objectives, sentences, answer = self.objectives, self.sentences, solution.symbols
-        lattice = self.pruned if self._takes_shortcuts(search) else self.whole
+        space = self.chain(self.pruned if self._takes_shortcuts(search) else self.whole)
         evolved = solution.evolved
         if isinstance(search, Exact):
             swept = (replace(objectives, weight=weight) for weight in _SWEEP)
-            rivals = torch.stack([optimum(o, lattice, sentences, self.runtime) for o in swept])
+            rivals = torch.stack([optimum(o, space) for o in swept])
             evolved = sentences
-        most, small = len(rivals) + 1, (solution.enumerated, solution.genomes)
-        parts = [*fronts.evolved_parts(objectives, lattice, evolved, answer, rivals, self.runtime)]
-        parts += fronts.enumerated_parts(objectives, lattice, *small, answer, most, self.runtime)
+        most, small = len(rivals) + 1, (space.over(solution.enumerated), solution.genomes)
+        parts = [*fronts.evolved_parts(objectives, space.over(evolved), answer, rivals)]
+        parts += fronts.enumerated_parts(objectives, *small, answer, most)
         parts.sort(key=lambda part: part.start)
         starts, lengths = self.batch.starts.numpy(), self.batch.lengths.numpy()
         edges = [*np.searchsorted([part.start for part in parts], starts), len(parts)]

@@ -125,7 +125,8 @@ def _kind(name: str, kinds: Kinds) -> type[Search]:
     remedy = f"choose from {', '.join(map(_name, kinds))}"
     if found and issubclass(found, MultiObjective):
         raise ValueError(f"the search {name!r} {_NEEDS_OBJECTIVES}: {remedy}")
-    raise ValueError(f"unknown search {name!r}{' for this task' if found else ''}: {remedy}")
+    owner = "" if GA in kinds else " for a chunker"
+    raise ValueError(f"unknown search {name!r}{owner}: {remedy}")
 
 
 def _parse(key: str, text: str, kind: type) -> Any:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from torch import Tensor
 
 from ..evolve import registry
+from ..evolve.chain.bucket import ChainSpace
 from ..evolve.chain.evolution import NO_HOOKS, Hooks
 from ..evolve.chain.solve import Solution, best_start, solve
 from ..evolve.exact import Exact
@@ -31,19 +32,24 @@ def kept_by(search: Search) -> Keep:
     return Keep.LIKELY if registry.uses_shortcuts(search) else Keep.ALL
 
 
+def space_of(
+    call: Call[TagModel], batch: Batch, limits: Constraints | None, keep: Keep
+) -> ChainSpace:
+    return ChainSpace(*call.model.space(batch, limits, keep), batch.spans(call.seed), call.runtime)
+
+
 def best_tags(call: Call[TagModel], given: TagBatch, keep_history: bool = False) -> Solution:
     batch, constraints, start, hooks = given
-    search, runtime, keep = call.search, call.runtime, kept_by(call.search)
-    spans = batch.spans(call.seed)
-    fitness, lattice = call.model.space(batch, constraints, keep)
+    search, keep = call.search, kept_by(call.search)
+    space = space_of(call, batch, constraints, keep)
     if (start is None and hooks == NO_HOOKS) or isinstance(search, Exact):
-        return solve(search, fitness, lattice, spans, runtime, keep_history)
+        return solve(search, space, keep_history)
 
     # Whole sentences evolve over all their tags, from the best tagging that is to hand.
     starts = [] if start is None else [start]
     if keep is Keep.LIKELY or (hooks.extra and not starts):
-        starts.append(solve(search, fitness, lattice, spans, runtime).symbols)
+        starts.append(solve(search, space).symbols)
     if keep is not Keep.ALL:
-        lattice = call.model.space(batch, constraints, Keep.ALL)[1]
-    first = best_start(fitness, lattice, spans, starts, hooks.extra) if starts else None
-    return solve(search, fitness, lattice, spans, runtime, keep_history, hooks, first)
+        space = space_of(call, batch, constraints, Keep.ALL)
+    first = best_start(space, starts, hooks.extra) if starts else None
+    return solve(search, space, keep_history, hooks, first)

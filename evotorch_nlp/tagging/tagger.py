@@ -27,7 +27,7 @@ from .counts import CountsTagModel
 from .learned import LearnedTagModel
 from .lexicon import Lexicon
 from .model import Keep, TagModel
-from .searching import TagBatch, best_tags, kept_by
+from .searching import TagBatch, best_tags, kept_by, space_of
 from .training import train
 
 Tagged = list[tuple[str, str]]
@@ -193,14 +193,14 @@ class Tagger(Task[TagModel], TaggerI):
 
     def _records(self, n: int, call: Call[TagModel], given: TagBatch) -> Iterator[Record[Tagged]]:
         batch, solution = given.batch, best_tags(call, given, keep_history=True)
-        space = *call.model.space(batch, given.constraints, Keep.ALL), batch.spans(0)
-        found = records(call.search, solution, *space, n, call.runtime, given.hooks.extra)
+        space = space_of(call, batch, given.constraints, Keep.ALL)
+        found = records(call.search, solution, space, n, given.hooks.extra)
         return map(self._named, batch.sentences, found)
 
     def _fitness(self, call: Call[TagModel], given: TagBatch) -> list[float]:
         assert given.start is not None
-        space = call.model.space(given.batch, from_tags(given.start, len(self._names)), Keep.LIKELY)
-        return (first_fitness(*space, given.batch.spans(0)).double() / NAT).tolist()
+        space = space_of(call, given.batch, from_tags(given.start, len(self._names)), Keep.LIKELY)
+        return (first_fitness(space).double() / NAT).tolist()
 
     def _named(self, words: Sequence[str], record: Record[list[int]]) -> Any:
         nbest = [

@@ -91,9 +91,7 @@ def test_a_large_population_finds_the_whole_front():
         scores = in_space(
             chunker,
             [sentence],
-            lambda s: ChunkGenome(s.objectives, s.whole, s.sentences, s.runtime).measure(
-                torch.tensor([genes])
-            )[0],
+            lambda s: ChunkGenome(s.objectives, s.chain(s.whole)).measure(torch.tensor([genes]))[0],
         )
         beaten = ((scores[:, None] <= scores).all(2) & (scores[:, None] < scores).any(2)).any(1)
         return {tuple(one) for one, lost in zip(genes, beaten, strict=True) if not lost}
@@ -112,7 +110,7 @@ def test_every_operator_leaves_valid_labels_among_the_candidates(lattice):
     genome = in_space(
         chunker,
         sentences,
-        lambda s: ChunkGenome(s.objectives, getattr(s, lattice), s.sentences, s.runtime),
+        lambda s: ChunkGenome(s.objectives, s.chain(getattr(s, lattice))),
     )
 
     def bits(*shape):
@@ -147,7 +145,7 @@ def test_each_mutation(kind, at, expected):
     genome = in_space(
         chunker,
         [[("kor", "N")] * 6],
-        lambda s: ChunkGenome(s.objectives, s.whole, s.sentences, s.runtime),
+        lambda s: ChunkGenome(s.objectives, s.chain(s.whole)),
     )
     genes = torch.tensor([[[1, 2, 3, 4, 4, 1]]])
     edited = genome.edit(genes, *(torch.tensor([[value]]) for value in (kind, at, 1)))

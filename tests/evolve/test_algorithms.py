@@ -6,7 +6,7 @@ import pytest
 import torch
 
 from evotorch_nlp import CHC, GA, Annealing, Exact, Islands
-from evotorch_nlp.evolve.chain.bucket import Bucket
+from evotorch_nlp.evolve.chain.bucket import Bucket, ChainSpace
 from evotorch_nlp.evolve.chain.fitness import PairFitness
 from evotorch_nlp.evolve.chain.lattice import Lattice, Spans
 from evotorch_nlp.evolve.chain.solve import solve
@@ -17,7 +17,7 @@ from evotorch_nlp.evolve.operators import half_uniform
 from evotorch_nlp.evolve.random_numbers import Stream, random
 from evotorch_nlp.evolve.registry import algorithm
 from evotorch_nlp.evolve.selection import displace, migration
-from samples import NUMBA, problem
+from samples import NUMBA, TORCH, problem
 
 
 def coins(length, copies=1):
@@ -27,7 +27,9 @@ def coins(length, copies=1):
     sizes = torch.where(symbols[:, 0] == 2, 1, 2).int()
     lattice = Lattice(symbols, -NAT * (symbols == 1).int(), torch.ones_like(symbols), sizes)
     spans = Spans(torch.full([copies], 2), torch.full([copies], length), torch.arange(copies))
-    return Bucket(PairFitness(torch.zeros(2, 3, 3, dtype=torch.int32)), lattice, spans)
+    return Bucket(
+        ChainSpace(PairFitness(torch.zeros(2, 3, 3, dtype=torch.int32)), lattice, spans, TORCH)
+    )
 
 
 def step(search, bucket, genes, generation=2, counter=0):
@@ -89,7 +91,7 @@ def test_the_papers_annealing_schedule_is_the_default():
 
 def test_every_bit_pattern_is_an_allele():
     fitness, lattice, spans = problem(None, [30], seed=1)
-    bucket = Bucket(fitness, lattice, spans)
+    bucket = Bucket(ChainSpace(fitness, lattice, spans, TORCH))
     decoded = bucket.decode(torch.arange(128)[None, :, None].expand(1, -1, 30))[0]
     assert [set(gene) for gene in decoded.T.tolist()] == [set(range(n)) for n in bucket.sizes[0]]
 
@@ -98,7 +100,7 @@ def test_every_bit_pattern_is_an_allele():
 def test_a_gene_with_more_alleles_than_codes_keeps_its_first(coding, reached):
     fitness, lattice, spans = problem(None, [9000], seed=2, alphabet=20, most=20)
     search = GA(population=2, generations=0, coding=coding, shortcuts=False)
-    alleles = lattice.encode(solve(search, fitness, lattice, spans, NUMBA).symbols)
+    alleles = lattice.encode(solve(search, ChainSpace(fitness, lattice, spans, NUMBA)).symbols)
     assert alleles.max() == reached - 1
 
 
@@ -133,7 +135,9 @@ def test_migrants_drawn_by_fitness_always_replace_the_worst():
 def test_migration_helps(search):
     case = problem(None, [60] * 40, seed=3)
     alone, together = (
-        solve(Islands(search, every=2, migrants=m), *case, NUMBA, True).course.history[:, -1].sum()
+        solve(Islands(search, every=2, migrants=m), ChainSpace(*case, NUMBA), True)
+        .course.history[:, -1]
+        .sum()
         for m in (0, 1)
     )
     assert together > alone
@@ -143,7 +147,7 @@ def test_islands_divide_the_population():
     case = problem(None, [9], seed=4)
     for count, individuals in ((1, 20), (4, 20), (3, 18)):
         search = Islands(GA(generations=0, shortcuts=False), count)
-        assert solve(search, *case, NUMBA).course.evaluations.tolist() == [individuals]
+        assert solve(search, ChainSpace(*case, NUMBA)).course.evaluations.tolist() == [individuals]
 
 
 @pytest.mark.parametrize(

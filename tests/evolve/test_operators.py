@@ -6,7 +6,6 @@ import torch
 from evotorch_nlp import GA, Exact
 from evotorch_nlp.evolve import operators, selection
 from evotorch_nlp.evolve.fixed_point import NAT, log
-from evotorch_nlp.evolve.genome import Individuals
 from evotorch_nlp.evolve.random_numbers import RATE_ONE, Stream, chance, fold, random, roulette
 from evotorch_nlp.evolve.registry import ONE_OBJECTIVE, make_search
 from evotorch_nlp_kernels.cpu import fitness as kernels
@@ -62,15 +61,10 @@ def test_crossover_can_cut_between_genes_or_bits():
 
 
 def test_replacement_favours_the_unfit_and_spares_the_best():
-    def individuals(*fitness):
-        scores = torch.tensor(fitness).expand(len(KEYS), 1, -1)
-        return Individuals(scores[..., None], scores[..., None], scores)
-
     born = torch.tensor([True, False, True]).expand(len(KEYS), 1, -1)
     bits = random(KEYS[:, None], 1, Stream.REPLACE, 4)
-    after = operators.replace_unfit(
-        individuals(-10, 0, -30, -90), individuals(1, 2, 3), born, bits
-    ).fitness
+    fitness = torch.tensor([-10, 0, -30, -90, 1, 2, 3])
+    after = fitness[selection.replace_unfit(fitness[:4].expand(len(KEYS), 1, -1), born, bits)]
     assert (after.clamp(min=0).sort().values == torch.tensor([0, 0, 1, 3])).all()
     gone = (after > 0).float().mean((0, 1)).tolist()
     assert 0 == gone[1] < gone[0] < gone[2] < gone[3]

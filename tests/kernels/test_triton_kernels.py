@@ -6,7 +6,7 @@ import torch
 from evotorch_nlp import CHC, GA, NSGA2, Annealing, Chunker, Islands, Tagger
 from evotorch_nlp.evolve import crowding_distance, pareto_rank
 from evotorch_nlp.evolve.chain import contexts
-from evotorch_nlp.evolve.chain.bucket import Bucket
+from evotorch_nlp.evolve.chain.bucket import Bucket, ChainSpace
 from evotorch_nlp.evolve.chain.contexts import ContextTable
 from evotorch_nlp.evolve.chain.fitness import ContextFitness, PairFitness
 from evotorch_nlp.evolve.chain.lattice import Spans
@@ -67,11 +67,12 @@ def placed(fitness, lattice, spans, runtime):
         table = ContextTable(tensors, table.alphabet, table.left, table.right)
         rivals, entries = fitness.rivals.to(device), fitness.entries.to(device)
         fitness = ContextFitness(table, rivals, entries, runtime)
-    return fitness, lattice.to(device), Spans(*(column.to(device) for column in spans))
+    spans = Spans(*(column.to(device) for column in spans))
+    return ChainSpace(fitness, lattice.to(device), spans, runtime)
 
 
 def solved(search, case, runtime):
-    found = solve(search, *placed(*case, runtime), runtime, True)
+    found = solve(search, placed(*case, runtime), True)
     return [x.tolist() for x in (found.symbols, *found.evolved, *found.enumerated, *found.course)]
 
 
@@ -104,8 +105,10 @@ def test_context_lookup_equals_its_definition(context, dense_cells, launched, mo
     monkeypatch.setattr(contexts, "DENSE_CELLS", dense_cells)
     case, runtime = problem(context, [1, 33, 5], seed=6), Runtime.choose(DEVICE, "triton")
     genes = torch.randint(4, (3, 7, 33), generator=torch.Generator().manual_seed(0))
-    found = Bucket(*placed(*case, runtime)).score(genes.to(DEVICE))
-    assert [x.tolist() for x in found] == [x.tolist() for x in Bucket(*case).score(genes)]
+    found = Bucket(placed(*case, runtime)).score(genes.to(DEVICE))
+    assert [x.tolist() for x in found] == [
+        x.tolist() for x in Bucket(ChainSpace(*case, TORCH)).score(genes)
+    ]
     assert set(launched) == {"context_kernel"}
 
 

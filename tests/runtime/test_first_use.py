@@ -34,14 +34,11 @@ def kernel(monkeypatch):
     def install(fault):
         calls = []
 
-        def evolve(algorithm, fitness, lattice, spans, alleles, keep_history, runtime):
-            calls.append(len(spans.starts))
+        def evolve(space, algorithm, alleles, keep_history):
+            calls.append(len(space.spans.starts))
             if fault == "crash":
                 raise RuntimeError("Failed to find C compiler. Please specify one")
-            plain = choice.Runtime(alleles.device, "torch")
-            made = evolution.evolve(
-                algorithm, fitness, lattice, spans, alleles, keep_history, plain
-            )
+            made = evolution.evolve.definition(space, algorithm, alleles, keep_history)
             if fault == "wrong":
                 alleles.zero_()
             return made

@@ -1,31 +1,47 @@
 """Spans of like length as padded tensors, on which populations are drawn and scored."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ...runtime.choice import Runtime
 from ..genome import Individuals, IntegerGenome
 from ..random_numbers import roulette
 from .fitness import Fitness
-from .lattice import Lattice, Spans
+from .lattice import Lattice, Spans, buckets
 
 Extra = Callable[["Bucket", Tensor], Tensor]
 """A fitness of whole spans, added to the model's: symbols `[B, M, L]` in, scores `[B, M]` out."""
 
 
+class ChainSpace(NamedTuple):
+    """All that a search of some spans needs."""
+
+    fitness: Fitness
+    lattice: Lattice
+    spans: Spans
+    runtime: Runtime
+
+    def over(self, spans: Spans) -> "ChainSpace":
+        return self._replace(spans=spans)
+
+    def take(self, which: Tensor) -> "ChainSpace":
+        return self.over(self.spans.take(which))
+
+    def buckets(self, cells: int, extra: Extra | None = None) -> Iterator[tuple[Tensor, "Bucket"]]:
+        """Spans of like length, and their indices. Each gene will take up so many `cells`."""
+        for which in buckets(self.spans.lengths, cells):
+            yield which, Bucket(self.take(which), extra)
+
+
 class Bucket(IntegerGenome):
     """B spans, padded to L genes."""
 
-    def __init__(
-        self,
-        fitness: Fitness,
-        lattice: Lattice,
-        spans: Spans,
-        extra: Extra | None = None,
-        length: int | None = None,
-    ) -> None:
+    def __init__(self, space: ChainSpace, extra: Extra | None = None, length: int = 0) -> None:
+        fitness, lattice, spans, _ = self.space = space
         self.fitness, self.lattice, self.spans, self.extra = fitness, lattice, spans, extra
         self.reach = reach = fitness.left + fitness.right
         length = length or int(spans.lengths.max())
@@ -40,7 +56,7 @@ class Bucket(IntegerGenome):
         self.counted = place[scored] < spans.lengths[:, None] + fitness.left
 
     def take(self, rows: Tensor) -> "Bucket":
-        return Bucket(self.fitness, self.lattice, self.spans.take(rows), self.extra, self.length)
+        return Bucket(self.space.take(rows), self.extra, self.length)
 
     def draw(self, bits: Tensor) -> Tensor:
         """Alleles drawn by weight, one for each random number of `bits [B, ..., L]`."""

@@ -19,9 +19,9 @@ from ..chc import CHC
 from ..ga import GA
 from ..loop import Algorithm, Course, Watch
 from ..registry import algorithm
-from .bucket import Bucket, Extra
-from .fitness import Context, Fitness, sample_space
-from .lattice import Lattice, Spans, buckets
+from .bucket import ChainSpace, Extra
+from .fitness import Context, sample_space
+from .lattice import buckets
 
 MOST_IN_PROGRAM = 512
 """The largest population, on one island, that a Triton program holds."""
@@ -40,20 +40,14 @@ NO_HOOKS = Hooks()
 
 
 def evolve_with(
-    hooks: Hooks,
-    algorithm: Algorithm,
-    fitness: Fitness,
-    lattice: Lattice,
-    spans: Spans,
-    alleles: Tensor,
-    keep_history: bool,
+    hooks: Hooks, space: ChainSpace, algorithm: Algorithm, alleles: Tensor, keep_history: bool
 ) -> Course:
     """Evolve each span, and write its best individual into `alleles [N]`."""
     schedule = algorithm.schedule
-    course = Course.blank(schedule, spans.starts, keep_history)
+    course = Course.blank(schedule, space.spans.starts, keep_history)
     individuals = 2 * schedule.migration.islands * schedule.population * max(schedule.bits, 1)
-    for which in buckets(spans.lengths, max(individuals, lattice.symbols.shape[1])):
-        bucket = Bucket(fitness, lattice, spans.take(which), hooks.extra)
+    cells = max(individuals, space.lattice.symbols.shape[1])
+    for which, bucket in space.buckets(cells, hooks.extra):
         key = algorithm.island_keys(bucket.spans.keys)
         run = loop.run(algorithm, bucket, key, keep_history, hooks.watch)
         bucket.write(run.best.genes, alleles)
@@ -62,31 +56,17 @@ def evolve_with(
 
 
 @Operation
-def evolve(
-    algorithm: Algorithm,
-    fitness: Fitness,
-    lattice: Lattice,
-    spans: Spans,
-    alleles: Tensor,
-    keep_history: bool,
-    runtime: Runtime,
-) -> Course:
-    return evolve_with(NO_HOOKS, algorithm, fitness, lattice, spans, alleles, keep_history)
+def evolve(space: ChainSpace, algorithm: Algorithm, alleles: Tensor, keep_history: bool) -> Course:
+    return evolve_with(NO_HOOKS, space, algorithm, alleles, keep_history)
 
 
 @evolve.numba
-def _(
-    algorithm: Algorithm,
-    fitness: Fitness,
-    lattice: Lattice,
-    spans: Spans,
-    alleles: Tensor,
-    keep_history: bool,
-    runtime: Runtime,
-) -> Course:
-    space = fitness.arrays(), lattice.arrays(), spans.arrays()
+def _(space: ChainSpace, algorithm: Algorithm, alleles: Tensor, keep_history: bool) -> Course:
+    arrays = space.fitness.arrays(), space.lattice.arrays(), space.spans.arrays()
     plan, schedule = algorithm.plan, algorithm.schedule
-    course = kernels.evolve(plan, schedule, *space, alleles.numpy(), keep_history, runtime.threads)
+    course = kernels.evolve(
+        plan, schedule, *arrays, alleles.numpy(), keep_history, space.runtime.threads
+    )
     return Course(*map(torch.from_numpy, course))
 
 
@@ -97,41 +77,33 @@ def variant(algorithm: Algorithm, context: Context) -> tuple[Context, type, Sche
     return context, type(algorithm.plan), brief
 
 
-def _variant(algorithm: Algorithm, fitness: Fitness, *_: object) -> tuple[Hashable, ...] | None:
+def _variant(space: ChainSpace, algorithm: Algorithm, *_: object) -> tuple[Hashable, ...] | None:
     fits = algorithm.schedule.population <= MOST_IN_PROGRAM
-    return variant(algorithm, fitness.context) if fits else None
+    return variant(algorithm, space.fitness.context) if fits else None
 
 
 def _check(runtime: Runtime, context: Context, kind: type, schedule: Schedule) -> list[Tensor]:
     chosen = next(a for a in map(algorithm, _CHECKED) if type(a.plan) is kind)
     migration = schedule.migration._replace(every=2)
     brief = schedule._replace(generations=chosen.schedule.generations, migration=migration)
-    fitness, lattice, spans = sample_space(replace(runtime, backend="torch"), context)
-    alleles, chosen = torch.zeros_like(lattice.sizes), chosen._replace(schedule=brief)
-    return [*evolve(chosen, fitness, lattice, spans, alleles, True, runtime), alleles]
+    space = ChainSpace(*sample_space(replace(runtime, backend="torch"), context), runtime)
+    alleles, chosen = torch.zeros_like(space.lattice.sizes), chosen._replace(schedule=brief)
+    return [*evolve(space, chosen, alleles, True), alleles]
 
 
 EVOLUTION = KernelCheck("evolution", _check)
 
 
 @evolve.triton(EVOLUTION, _variant)
-def _(
-    algorithm: Algorithm,
-    fitness: Fitness,
-    lattice: Lattice,
-    spans: Spans,
-    alleles: Tensor,
-    keep_history: bool,
-    runtime: Runtime,
-) -> Course:
+def _(space: ChainSpace, algorithm: Algorithm, alleles: Tensor, keep_history: bool) -> Course:
     from evotorch_nlp_kernels.cuda.evolution import evolve
 
     plan, schedule = algorithm.plan, algorithm.schedule
-    space = fitness.tensors(), lattice.tensors()
-    course = Course.blank(schedule, spans.starts, keep_history)
+    tensors = space.fitness.tensors(), space.lattice.tensors()
+    course = Course.blank(schedule, space.spans.starts, keep_history)
     # The definition holds a dozen tensors of its budget's size, so a kernel's buckets are larger.
     cells = schedule.population * (schedule.migration.islands + schedule.bits // 4)
-    for which in buckets(spans.lengths, (cells + 1) // 2):
-        some = spans.take(which).tensors()
-        course.put(which, Course(*evolve(plan, schedule, *space, some, alleles, keep_history)))
+    for which in buckets(space.spans.lengths, (cells + 1) // 2):
+        some = space.spans.take(which).tensors()
+        course.put(which, Course(*evolve(plan, schedule, *tensors, some, alleles, keep_history)))
     return course

@@ -7,16 +7,15 @@ from torch.nn.functional import pad
 from ..fixed_point import IMPOSSIBLE, NAT
 from ..random_numbers import fold
 from ..selection import rank
-from .bucket import Bucket
-from .fitness import Fitness
-from .lattice import BUDGET, Lattice
+from .bucket import Bucket, ChainSpace
+from .lattice import BUDGET
 
 MOST_CHANGES = 1 << 13
 
 
-def cells_for_changes(fitness: Fitness, lattice: Lattice) -> int:
+def cells_for_changes(space: ChainSpace) -> int:
     """The memory that `model_gains` needs for each gene, by which to size its buckets."""
-    return lattice.symbols.shape[1] * (2 * (fitness.left + fitness.right) + 1)
+    return space.lattice.symbols.shape[1] * (2 * (space.fitness.left + space.fitness.right) + 1)
 
 
 def model_gains(bucket: Bucket, genes: Tensor) -> Tensor:

@@ -5,30 +5,22 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor
 
-from ...runtime.choice import Runtime
 from ..exact import Exact
 from ..fixed_point import IMPOSSIBLE, NAT
 from ..record import Record
 from ..search import Search
-from .bucket import Bucket, Extra
-from .fitness import Fitness
-from .lattice import Lattice, Spans, buckets
+from .bucket import ChainSpace, Extra
+from .lattice import Spans
 from .neighbours import cells_for_changes, confidence, runners_up
 from .solve import Solution
 from .viterbi import viterbi
 
 
 def records(
-    search: Search,
-    solution: Solution,
-    fitness: Fitness,
-    lattice: Lattice,
-    sequences: Spans,
-    n: int,
-    runtime: Runtime,
-    extra: Extra | None = None,
+    search: Search, solution: Solution, space: ChainSpace, n: int, extra: Extra | None = None
 ) -> Iterator[Record[list[int]]]:
-    """A record of symbols for each sequence. `lattice` is the whole one, with nothing pruned."""
+    """A record of symbols for each sequence. Nothing is pruned from `space`."""
+    _, lattice, sequences, _ = space
     best = lattice.encode(solution.symbols)
     shares = best.new_zeros(len(best), dtype=torch.float64)
     ranked = best.new_zeros(n, len(best))
@@ -36,10 +28,8 @@ def records(
     totals[:, 0] = 0
     is_exact = isinstance(search, Exact) and n > 1
     if is_exact:
-        ranked, totals = viterbi(fitness, lattice, sequences, n, runtime)
-    cells = max(cells_for_changes(fitness, lattice), 6 * n)
-    for which in buckets(sequences.lengths, cells):
-        bucket = Bucket(fitness, lattice, sequences.take(which), extra)
+        ranked, totals = viterbi(space, n)
+    for which, bucket in space.buckets(max(cells_for_changes(space), 6 * n), extra):
         genes = best[bucket.positions] * bucket.mask
         shares[bucket.positions[bucket.mask]] = confidence(bucket, genes)[bucket.mask]
         if not is_exact:

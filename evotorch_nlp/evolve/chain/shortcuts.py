@@ -10,8 +10,8 @@ from ...runtime.kernel_check import KernelCheck
 from ...runtime.operation import Operation
 from ..fixed_point import IMPOSSIBLE, NAT
 from ..random_numbers import fold
-from .bucket import Bucket
-from .fitness import Context, Fitness, sample_space
+from .bucket import Bucket, ChainSpace
+from .fitness import Context, sample_space
 from .lattice import Lattice, Spans, buckets
 
 MOST_ALLELES = 4
@@ -22,34 +22,23 @@ _BLOCK = 256
 
 
 @Operation
-def settle(
-    fitness: Fitness,
-    lattice: Lattice,
-    sequences: Spans,
-    budget: int,
-    alleles: Tensor,
-    runtime: Runtime,
-) -> tuple[Spans, Tensor, Spans]:
+def settle(space: ChainSpace, budget: int, alleles: Tensor) -> tuple[Spans, Tensor, Spans]:
     """Cut the sequences, and enumerate into `alleles [N]` each stretch of up to `budget` genomes.
 
     Returns those stretches, how many genomes each has, and the stretches that are left.
     """
-    spans, genomes = _stretches(lattice, sequences, fitness.left + fitness.right)
+    spans, genomes = _stretches(
+        space.lattice, space.spans, space.fitness.left + space.fitness.right
+    )
     is_small = genomes <= budget
     enumerated, genomes = spans.take(is_small), genomes[is_small]
-    _enumerate(fitness, lattice, enumerated, genomes, alleles, runtime)
+    _enumerate(space.over(enumerated), genomes, alleles)
     return enumerated, genomes, spans.take(~is_small)
 
 
 @settle.numba
-def _(
-    fitness: Fitness,
-    lattice: Lattice,
-    sequences: Spans,
-    budget: int,
-    alleles: Tensor,
-    runtime: Runtime,
-) -> tuple[Spans, Tensor, Spans]:
+def _(space: ChainSpace, budget: int, alleles: Tensor) -> tuple[Spans, Tensor, Spans]:
+    fitness, lattice, sequences, runtime = space
     owners = sequences.starts.numpy(), sequences.keys.numpy()
     found = kernels.settle(
         fitness.arrays(), lattice.arrays(), *owners, budget, alleles.numpy(), runtime.threads
@@ -74,22 +63,15 @@ def _stretches(lattice: Lattice, sequences: Spans, reach: int) -> tuple[Spans, T
 
 
 @Operation
-def _enumerate(
-    fitness: Fitness,
-    lattice: Lattice,
-    spans: Spans,
-    genomes: Tensor,
-    alleles: Tensor,
-    runtime: Runtime,
-) -> None:
+def _enumerate(space: ChainSpace, genomes: Tensor, alleles: Tensor) -> None:
     """Score all `genomes [S]` of each span, and write the first best into `alleles [N]`."""
     best = torch.full_like(genomes, IMPOSSIBLE)
     first, most = 0, int(genomes.max()) if len(genomes) else 0
     while first < most:
         # Most spans have few genomes, so the blocks start small.
         numbers = torch.arange(first, first + min(max(first, 4), _BLOCK), device=genomes.device)
-        for which in buckets(spans.lengths * (genomes > first), len(numbers)):
-            bucket = Bucket(fitness, lattice, spans.take(which))
+        for which in buckets(space.spans.lengths * (genomes > first), len(numbers)):
+            bucket = Bucket(space.take(which))
             strides = genomes[which, None] // bucket.sizes.cumprod(1)
             genes = numbers[:, None] // strides[:, None] % bucket.sizes[:, None]
             top, row = bucket.score(genes).fitness.max(1)
@@ -101,26 +83,19 @@ def _enumerate(
 
 
 def _check(runtime: Runtime, context: Context) -> list[Tensor]:
-    fitness, lattice, spans = sample_space(runtime, context)
-    alleles = torch.zeros_like(lattice.sizes)
-    settle(fitness, lattice, spans, 250, alleles, runtime)
+    space = ChainSpace(*sample_space(runtime, context), runtime)
+    alleles = torch.zeros_like(space.lattice.sizes)
+    settle(space, 250, alleles)
     return [alleles]
 
 
 ENUMERATION = KernelCheck("enumeration", _check)
 
 
-@_enumerate.triton(ENUMERATION, lambda fitness, *_: (fitness.context,))
-def _(
-    fitness: Fitness,
-    lattice: Lattice,
-    spans: Spans,
-    genomes: Tensor,
-    alleles: Tensor,
-    runtime: Runtime,
-) -> None:
+@_enumerate.triton(ENUMERATION, lambda space, *_: (space.fitness.context,))
+def _(space: ChainSpace, genomes: Tensor, alleles: Tensor) -> None:
     from evotorch_nlp_kernels.cuda.shortcuts import enumerate_all
 
-    space = fitness.tensors(), lattice.tensors()
-    for which in buckets(spans.lengths, 2):
-        enumerate_all(*space, spans.take(which).tensors(), genomes[which], alleles)
+    tensors = space.fitness.tensors(), space.lattice.tensors()
+    for which in buckets(space.spans.lengths, 2):
+        enumerate_all(*tensors, space.spans.take(which).tensors(), genomes[which], alleles)

@@ -6,15 +6,13 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ...runtime.choice import Runtime
 from ..exact import Exact
 from ..loop import Course
 from ..registry import algorithm, uses_shortcuts
 from ..search import Search
-from .bucket import Bucket, Extra
+from .bucket import ChainSpace, Extra
 from .evolution import NO_HOOKS, Hooks, evolve, evolve_with
-from .fitness import Fitness
-from .lattice import Lattice, Spans, buckets
+from .lattice import Spans
 from .local_search import repair
 from .neighbours import cells_for_changes
 from .shortcuts import settle
@@ -40,10 +38,7 @@ def _nothing(device: torch.device) -> Solution:
 
 def solve(
     search: Search,
-    fitness: Fitness,
-    lattice: Lattice,
-    sequences: Spans,
-    runtime: Runtime,
+    space: ChainSpace,
     keep_history: bool = False,
     hooks: Hooks = NO_HOOKS,
     start: Tensor | None = None,
@@ -52,9 +47,10 @@ def solve(
 
     Given the alleles `start [N]` of a first individual, whole sequences evolve, with no shortcuts.
     """
+    _, lattice, sequences, runtime = space
     _, enumerated, genomes, evolved, course = nothing = _nothing(runtime.device)
     if isinstance(search, Exact):
-        best = viterbi(fitness, lattice, sequences, 1, runtime)[0][0]
+        best = viterbi(space, 1)[0][0]
         return nothing._replace(symbols=lattice.decode(best))
 
     chosen = algorithm(search)
@@ -63,37 +59,32 @@ def solve(
         lattice = lattice.promote(start)
     if schedule.bits and lattice.symbols.shape[1] > 1 << schedule.bits:
         lattice = lattice.head(1 << schedule.bits)
-    alleles = torch.zeros_like(lattice.sizes)
+    space, alleles = space._replace(lattice=lattice), torch.zeros_like(lattice.sizes)
     shortcuts = uses_shortcuts(search)
     if shortcuts and start is None:
-        budget = chosen.evaluations
-        enumerated, genomes, evolved = settle(fitness, lattice, sequences, budget, alleles, runtime)
+        enumerated, genomes, evolved = settle(space, chosen.evaluations, alleles)
     else:
         evolved = sequences.take(sequences.lengths > 0)
     if evolved.starts.numel():
         chosen = chosen.scheduled(warm=shortcuts or start is not None)
-        work = chosen, fitness, lattice, evolved, alleles, keep_history
-        course = evolve(*work, runtime) if hooks == NO_HOOKS else evolve_with(hooks, *work)
+        work = space.over(evolved), chosen, alleles, keep_history
+        course = evolve(*work) if hooks == NO_HOOKS else evolve_with(hooks, *work)
     return Solution(lattice.decode(alleles), enumerated, genomes, evolved, course)
 
 
-def first_fitness(fitness: Fitness, lattice: Lattice, spans: Spans) -> Tensor:
+def first_fitness(space: ChainSpace) -> Tensor:
     """`[S]`: the fitness of each span when every gene takes its first allele."""
-    totals = torch.zeros_like(spans.starts)
-    for which in buckets(spans.lengths, 1):
-        bucket = Bucket(fitness, lattice, spans.take(which))
+    totals = torch.zeros_like(space.spans.starts)
+    for which, bucket in space.buckets(1):
         totals[which] = bucket.score(torch.zeros_like(bucket.positions)).fitness
     return totals
 
 
-def best_start(
-    fitness: Fitness, lattice: Lattice, spans: Spans, starts: list[Tensor], extra: Extra | None
-) -> Tensor:
+def best_start(space: ChainSpace, starts: list[Tensor], extra: Extra | None) -> Tensor:
     """Alleles `[N]`: for each span the fittest of some symbols `[N]`, repaired for `extra`."""
-    given = torch.stack([lattice.encode(symbols) for symbols in starts])
+    given = torch.stack([space.lattice.encode(symbols) for symbols in starts])
     alleles = torch.zeros_like(given[0])
-    for which in buckets(spans.lengths, cells_for_changes(fitness, lattice)):
-        bucket = Bucket(fitness, lattice, spans.take(which), extra)
+    for _, bucket in space.buckets(cells_for_changes(space), extra):
         rivals = (given[:, bucket.positions] * bucket.mask).transpose(0, 1)
         genes = rivals[bucket.rows(), bucket.score(rivals).fitness.argmax(1)]
         bucket.write(genes if extra is None else repair(bucket, genes), alleles)

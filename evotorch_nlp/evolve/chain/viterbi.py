@@ -6,13 +6,11 @@ from torch.nn.functional import pad
 
 from evotorch_nlp_kernels.cpu import viterbi as kernels
 
-from ...runtime.choice import Runtime
 from ...runtime.operation import Operation
 from .. import selection
 from ..fixed_point import IMPOSSIBLE
-from .bucket import Bucket
-from .fitness import Fitness
-from .lattice import BUDGET, Lattice, Spans, buckets
+from .bucket import Bucket, ChainSpace
+from .lattice import BUDGET, buckets
 
 MOST_WINDOWS = 1 << 24
 """Combinations of alleles in one gene's window, times the number of answers asked for."""
@@ -28,13 +26,12 @@ def _products(sizes: Tensor, width: int) -> Tensor:
     return pad(sizes.double(), (width, 0), value=1).unfold(-1, width + 1, 1)[..., 1:].prod(-1)
 
 
-def viterbi(
-    fitness: Fitness, lattice: Lattice, spans: Spans, n: int, runtime: Runtime
-) -> tuple[Tensor, Tensor]:
+def viterbi(space: ChainSpace, n: int) -> tuple[Tensor, Tensor]:
     """The n best genomes of each span: alleles `[n, N]` and fitness `[S, n]`.
 
     Where a span has fewer than n genomes, the other fitnesses are IMPOSSIBLE.
     """
+    fitness, lattice, spans, _ = space
     reach = fitness.left + fitness.right
     states = _products(lattice.sizes, reach)
     windows = n * float(_products(lattice.sizes, reach + 1).max())
@@ -50,13 +47,12 @@ def viterbi(
             f"Exact() is too large here: a context of {reach} neighbours needs {need}; "
             "use an evolutionary search such as GA(), a smaller context, or a lexicon"
         )
-    return _best_paths(fitness, lattice, spans, n, (int(states.max()), cells), runtime)
+    return _best_paths(space, n, (int(states.max()), cells))
 
 
 @Operation
-def _best_paths(
-    fitness: Fitness, lattice: Lattice, spans: Spans, n: int, room: Room, runtime: Runtime
-) -> tuple[Tensor, Tensor]:
+def _best_paths(space: ChainSpace, n: int, room: Room) -> tuple[Tensor, Tensor]:
+    fitness, lattice, spans, _ = space
     reach = fitness.left + fitness.right
     alleles = lattice.sizes.new_zeros(n, len(lattice.sizes))
     totals = spans.starts.new_full((len(spans.starts), n), IMPOSSIBLE)
@@ -64,7 +60,7 @@ def _best_paths(
     pending = list(buckets(spans.lengths, n))
     while pending:
         which = pending.pop()
-        bucket = Bucket(fitness, lattice, spans.take(which))
+        bucket = Bucket(space.take(which))
         padded = _products(bucket.sizes.amax(0), reach + 1)
         if len(which) > 1 and len(which) * n * padded.sum() > BUDGET:
             pending += which.chunk(2)
@@ -76,9 +72,8 @@ def _best_paths(
 
 
 @_best_paths.numba
-def _(
-    fitness: Fitness, lattice: Lattice, spans: Spans, n: int, room: Room, runtime: Runtime
-) -> tuple[Tensor, Tensor]:
+def _(space: ChainSpace, n: int, room: Room) -> tuple[Tensor, Tensor]:
+    fitness, lattice, spans, runtime = space
     arrays = fitness.arrays(), lattice.arrays(), spans.starts.numpy(), spans.lengths.numpy()
     alleles, totals = kernels.viterbi(*arrays, n, *room, runtime.threads)
     return torch.from_numpy(alleles), torch.from_numpy(totals)

@@ -8,7 +8,7 @@ import torch
 from evotorch_nlp import CHC, GA, Annealing, Exact, Islands
 from evotorch_nlp.evolve import registry
 from evotorch_nlp.evolve.chain import contexts, lattice
-from evotorch_nlp.evolve.chain.bucket import Bucket
+from evotorch_nlp.evolve.chain.bucket import Bucket, ChainSpace
 from evotorch_nlp.evolve.chain.solve import first_fitness, solve
 from evotorch_nlp.evolve.chain.viterbi import viterbi
 from evotorch_nlp.evolve.fixed_point import IMPOSSIBLE
@@ -42,11 +42,11 @@ def flat(solution):
 def reached(fitness, space, spans, symbols):
     alleles = (space.symbols == symbols[:, None]).int().argmax(1)
     assert (alleles < space.sizes).all()
-    return first_fitness(fitness, space.promote(alleles), spans)
+    return first_fitness(ChainSpace(fitness, space.promote(alleles), spans, TORCH))
 
 
 def all_scores(fitness, space, spans, i):
-    bucket = Bucket(fitness, space, spans.take([i]))
+    bucket = Bucket(ChainSpace(fitness, space, spans.take([i]), TORCH))
     genomes = itertools.product(*map(range, bucket.sizes[0].tolist()))
     return bucket.score(torch.tensor([list(genomes)])).fitness[0].sort(descending=True).values
 
@@ -62,33 +62,37 @@ def test_every_registered_search_is_enrolled():
 )
 def test_kernels_equal_the_definition(search, context, coarse):
     case = problem(context, LENGTHS, seed=3, coarse=coarse)
-    definition, kernel = (flat(solve(search, *case, runtime, True)) for runtime in (TORCH, NUMBA))
+    definition, kernel = (
+        flat(solve(search, ChainSpace(*case, runtime), True)) for runtime in (TORCH, NUMBA)
+    )
     for expected, found in zip(definition, kernel, strict=True):
         assert found.tolist() == expected.tolist()
 
 
 @pytest.mark.parametrize("search", [SEARCHES[0], Exact()], ids=repr)
 def test_sorted_keys_equal_dense_tables(search, monkeypatch):
-    dense = solve(search, *problem((3, 3), LENGTHS, seed=4), NUMBA).symbols
+    dense = solve(search, ChainSpace(*problem((3, 3), LENGTHS, seed=4), NUMBA)).symbols
     monkeypatch.setattr(contexts, "DENSE_CELLS", 20)
     for runtime in (TORCH, NUMBA):
-        assert solve(search, *problem((3, 3), LENGTHS, seed=4), runtime).symbols.equal(dense)
+        assert solve(search, ChainSpace(*problem((3, 3), LENGTHS, seed=4), runtime)).symbols.equal(
+            dense
+        )
 
 
 @pytest.mark.parametrize("search", SEARCHES, ids=repr)
 def test_buckets_do_not_change_the_result(search, monkeypatch):
     case = problem(None, LENGTHS, seed=5)
-    together = solve(search, *case, TORCH).symbols
+    together = solve(search, ChainSpace(*case, TORCH)).symbols
     monkeypatch.setattr(lattice, "BUDGET", 1)
-    assert solve(search, *case, TORCH).symbols.equal(together)
+    assert solve(search, ChainSpace(*case, TORCH)).symbols.equal(together)
 
 
 @pytest.mark.parametrize("search", SEARCHES, ids=repr)
 @pytest.mark.parametrize("context", [None, (1, 1)])
 def test_no_search_beats_the_optimum_or_loses_its_best(search, context):
     case = problem(context, LENGTHS, seed=6)
-    solution = solve(search, *case, NUMBA, keep_history=True)
-    optimum = viterbi(*case, 1, NUMBA)[1][:, 0] * (case[2].lengths > 0)
+    solution = solve(search, ChainSpace(*case, NUMBA), keep_history=True)
+    optimum = viterbi(ChainSpace(*case, NUMBA), 1)[1][:, 0] * (case[2].lengths > 0)
     assert (reached(*case, solution.symbols) <= optimum).all()
     history = solution.course.history
     assert (history.diff(dim=1) >= 0).all()
@@ -105,27 +109,32 @@ def test_settings_survive_storage(search):
 @pytest.mark.parametrize("context", [None, (0, 0), (1, 0), (0, 1), (1, 1), (2, 2), (3, 1)])
 def test_viterbi_and_enumeration_equal_brute_force(runtime, context):
     fitness, space, spans = case = problem(context, [1, 2, 3, 7, 9, 4], seed=7, most=3)
-    alleles, totals = viterbi(*case, 4, runtime)
-    enumerated = solve(GA(population=1000), *case, runtime)
+    alleles, totals = viterbi(ChainSpace(*case, runtime), 4)
+    enumerated = solve(GA(population=1000), ChainSpace(*case, runtime))
     assert len(enumerated.evolved.starts) == 0
     for i in range(6):
         expected = all_scores(*case, i)[:4].tolist()
         assert totals[i].tolist() == expected + [IMPOSSIBLE] * (4 - len(expected))
         assert reached(*case, enumerated.symbols)[i] == expected[0]
         for rank, total in enumerate(expected):
-            assert first_fitness(fitness, space.promote(alleles[rank]), spans)[i] == total
+            assert (
+                first_fitness(ChainSpace(fitness, space.promote(alleles[rank]), spans, TORCH))[i]
+                == total
+            )
 
 
 def test_evolution_closes_most_of_the_gap_to_the_optimum():
     case = problem(None, [25] * 30, seed=8)
-    history = solve(GA(generations=200, shortcuts=False), *case, NUMBA, True).course.history
-    optimum = viterbi(*case, 1, NUMBA)[1].sum()
+    history = solve(
+        GA(generations=200, shortcuts=False), ChainSpace(*case, NUMBA), True
+    ).course.history
+    optimum = viterbi(ChainSpace(*case, NUMBA), 1)[1].sum()
     assert optimum - history[:, -1].sum() < (optimum - history[:, 0].sum()) / 5
 
 
 def test_each_span_stops_when_it_has_converged():
     case = problem(None, [3] * 20 + [60], seed=9)
-    ran = solve(GA(generations=50, shortcuts=False), *case, NUMBA).course.generations
+    ran = solve(GA(generations=50, shortcuts=False), ChainSpace(*case, NUMBA)).course.generations
     assert ran[-1] == 50
     assert ((ran > 0) & (ran < 50)).any()
 

@@ -40,7 +40,7 @@ def test_random_grammars_against_viterbi(seed):
 
 @pytest.mark.parametrize("islands", [1, 4])
 def test_the_papers_search_finds_the_best_parse_of_its_five_sentences(islands):
-    paper = script("reproduce_parsing")
+    paper = script("lib/reproduce_parsing")
     grammar, given = paper["grammar"](), [text.split() for text in paper["SENTENCES"]]
     search = Islands(replace(paper["PAPERS_GA"], population=400), islands, 15, 10)
     trees = Parser.from_grammar(grammar, "cpu").parse_sents(given, search)
