@@ -5,7 +5,18 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .chunking import Chunker
-    from .evolve import CHC, GA, NSGA2, SPEA2, Annealing, Exact, Islands, WeightedSum
+    from .evolve import (
+        CHC,
+        GA,
+        NSGA2,
+        SPEA2,
+        Annealing,
+        Exact,
+        Islands,
+        Problem,
+        WeightedSum,
+        solve,
+    )
     from .parsing import Parser
     from .tagging import Tagger
 
@@ -20,8 +31,10 @@ __all__ = [
     "Exact",
     "Islands",
     "Parser",
+    "Problem",
     "Tagger",
     "WeightedSum",
+    "solve",
 ]
 _HOMES = {"Tagger": ".tagging", "Chunker": ".chunking", "Parser": ".parsing"}
 

@@ -1,13 +1,16 @@
 """A caller's own code in the search: an extra fitness, and a callback."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from numbers import Real
+from typing import Any
 
 import torch
 from torch import Tensor
 
 from .evolve.chain.bucket import Bucket
-from .evolve.chain.evolution import Hooks
+from .evolve.chain.evolution import NO_HOOKS, Hooks
 from .evolve.exact import Exact
 from .evolve.fixed_point import NAT
 from .evolve.genome import Individuals
@@ -38,12 +41,27 @@ Callback = Callable[[Population], object]
 
 @dataclass(frozen=True)
 class Steering:
-    extra_fitness: ExtraFitness | None = None
-    callback: Callback | None = None
+    extra_fitness: Callable[[Any], Tensor] | None = None
+    callback: Callable[[Any], object] | None = None
+    extra_max: float | None = None
+    """The caller's promise that the extra fitness never exceeds this."""
 
     @property
     def has_functions(self) -> bool:
         return self.extra_fitness is not None or self.callback is not None
+
+    @property
+    def enough(self) -> int | None:
+        """The extra fitness at which a sentence is finished, with some room for rounding."""
+        return None if self.extra_max is None else self._most - self._slack
+
+    @property
+    def _most(self) -> int:
+        return round(max(-_MOST_NATS, min(float(self.extra_max or 0), _MOST_NATS)) * NAT)
+
+    @property
+    def _slack(self) -> int:
+        return 1 + (abs(self._most) >> 22) if self._most else 0
 
     def check(self, search: Search) -> None:
         for name in ("extra_fitness", "callback"):
@@ -52,40 +70,56 @@ class Steering:
                 raise TypeError(f"{name} must be a function of a population, not {function!r}")
             if function is not None and isinstance(search, Exact):
                 raise ValueError(f"Exact() cannot use {name}: use an evolutionary search, as GA()")
+        if self.extra_max is None:
+            return
+        if not isinstance(self.extra_max, Real):
+            raise TypeError(f"extra_max must be a number, not {self.extra_max!r:.40}")
+        if math.isnan(self.extra_max):
+            raise ValueError("extra_max is NaN: give the most that extra_fitness can return")
+        if self.extra_fitness is None:
+            raise ValueError("extra_max bounds an extra_fitness: give one, or leave it out")
 
-
-def hooks(steering: Steering, starts: Tensor, before: int) -> Hooks:
-    """The engine's hooks for a batch whose sentences start at `starts`, after `before` others."""
-    extra_fitness, callback = steering.extra_fitness, steering.callback
-
-    def numbers(bucket: Bucket) -> Tensor:
-        return before + torch.searchsorted(starts.to(bucket.mask.device), bucket.spans.starts)
-
-    def extra(bucket: Bucket, tags: Tensor) -> Tensor:
-        assert extra_fitness is not None
+    def extra(self, population: Any, shape: Sequence[int], device: torch.device) -> Tensor:
+        """The extra fitness of a population, checked to have the `shape` `[B, P]`, as scores."""
+        assert self.extra_fitness is not None
         with torch.no_grad():
-            scores = extra_fitness(Population(tags, bucket.mask.clone(), numbers(bucket)))
-        return _fixed(scores, tags)
+            nats = self.extra_fitness(population)
+        wanted = f"a float tensor of shape [B, P], here {list(shape)}"
+        if not isinstance(nats, Tensor):
+            raise TypeError(f"extra_fitness must return {wanted}, not {type(nats).__name__}")
+        if nats.shape != tuple(shape):
+            raise ValueError(f"extra_fitness must return {wanted}, not shape {list(nats.shape)}")
+        nats = nats.detach().to(device, torch.float64).clamp(-_MOST_NATS, _MOST_NATS)
+        top = float(nats.max())
+        if math.isnan(top):
+            raise ValueError("extra_fitness returned NaN: give every individual a number")
+        if self.extra_max is not None and round(top * NAT) > self._most + self._slack:
+            raise ValueError(
+                f"extra_fitness returned {top:g}, which is above extra_max={self.extra_max:g}: "
+                "raise that, or leave it out"
+            )
+        return (nats * NAT).round().long()
 
-    def watch(bucket: Bucket, individuals: Individuals, generation: int) -> bool:
-        assert callback is not None
-        tags, fitness = (
-            bucket.symbols(individuals.genes),
-            individuals.fitness.flatten(1).double() / NAT,
+    def hooks(self, starts: Tensor, numbers: Sequence[int]) -> Hooks:
+        """The chain's hooks, for a batch whose sentences have these `starts` and `numbers`."""
+        if not self.has_functions:
+            return NO_HOOKS
+        table = torch.tensor(list(numbers))
+
+        def population(bucket: Bucket, tags: Tensor, *rest: Any) -> Population:
+            rows = torch.searchsorted(starts.to(tags.device), bucket.spans.starts)
+            return Population(tags, bucket.mask.clone(), table.to(tags.device)[rows], *rest)
+
+        def extra(bucket: Bucket, tags: Tensor) -> Tensor:
+            return self.extra(population(bucket, tags), tags.shape[:2], tags.device)
+
+        def watch(bucket: Bucket, individuals: Individuals, generation: int) -> bool:
+            assert self.callback is not None
+            tags, nats = bucket.symbols(individuals.genes), individuals.fitness.flatten(1).double()
+            return bool(self.callback(population(bucket, tags, nats / NAT, generation)))
+
+        return Hooks(
+            None if self.extra_fitness is None else extra,
+            None if self.callback is None else watch,
+            self.enough,
         )
-        stop = callback(Population(tags, bucket.mask.clone(), numbers(bucket), fitness, generation))
-        return bool(stop)
-
-    return Hooks(None if extra_fitness is None else extra, None if callback is None else watch)
-
-
-def _fixed(scores: object, tags: Tensor) -> Tensor:
-    wanted = f"a float tensor of shape [B, P], here {list(tags.shape[:2])}"
-    if not isinstance(scores, Tensor):
-        raise TypeError(f"extra_fitness must return {wanted}, not {type(scores).__name__}")
-    if scores.shape != tags.shape[:2]:
-        raise ValueError(f"extra_fitness must return {wanted}, not shape {list(scores.shape)}")
-    scores = scores.to(tags.device, torch.float64)
-    if scores.isnan().any():
-        raise ValueError("extra_fitness returned NaN: give every tagging a number")
-    return (scores.clamp(-_MOST_NATS, _MOST_NATS) * NAT).round().long()

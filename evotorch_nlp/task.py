@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
-from numbers import Integral
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import torch
@@ -17,6 +16,7 @@ from . import storage
 from .atomic import replacing
 from .corpus.tagsets import INPUT_SHARE, mismatch
 from .evolve import registry
+from .evolve.problems.checks import whole
 from .evolve.search import Search
 from .runtime.choice import LEAST_TOKENS, Runtime, survive_fork
 from .runtime.devices import Placed, Result, halves, halving, route
@@ -58,9 +58,14 @@ class Group(NamedTuple):
 
     def halves(self) -> Iterator["Group"]:
         for half in halves(range(len(self.sentences))):
-            part = slice(half[0], half[-1] + 1)
-            given = {name: entries[part] for name, entries in self.given.items()}
-            yield Group(self.sentences[part], self.numbers[part], given)
+            yield self.take(half)
+
+    def take(self, places: Sequence[int]) -> "Group":
+        def chosen(entries: Sequence[Any]) -> list[Any]:
+            return [entries[place] for place in places]
+
+        given = {name: chosen(entries) for name, entries in self.given.items()}
+        return Group(chosen(self.sentences), chosen(self.numbers), given)
 
 
 def grouped(
@@ -87,14 +92,6 @@ def _entries(name: str, entries: Iterator[Any], count: int, before: int) -> Sequ
         )
     # An entry is read again if its group is halved.
     return [list(entry) if isinstance(entry, Iterator) else entry for entry in taken]
-
-
-def whole(name: str, value: object, least: int | None = None) -> int:
-    if not isinstance(value, Integral):
-        raise TypeError(f"{name} must be a whole number, not {value!r}")
-    if least is not None and int(value) < least:
-        raise ValueError(f"{name} must be at least {least}, not {value}")
-    return int(value)
 
 
 class Task(ABC, Generic[Model]):
@@ -212,6 +209,19 @@ class Task(ABC, Generic[Model]):
         # A caller's function may hold tensors on `device`, so its job is never moved off that.
         sentences, runtime = self._route(sentences, 0 if steering.has_functions else LEAST_TOKENS)
         return Call(self._models.on(runtime), runtime, search, seed, steering), sentences
+
+    def _whole_call(
+        self, sentences: Iterable[Any], **given: Iterable[Any] | None
+    ) -> tuple[Call[Model], Group]:
+        """A call on `device` itself, and all its sentences as one group, as a problem needs."""
+        survive_fork()
+        _, runtime = self._route((), 0)
+        groups = list(grouped(sentences, MOST_TOKENS, **given))
+        joined = [sentence for group in groups for sentence in group.sentences]
+        names = groups[0].given if groups else ()
+        entries = {name: [x for group in groups for x in group.given[name]] for name in names}
+        call = Call(self._models.on(runtime), runtime, self._search, 0, Steering())
+        return call, Group(joined, range(len(joined)), entries)
 
     def _run(
         self,

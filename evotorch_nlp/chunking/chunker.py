@@ -13,11 +13,12 @@ from nltk.chunk.util import ChunkScore
 from nltk.tree import Tree
 
 from ..evolve.fixed_point import NAT
+from ..evolve.problems.checks import whole
 from ..evolve.registry import SEVERAL_OBJECTIVES
 from ..evolve.search import Search
 from ..runtime.choice import Runtime
 from ..runtime.devices import Result, upload
-from ..task import Call, Group, Task, grouped, whole
+from ..task import Call, Group, Task, grouped
 from .batch import Triple
 from .examples import ChunkedSentences, as_tree, split
 from .inputs import encode_for, group_size, tag_column, tag_counts, tagged

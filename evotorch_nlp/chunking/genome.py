@@ -18,7 +18,8 @@ from evotorch_nlp_kernels.cpu.chunking.genome import (
 from ..evolve.chain.bucket import Bucket, ChainSpace
 from ..evolve.chain.lattice import buckets
 from ..evolve.genome import Genome, Individuals
-from ..evolve.random_numbers import Stream, chance, random, roulette
+from ..evolve.random_numbers import chance, roulette
+from ..evolve.survival import survivors
 from .labels import continues, continuing, opening, repaired
 from .objectives import Objectives, pooled_score
 
@@ -31,7 +32,7 @@ class ChunkGenome(Genome):
         self.objectives, self.lattice, self.runtime = objectives, lattice, runtime
         self.bucket = bucket = Bucket(space)
         self.place, self.mask = bucket.place, bucket.mask[:, None]
-        self.lengths, self.weights = spans.lengths, objectives.weights
+        self.lengths = spans.lengths
         self._before = lattice.symbols[spans.starts - 1, 0].long()[:, None, None]
         self._after = lattice.symbols[spans.starts + spans.lengths, 0].long()[:, None, None]
         # [B, L, labels]: own scores. The last column takes the cells that are no allele.
@@ -61,10 +62,7 @@ class ChunkGenome(Genome):
         return self.repair(self.bucket.symbols(alleles))
 
     def first(self, key: Tensor, size: int, warm: bool) -> Tensor:
-        alleles = self.bucket.draw(random(key, 0, Stream.DRAW, size, self.bucket.length))
-        if warm:
-            alleles[:, 0] = 0
-        return self.express(alleles)
+        return self.express(self.bucket.first(key, size, warm))
 
     def intra_terms(self, genes: Tensor) -> Tensor:
         """`[B, P]`: the intra-chunk objective without its label pairs."""
@@ -87,6 +85,9 @@ class ChunkGenome(Genome):
     def score(self, genes: Tensor) -> Individuals:
         objectives = self.measure(genes)
         return Individuals(genes, objectives, self.objectives.total(objectives))
+
+    def survivors(self, kind: int, individuals: Individuals, keep: int) -> Tensor:
+        return survivors(kind, individuals.terms[:, 0], self.objectives.weights, keep, self.runtime)
 
     def cross(self, first: Tensor, second: Tensor, cut: Tensor) -> Tensor:
         """The first parent before gene `cut [B, P]`, then the second. A severed chunk reopens."""

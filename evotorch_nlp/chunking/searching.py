@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import starmap
 from typing import Any, Generic, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from torch import Tensor
 from ..evolve import registry
 from ..evolve.chain.bucket import Bucket, ChainSpace
 from ..evolve.chain.lattice import Lattice, Spans
-from ..evolve.chain.report import records
+from ..evolve.chain.report import report
 from ..evolve.chain.shortcuts import MOST_ALLELES, settle
 from ..evolve.chain.solve import Solution
 from ..evolve.exact import Exact
@@ -115,8 +116,10 @@ class ChunkSpace:
         if self.objectives.pooled:
             lattice = lattice._replace(scores=torch.zeros_like(lattice.scores))
             extra, walker = self._pooled, NSGA2()
-        found = records(walker, solution, self.chain(lattice), nbest, extra)
-        for record, front in zip(found, self._fronts(search, solution, population), strict=True):
+        found = report(walker, solution, self.chain(lattice), nbest, extra)
+        labels = [self.batch.gather(symbols.cpu().numpy()) for symbols in found.symbols]
+        records = starmap(Record, found.fields(labels))
+        for record, front in zip(records, self._fronts(search, solution, population), strict=True):
             valid = [entry for entry in record.nbest if _is_valid(entry[0])]
             yield ChunkRecord(**vars(replace(record, nbest=valid)), front=front)
 

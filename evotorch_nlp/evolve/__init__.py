@@ -1,4 +1,4 @@
-"""The evolutionary engine. It knows chains of symbols, and no language."""
+"""The evolutionary engine. It knows genes, and no language."""
 
 from .annealing import Annealing
 from .chc import CHC
@@ -7,6 +7,18 @@ from .ga import GA
 from .islands import Islands
 from .multi import NSGA2, SPEA2, WeightedSum
 from .pareto import crowding_distance, pareto_rank
+from .problems.operators import (
+    hux,
+    mutate,
+    one_point_mask,
+    roulette,
+    select,
+    tournament,
+    two_point_mask,
+    uniform_mask,
+)
+from .problems.problem import Problem, solve
+from .problems.results import Generation, SearchResult
 
 __all__ = [
     "CHC",
@@ -15,8 +27,20 @@ __all__ = [
     "SPEA2",
     "Annealing",
     "Exact",
+    "Generation",
     "Islands",
+    "Problem",
+    "SearchResult",
     "WeightedSum",
     "crowding_distance",
+    "hux",
+    "mutate",
+    "one_point_mask",
     "pareto_rank",
+    "roulette",
+    "select",
+    "solve",
+    "tournament",
+    "two_point_mask",
+    "uniform_mask",
 ]

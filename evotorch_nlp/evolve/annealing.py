@@ -68,6 +68,6 @@ def step(
     most = (1 << LOG_BITS) - 1
     luck = log(torch.full_like(luck, most)) - log(luck & most)
     borne = int(plan.temperatures[(generation - 1) // plan.chain]) * luck // NAT
-    following = moved.where(moved.fitness - current.fitness >= -borne, current)
+    following = moved.where(moved.fitness >= current.fitness - borne, current)
     evaluated = (moved.genes != current.genes).any(-1).sum(-1)
     return State(best.join(following), evaluated)

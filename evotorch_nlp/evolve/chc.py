@@ -8,7 +8,7 @@ from torch import Tensor
 from evotorch_nlp_kernels.cpu.chc import CHCPlan
 from evotorch_nlp_kernels.cpu.evolution import Schedule
 
-from .fixed_point import IMPOSSIBLE
+from .fixed_point import lowest
 from .genome import IntegerGenome
 from .loop import Algorithm, State, drawn
 from .operators import half_uniform
@@ -57,7 +57,7 @@ def step(
     individuals, width = state.individuals, max(bits, 1)
     size = individuals.fitness.shape[-1]
     pairs = size // 2
-    fresh = (genome.free.sum(1, keepdim=True) * width // 4).expand_as(key)
+    fresh = (genome.places(bits)[:, None] // 4).expand_as(key)
     threshold = fresh if generation == 1 else state.carried
 
     order = random(key, generation, Stream.SELECT, size).argsort(stable=True)
@@ -66,7 +66,9 @@ def step(
     genes, distance = half_uniform(parents, bits, crossing)
     born = (distance // 2 > threshold[..., None]).repeat_interleave(2, -1)
     children = genome.score(genes.flatten(2, 3))
-    holders = displace(individuals.fitness, children.fitness.masked_fill(~born, IMPOSSIBLE), size)
+    holders = displace(
+        individuals.fitness, children.fitness.masked_fill(~born, lowest(children.fitness)), size
+    )
     individuals = individuals.join(children).take(holders)
     threshold = threshold - (holders < size).all(-1).long()
 

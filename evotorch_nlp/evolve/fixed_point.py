@@ -25,3 +25,8 @@ def log(numbers: Tensor) -> Tensor:
     logs, powers = _tables(numbers.device)
     halvings = torch.searchsorted(powers, numbers.long().contiguous(), right=True)
     return logs[numbers >> halvings] + halvings * logs[2]
+
+
+def lowest(fitness: Tensor) -> float:
+    """What no fitness of this type lies below. A caller's own fitness is kept in floats."""
+    return -torch.inf if fitness.is_floating_point() else IMPOSSIBLE

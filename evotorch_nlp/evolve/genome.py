@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from .operators import one_point
-from .random_numbers import chance
+from .random_numbers import Stream, chance, random
 
 
 class Individuals(NamedTuple):
@@ -101,6 +101,17 @@ class IntegerGenome(Genome):
     @abstractmethod
     def score(self, genes: Tensor) -> Individuals:
         """Score individuals `[B, ..., L]`."""
+
+    def first(self, key: Tensor, size: int, warm: bool) -> Tensor:
+        """Random individuals `[B, ..., size, L]`. If `warm`, the first has each first allele."""
+        genes = self.draw(random(key, 0, Stream.DRAW, size, self.length))
+        if warm:
+            genes[..., 0, :] = 0
+        return genes
+
+    def places(self, bits: int) -> Tensor:
+        """`[B]`: at how many genes, or with `bits` at how many bits, two individuals can differ."""
+        return self.free.sum(1) * max(bits, 1)
 
     cross = staticmethod(one_point)
 

@@ -11,7 +11,7 @@ from evotorch_nlp_kernels.cpu.selection import Migration
 
 from .fixed_point import IMPOSSIBLE
 from .genome import Genome, Individuals, IntegerGenome
-from .random_numbers import Stream, fold, random
+from .random_numbers import fold
 from .selection import migration
 
 ASK_EVERY = 64
@@ -115,9 +115,7 @@ Watch = Callable[[Any, Individuals, int], bool]
 def drawn(algorithm: Algorithm, genome: IntegerGenome, key: Tensor) -> State:
     """A first generation of random individuals."""
     schedule = algorithm.schedule
-    genes = genome.draw(random(key, 0, Stream.DRAW, schedule.population, genome.length))
-    if schedule.warm:
-        genes[:, :, 0] = 0
+    genes = genome.first(key, schedule.population, schedule.warm)
     return State(genome.score(genes), torch.full_like(key, schedule.population))
 
 
@@ -136,6 +134,7 @@ def run(
     schedule, rows = algorithm.schedule, torch.arange(len(key), device=key.device)
     state, running = algorithm.begin(algorithm, genome, key), genome.has_choice()
     best, course = state.best(), Course.blank(schedule, rows, keep_history)
+    course = course._replace(history=course.history.to(best.fitness.dtype))
     answer = Best(best.genes.clone(), best.fitness.clone())
     course.evaluations.add_(state.evaluated.sum(1))
     for generation in range(schedule.generations + 1):
@@ -149,11 +148,11 @@ def run(
             course.evaluations.index_add_(0, rows, running * state.evaluated.sum(1))
         fitness = state.individuals.fitness.flatten(1)
         if keep_history:  # Until a row has an answer, its fittest individual stands in.
-            top = torch.where(best.fitness > IMPOSSIBLE, best.fitness, fitness.amax(1))
+            top = torch.where(best.fitness != IMPOSSIBLE, best.fitness, fitness.amax(1))
             course.history[rows, generation] = top
         if schedule.tolerance >= 0:
             lag = (fitness.amax(1, keepdim=True) - fitness).sum(1)
-            running = running & (lag > schedule.tolerance * fitness.shape[1])
+            running = running & ~(lag <= schedule.tolerance * fitness.shape[1])
         if watch and watch(genome, state.individuals, generation):
             break
         may_ask = schedule.tolerance >= 0 and (generation + 1) % ASK_EVERY == 0

@@ -9,13 +9,11 @@ from torch import Tensor
 from evotorch_nlp_kernels.cpu import survival as kernels
 from evotorch_nlp_kernels.cpu.evolution import Schedule
 
-from ..runtime.choice import Runtime
 from .genome import Individuals, pick
 from .loop import Algorithm, Best, State
 from .random_numbers import RATE_ONE, Stream, chance, random
 from .search import Search, check_choice, check_count, check_number
 from .selection import tournament
-from .survival import survivors
 
 MOST_INDIVIDUALS = 1024
 """With its children, one such population has as many pairs as `pareto.MOST_PAIRS`."""
@@ -80,9 +78,6 @@ class MultiGenome(Protocol):
 
     lengths: Tensor
     """[B]"""
-    weights: Tensor
-    """[M]: of the objectives, in the fitness."""
-    runtime: Runtime
 
     def first(self, key: Tensor, size: int, warm: bool) -> Tensor:
         """Random individuals `[B, size, L]`. If `warm`, the first is the one to start from."""
@@ -95,6 +90,9 @@ class MultiGenome(Protocol):
 
     def score(self, genes: Tensor) -> Individuals:
         """Individuals `[B, P]`, whose terms are their objectives."""
+
+    def survivors(self, kind: int, individuals: Individuals, keep: int) -> Tensor:
+        """The `keep` best `[B, keep]` of individuals `[B, 1, P]`, best first."""
 
 
 def begin(algorithm: Algorithm, genome: MultiGenome, key: Tensor) -> State:
@@ -128,6 +126,6 @@ def _survive(
     best = Best.among(everyone.genes, everyone.fitness)
     if state:
         everyone, best = state.individuals.join(everyone), state.best().unless_beaten(best)
-    objectives, size = everyone.terms[:, 0], plan.population
-    chosen = survivors(plan.kind, objectives, genome.weights, size, genome.runtime)[:, None]
+    size = plan.population
+    chosen = genome.survivors(plan.kind, everyone, size)[:, None]
     return State(everyone.take(chosen), torch.full_like(chosen[..., 0], size), kept=best)

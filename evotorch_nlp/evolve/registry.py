@@ -30,7 +30,7 @@ SEVERAL_OBJECTIVES = (*(kind for kind in SEARCHES.values() if kind not in ONE_OB
 Kinds = Sequence[type[Search]]
 """The searches that a task takes: one of the two above."""
 
-_NEEDS_OBJECTIVES = "needs several objectives, which only the chunker has"
+_NEEDS_OBJECTIVES = "needs several objectives, which a tagger and a parser lack"
 _TRUTHS = {"true": True, "yes": True, "on": True, "1": True}
 _TRUTHS |= {"false": False, "no": False, "off": False, "0": False}
 

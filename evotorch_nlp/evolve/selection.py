@@ -8,6 +8,19 @@ from evotorch_nlp_kernels.cpu.selection import MOST_MERIT, Migration
 from .random_numbers import Stream, random, roulette
 
 
+def lags(fitness: Tensor) -> Tensor:
+    """How far each of `fitness [..., P]` is behind the best, as an integer.
+
+    Floats have no unit, so their widest finite lag counts as half of MOST_MERIT, and an infinite
+    one as all of it.
+    """
+    behind = fitness.amax(-1, keepdim=True) - fitness
+    if not fitness.is_floating_point():
+        return behind
+    widest = behind.nan_to_num(0, 0).amax(-1, keepdim=True)
+    return ((behind / widest).nan_to_num(0, 2) * (MOST_MERIT // 2)).long()
+
+
 def scaled(fitness: Tensor) -> Tensor:
     """Selection weights `[..., P]`: fitness above the worst, scaled linearly about its mean.
 
@@ -15,8 +28,8 @@ def scaled(fitness: Tensor) -> Tensor:
     multiplied by 2P to keep them whole.
     """
     size = fitness.shape[-1]
-    low, high = fitness.aminmax(dim=-1, keepdim=True)
-    merit = (fitness - low.maximum(high - MOST_MERIT)).clamp(min=0) + 1
+    behind = lags(fitness).clamp(max=MOST_MERIT)
+    merit = behind.amax(-1, keepdim=True) - behind + 1
     total = merit.sum(-1, keepdim=True)
     slope = torch.where(4 * size * merit.amax(-1, keepdim=True) < 5 * total, 3, 1)
     return (slope * size * merit + (2 - slope) * total).clamp(min=0)
@@ -67,8 +80,7 @@ def replace_unfit(fitness: Tensor, born: Tensor, bits: Tensor) -> Tensor:
     `[..., P]`, counting the residents and then the children.
     """
     size = fitness.shape[-1]
-    top, best = fitness.max(-1, keepdim=True)
-    lag = (top - fitness).clamp(max=1 << 40) + 1
+    best, lag = fitness.argmax(-1, keepdim=True), lags(fitness).clamp(max=1 << 40) + 1
     turn = (-lag * ((bits & 0xFFFF) + 1)).scatter(-1, best, 0).argsort(stable=True).argsort()
     child = (~born).byte().argsort(stable=True).gather(-1, turn.clamp(max=born.shape[-1] - 1))
     stays = turn >= born.sum(-1, keepdim=True)

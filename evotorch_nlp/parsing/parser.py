@@ -15,13 +15,14 @@ from nltk.parse.api import ParserI
 from nltk.tree import Tree
 
 from ..evolve.fixed_point import IMPOSSIBLE
+from ..evolve.problems.checks import whole
 from ..evolve.record import Record
 from ..evolve.search import Search
 from ..runtime.choice import Runtime, survive_fork
 from ..runtime.devices import Result
 from ..storage import Config, Tensors
 from ..tagging import Tagger
-from ..task import Call, Group, Task, grouped, whole
+from ..task import Call, Group, Task, grouped
 from . import batches, training, trees
 from .batches import Sentence
 from .learned.model import LearnedParseModel

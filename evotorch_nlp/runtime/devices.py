@@ -73,9 +73,12 @@ def batch_size(usual: int, device: torch.device) -> int:
     """The CPU's `usual` limit on a batch, in any unit, scaled to a GPU's free memory."""
     if device.type != "cuda":
         return usual
-    idle = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
-    free = torch.cuda.mem_get_info(device)[0] + idle
-    return max(1, min(usual * free // _USUAL_BYTES, usual * _MOST_GROWTH))
+    return max(1, min(usual * free_bytes(device) // _USUAL_BYTES, usual * _MOST_GROWTH))
+
+
+def free_bytes(gpu: torch.device) -> int:
+    idle = torch.cuda.memory_reserved(gpu) - torch.cuda.memory_allocated(gpu)
+    return torch.cuda.mem_get_info(gpu)[0] + idle
 
 
 def is_out_of_memory(error: BaseException) -> bool:

@@ -44,11 +44,12 @@ class Batch:
 
     def spans(self, seed: int) -> Spans:
         """The sentences, each with a random key that hashes the seed and its own words."""
-        types, starts, lengths = (
-            tensor.to(self.runtime.device) for tensor in (self.types, self.starts, self.lengths)
-        )
-        salts = self.features.keys[:, 0].index_select(0, types)
-        return keyed(salts, starts, lengths, seed, self.runtime)
+        starts, lengths = (x.to(self.runtime.device) for x in (self.starts, self.lengths))
+        return keyed(self.salts(), starts, lengths, seed, self.runtime)
+
+    def salts(self) -> Tensor:
+        """`[N]`: the hash of each position's word."""
+        return self.features.keys[:, 0].index_select(0, self.types.to(self.runtime.device))
 
     def attach(self, names: np.ndarray[Any, Any], ids: Tensor) -> list[list[tuple[str, str]]]:
         """Pair each token with the name of its id in `ids [N]`."""

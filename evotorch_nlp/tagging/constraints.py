@@ -36,14 +36,14 @@ def tag_id(tag: Any, tag_ids: Mapping[str, int]) -> int:
 
 
 def from_allowed(
-    batch: Batch, allowed: Sequence[Any], tag_ids: Mapping[str, int], before: int
+    batch: Batch, allowed: Sequence[Any], tag_ids: Mapping[str, int], numbers: Sequence[int]
 ) -> Constraints:
-    """Check one entry of `allowed` for each sentence. `before` sentences precede the batch."""
+    """Check one entry of `allowed` for each sentence. Errors name them by their `numbers`."""
     positions: list[int] = []
     rows: list[int] = []
     columns: list[int] = []
-    places = zip(allowed, batch.starts.tolist(), batch.lengths.tolist(), strict=True)
-    for number, (limits, start, length) in enumerate(places, before):
+    places = zip(numbers, allowed, batch.starts.tolist(), batch.lengths.tolist(), strict=True)
+    for number, limits, start, length in places:
         if limits is None:
             continue
         if isinstance(limits, str) or not isinstance(limits, Sequence):
@@ -69,16 +69,20 @@ def from_allowed(
 
 
 def start_tags(
-    batch: Batch, starts: Sequence[Any], tag_ids: Mapping[str, int], before: int
+    batch: Batch,
+    starts: Sequence[Any],
+    tag_ids: Mapping[str, int],
+    numbers: Sequence[int],
+    name: str = "start",
 ) -> Tensor:
     """Tag ids `[N]` from a tagging of each sentence, given as tags or as (word, tag) pairs."""
     ids: list[int] = []
-    for number, (tagging, words) in enumerate(zip(starts, batch.sentences, strict=True), before):
+    for number, tagging, words in zip(numbers, starts, batch.sentences, strict=True):
         if isinstance(tagging, str) or not isinstance(tagging, Iterable):
-            raise TypeError(f"start[{number}] must be a list of tags, or of (word, tag) pairs")
+            raise TypeError(f"{name}[{number}] must be a list of tags, or of (word, tag) pairs")
         tags = [item[-1] if isinstance(item, tuple | list) and item else item for item in tagging]
         if len(tags) != len(words):
-            raise ValueError(f"start[{number}] has {len(tags)} tags for {len(words)} tokens")
+            raise ValueError(f"{name}[{number}] has {len(tags)} tags for {len(words)} tokens")
         ids += (tag_id(tag, tag_ids) for tag in tags)
     return batch.scatter(ids, len(tag_ids))
 

@@ -49,11 +49,13 @@ class CountsTagModel:
             lattice = lattice.widen(width)
             for whole, part in zip(lattice, own.head(width).widen(width), strict=True):
                 whole[positions] = part
-        if keep is Keep.LIKELY:
-            weights = lattice.weights[:, :MOST_ALLELES].long()
-            likely = (weights * _ODDS >= weights[:, :1]).sum(1).minimum(lattice.sizes)
-            lattice = lattice.head(MOST_ALLELES, likely)
+        lattice = self.likely(lattice) if keep is Keep.LIKELY else lattice
         return ContextFitness(self.table, self.rivals, entries, batch.runtime), lattice
+
+    def likely(self, lattice: Lattice) -> Lattice:
+        weights = lattice.weights[:, :MOST_ALLELES].long()
+        sizes = (weights * _ODDS >= weights[:, :1]).sum(1).minimum(lattice.sizes)
+        return lattice.head(MOST_ALLELES, sizes)
 
     def _lexical(self, counts: Tensor) -> Tensor:
         """log P(tag | word), if the model has that term. A tag never seen counts as seen once."""

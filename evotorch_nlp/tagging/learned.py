@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from ..evolve.chain.fitness import PairFitness
-from ..evolve.chain.lattice import Lattice, Pruning
+from ..evolve.chain.lattice import Lattice, Pruning, unranked
 from ..evolve.chain.shortcuts import MARGIN, MOST_ALLELES
 from ..scoring.batch import Batch
 from ..scoring.kinds import open_scorer
@@ -37,11 +37,18 @@ class LearnedTagModel:
     def space(
         self, batch: Batch, constraints: Constraints | None, keep: Keep
     ) -> tuple[PairFitness, Lattice]:
-        if keep is Keep.ALL:
+        if keep is Keep.UNRANKED and constraints is None and not self.lexicon.words:
+            return self.pairs, unranked(self.scorer.scores(batch), batch.types)
+        if keep in (Keep.ALL, Keep.UNRANKED):
             pruning = self._flat(self.tags, torch.iinfo(torch.int32).max)
         else:
             pruning = self._likely if keep is Keep.LIKELY else self._optimal
         return self.pairs, self.scorer.lattice(batch, *self._masks(batch, constraints), pruning)
+
+    def likely(self, lattice: Lattice) -> Lattice:
+        scores = lattice.scores[:, :MOST_ALLELES]
+        sizes = ((scores >= scores[:, :1] - MARGIN) & lattice.valid()[:, :MOST_ALLELES]).sum(1)
+        return lattice.head(MOST_ALLELES, sizes)
 
     def _masks(self, batch: Batch, constraints: Constraints | None) -> tuple[Tensor, Tensor]:
         """Sets of tags `[M, T]`, and the one `[N]` that each token is limited to."""

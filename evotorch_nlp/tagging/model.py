@@ -17,6 +17,8 @@ class Keep(Enum):
     OPTIMAL = auto()
     """All that can be part of an optimum."""
     ALL = auto()
+    UNRANKED = auto()
+    """All, in any order and with any weights, which spares sorting them."""
 
 
 class TagModel(Protocol):
@@ -28,3 +30,6 @@ class TagModel(Protocol):
         self, batch: Batch, constraints: Constraints | None, keep: Keep
     ) -> tuple[Fitness, Lattice]:
         """The fitness and the candidates of a batch. Tag T, after the last, fills the gaps."""
+
+    def likely(self, lattice: Lattice) -> Lattice:
+        """What `Keep.LIKELY` would have kept of a wider lattice."""

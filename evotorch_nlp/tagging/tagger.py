@@ -1,8 +1,7 @@
 """The public tagger."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any, Self
 
@@ -10,24 +9,25 @@ import numpy as np
 import torch
 from nltk.tag.api import TaggerI
 
-from ..evolve.chain.report import records
 from ..evolve.chain.solve import first_fitness
 from ..evolve.fixed_point import NAT
+from ..evolve.problems.checks import whole
 from ..evolve.record import Record
 from ..evolve.search import Search
 from ..runtime.choice import Runtime, survive_fork
 from ..runtime.devices import batch_size, upload
 from ..scoring.batch import as_sentence, encode
 from ..scoring.examples import TaggedSentences, split
-from ..steering import Callback, ExtraFitness, Steering, hooks
+from ..steering import Callback, ExtraFitness, Steering
 from ..storage import Config, Tensors, section
-from ..task import Call, Group, Task, grouped, whole
+from ..task import Call, Group, Task, grouped
 from .constraints import Allowed, Starts, from_allowed, from_tags, start_tags
 from .counts import CountsTagModel
 from .learned import LearnedTagModel
 from .lexicon import Lexicon
 from .model import Keep, TagModel
-from .searching import TagBatch, best_tags, kept_by, space_of
+from .problem import TagProblem
+from .searching import TagBatch, best_tags, kept_by, space_of, tag_records, unfinished
 from .training import train
 
 Tagged = list[tuple[str, str]]
@@ -134,6 +134,7 @@ class Tagger(Task[TagModel], TaggerI):
         *,
         callback: Callback | None = None,
         start: Starts | None = None,
+        extra_max: float | None = None,
     ) -> list[Tagged]:
         """Tag sentences. Each one's result depends only on its own words, the search and the seed.
 
@@ -142,8 +143,11 @@ class Tagger(Task[TagModel], TaggerI):
             extra_fitness: maps a `Population` to nats `[B, P]`, which are added to its fitness.
             callback: sees the `Population` of each generation, and stops it by returning True.
             start: a tagging of each sentence, as tags or pairs, for the search to begin from.
+            extra_max: a promise that `extra_fitness` never exceeds it. A sentence whose plain
+                answer reaches it is finished.
         """
-        call, sentences = self._call(sentences, search, seed, Steering(extra_fitness, callback))
+        steering = Steering(extra_fitness, callback, extra_max)
+        call, sentences = self._call(sentences, search, seed, steering)
         size = self._group_size(call, call.steering.has_functions or start is not None)
         return self._run(call, grouped(sentences, size, allowed=allowed, start=start), self._tagged)
 
@@ -158,9 +162,11 @@ class Tagger(Task[TagModel], TaggerI):
         extra_fitness: ExtraFitness | None = None,
         callback: Callback | None = None,
         start: Starts | None = None,
+        extra_max: float | None = None,
     ) -> list[Record[Tagged]]:
         """Like `tag_sents`, with a record of each search: n-best, confidence and history."""
-        call, sentences = self._call(sentences, search, seed, Steering(extra_fitness, callback))
+        steering = Steering(extra_fitness, callback, extra_max)
+        call, sentences = self._call(sentences, search, seed, steering)
         groups = grouped(sentences, self._group_size(call, True), allowed=allowed, start=start)
         return self._run(call, groups, partial(self._records, whole("nbest", nbest, 1)))
 
@@ -171,6 +177,20 @@ class Tagger(Task[TagModel], TaggerI):
         groups = grouped(sentences, self._group_size(call, True), start=tags)
         return self._run(call, groups, self._fitness)
 
+    def problem(
+        self,
+        sentences: Iterable[Iterable[str]],
+        *,
+        allowed: Allowed | None = None,
+        prune: bool = False,
+    ) -> TagProblem:
+        """The sentences as a `Problem`, on `device`. Their words are scored once, here.
+
+        A word's alleles are all its candidate tags or, with `prune`, those that shortcuts keep.
+        """
+        call, group = self._whole_call(sentences, allowed=allowed)
+        return TagProblem(call, self._encode(call, group), self._tag_ids, prune)
+
     def _group_size(self, call: Call[TagModel], holds_all_tags: bool) -> int:
         """The kernel of the learned model prunes as it scores, so it takes far more tokens."""
         prunes = isinstance(call.model, LearnedTagModel) and call.runtime.has_cpu_kernels
@@ -179,32 +199,33 @@ class Tagger(Task[TagModel], TaggerI):
         return cells // len(self._tag_ids)
 
     def _encode(self, call: Call[TagModel], group: Group) -> TagBatch:
-        batch, before = encode(group.sentences, call.model.gap, call.runtime), group.numbers[0]
+        batch, numbers = encode(group.sentences, call.model.gap, call.runtime), group.numbers
         device, constraints, start = call.runtime.device, None, None
         if "allowed" in group.given:
-            constraints = from_allowed(batch, group.given["allowed"], self._tag_ids, before)
+            constraints = from_allowed(batch, group.given["allowed"], self._tag_ids, numbers)
             constraints = constraints.to(device)
         if "start" in group.given:
-            start = upload(start_tags(batch, group.given["start"], self._tag_ids, before), device)
-        return TagBatch(batch, constraints, start, hooks(call.steering, batch.starts, before))
+            start = upload(start_tags(batch, group.given["start"], self._tag_ids, numbers), device)
+        return TagBatch(
+            batch, constraints, start, call.steering.hooks(batch.starts, numbers), group
+        )
 
     def _tagged(self, call: Call[TagModel], given: TagBatch) -> list[Tagged]:
-        return given.batch.attach(self._names, best_tags(call, given).symbols)
+        if given.hooks.enough is None or given.start is not None or given.group is None:
+            return given.batch.attach(self._names, best_tags(call, given).symbols)
+        # Only the sentences that are not finished have all their tags ranked.
+        tags, places = unfinished(call, given)
+        tagged = given.batch.attach(self._names, tags)
+        if places:
+            rest = self._encode(call, given.group.take(places))._replace(group=None)
+            for place, pairs in zip(places, self._tagged(call, rest), strict=True):
+                tagged[place] = pairs
+        return tagged
 
-    def _records(self, n: int, call: Call[TagModel], given: TagBatch) -> Iterator[Record[Tagged]]:
-        batch, solution = given.batch, best_tags(call, given, keep_history=True)
-        space = space_of(call, batch, given.constraints, Keep.ALL)
-        found = records(call.search, solution, space, n, given.hooks.extra)
-        return map(self._named, batch.sentences, found)
+    def _records(self, n: int, call: Call[TagModel], given: TagBatch) -> list[Record[Tagged]]:
+        return tag_records(call, given, self._names, n)
 
     def _fitness(self, call: Call[TagModel], given: TagBatch) -> list[float]:
         assert given.start is not None
         space = space_of(call, given.batch, from_tags(given.start, len(self._names)), Keep.LIKELY)
         return (first_fitness(space).double() / NAT).tolist()
-
-    def _named(self, words: Sequence[str], record: Record[list[int]]) -> Any:
-        nbest = [
-            (list(zip(words, self._names[ids], strict=True)), fitness)
-            for ids, fitness in record.nbest
-        ]
-        return replace(record, best=nbest[0][0], nbest=nbest)  # type: ignore[arg-type]

@@ -110,6 +110,39 @@ def test_a_bad_extra_fitness_is_named(trained, function, error, named):
         trained("counts").tag_sents(TEXT, extra_fitness=function)
 
 
+@pytest.mark.parametrize("search", [None, GA(shortcuts=False)], ids=repr)
+def test_extra_max_spares_the_sentences_that_reach_it(english, search):
+    shown = []
+
+    def has_verb(population):
+        shown.extend(population.sentence.tolist() * population.tags.shape[1])
+        return torch.where(count(english, population, "VB") == 0, -99.0, 0.1)
+
+    text = [[], *ENGLISH]
+    allowed = [None, [{"DT"}] + [None] * 8, None, None, [{"VBP", "NN"}]]
+    expected = english.tag_sents(text, search, allowed=allowed, extra_fitness=has_verb)
+    assert shown.count(3) > 1000 and expected[4] == [("Rain", "VBP")]
+    shown.clear()
+    steering = {"allowed": allowed, "extra_fitness": has_verb, "extra_max": 0.1}
+    assert english.tag_sents(text, search, **steering) == expected
+    assert shown.count(3) == 1 < shown.count(1)
+    assert [record.best for record in english.evolve(text, search, **steering)] == expected
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "named"),
+    [
+        ({"extra_max": 0}, ValueError, "bounds an extra_fitness"),
+        ({"extra_max": "0", "extra_fitness": print}, TypeError, "must be a number"),
+        ({"extra_max": torch.nan, "extra_fitness": print}, ValueError, "NaN"),
+        ({"extra_max": 0, "extra_fitness": lambda p: p.tags[..., 0] + 1}, ValueError, "above"),
+    ],
+)
+def test_a_bad_extra_max_is_named(trained, options, error, named):
+    with pytest.raises(error, match=named):
+        trained("counts").tag_sents(TEXT, **options)
+
+
 @pytest.mark.parametrize("name", ["extra_fitness", "callback"])
 def test_exact_refuses_what_it_cannot_use(trained, name):
     with pytest.raises(ValueError, match=f"Exact.*{name}"):

@@ -34,6 +34,8 @@ class Hooks(NamedTuple):
 
     extra: Extra | None = None
     watch: Watch | None = None
+    enough: int | None = None
+    """An extra fitness that cannot be bettered."""
 
 
 NO_HOOKS = Hooks()

@@ -115,6 +115,16 @@ def shortlist(scores: Tensor, permitted: Tensor, pruning: Pruning) -> Lattice:
     return whole.select(order[:, : pruning.most], sizes)
 
 
+def unranked(scores: Tensor, types: Tensor) -> Lattice:
+    """Every symbol of `scores [N, T]`, in its own order. Where `types [N]` is 0, there is a gap."""
+    count, is_gap = scores.shape[1], types.to(scores.device) == 0
+    scores = (scores - scores.amax(1, keepdim=True)).int()
+    symbols = torch.arange(count, dtype=torch.int32, device=scores.device).repeat(len(scores), 1)
+    symbols[:, 0].masked_fill_(is_gap, count)
+    scores[:, 0].masked_fill_(is_gap, 0)
+    return Lattice(symbols, scores, symbols, torch.where(is_gap, 1, count).int())
+
+
 class Spans(NamedTuple):
     """Runs of genes that are searched independently. All `[S]` int64.
 

@@ -11,45 +11,51 @@ from torch import Tensor
 from torch.nn.functional import max_pool1d
 
 from ..fixed_point import IMPOSSIBLE, NAT
-from ..random_numbers import Stream, fold, random
+from ..random_numbers import Stream, random
 from ..selection import rank
 from .bucket import Bucket
-from .lattice import BUDGET
-from .neighbours import extra_gains, model_gains
+from .neighbours import TRIED_AT_ONCE, extra_gains, model_gains
 
-_BAN = -(1 << 40)
-_BOOSTS = (_BAN, 6 * NAT, 12 * NAT, 24 * NAT, -_BAN)
-_RANDOM_BANS = 128
-_NOISY = 64
+_BOOSTS = (6 * NAT, 12 * NAT, 24 * NAT)
+_NO_ALLELE = -(1 << 40)
+_RANKS = 8
+"""A random variant takes one of each gene's cheapest alleles, of which there are this many."""
+_RANDOM_BANS, _NOISY = 128, 256
 _MOST_ROUNDS = 32
 
 
-def repair(bucket: Bucket, genes: Tensor) -> Tensor:
-    """A genome `[B, L]` at least as fit as `genes`, and unlike it only where that pays."""
-    climbed = _climb(bucket, genes, genes)
-    scout, reward = _scout(bucket, genes)
-    hopeful = (reward > bucket.bonus(climbed)).nonzero()[:, 0]
-    if len(hopeful):
-        part = bucket.take(hopeful)
-        rival = _climb(part, scout[hopeful], genes[hopeful])
-        wins = part.score(rival).fitness > part.score(climbed[hopeful]).fitness
-        climbed[hopeful[wins]] = rival[wins]
-    return climbed
+def repair(bucket: Bucket, genes: Tensor) -> tuple[Tensor, Tensor]:
+    """A genome `[B, L]` at least as fit as `genes`, and unlike it only where that pays.
+
+    The second result `[B]` says whether anything that was tried had more extra fitness.
+    """
+    climbed, is_hopeful = _climb(bucket, genes, genes)
+    first = bucket.bonus(genes)
+    scout, reward = _scout(bucket, genes, first)
+    further = (reward > bucket.bonus(climbed)).nonzero()[:, 0]
+    if len(further):
+        part = bucket.take(further)
+        rival, _ = _climb(part, scout[further], genes[further])
+        wins = part.score(rival).fitness > part.score(climbed[further]).fitness
+        climbed[further[wins]] = rival[wins]
+    return climbed, is_hopeful | (reward > first)
 
 
-def _climb(bucket: Bucket, genes: Tensor, origin: Tensor) -> Tensor:
+def _climb(bucket: Bucket, genes: Tensor, origin: Tensor) -> tuple[Tensor, Tensor]:
     """Change single genes while that raises the fitness.
 
     A change must raise the extra fitness, or lie near a gene that has left `origin`. The rest of
-    the genome is the search's answer, and stays.
+    the genome is the search's answer, and stays. The second result `[B]` says whether any
+    change raised the extra fitness, even at too high a price.
     """
     genes = genes.clone()
-    active = bucket.rows()
+    active, is_hopeful = bucket.rows(), torch.zeros_like(bucket.mask[:, 0])
     counts = 1 << torch.arange(bucket.length.bit_length() + 1, device=genes.device)
     for _ in range(_MOST_ROUNDS):
         part, current = bucket.take(active), genes[active]
         own = model_gains(part, current)
         extra = extra_gains(part, current, own)
+        is_hopeful[active] |= extra.amax((1, 2)) > 0
         moved = (current != origin[active]).float()[:, None]
         near = max_pool1d(moved, 2 * part.reach + 1, 1, part.reach).mT > 0
         useful = (extra != IMPOSSIBLE) & (near | (extra > 0))
@@ -63,47 +69,68 @@ def _climb(bucket: Bucket, genes: Tensor, origin: Tensor) -> Tensor:
         active = active[(gain > 0).any(1)]
         if not len(active):
             break
-    return genes
+    return genes, is_hopeful
 
 
-def _scout(bucket: Bucket, genes: Tensor) -> tuple[Tensor, Tensor]:
+def _scout(bucket: Bucket, genes: Tensor, first: Tensor) -> tuple[Tensor, Tensor]:
     """The genome with the most extra fitness among bold variants of `genes`, and that extra.
 
-    They cross plateaus, where a rule pays only once many genes have changed.
+    They cross plateaus, where a rule pays only once many genes have changed. `first [B]` is the
+    extra fitness of `genes`.
     """
-    symbols = bucket.lattice.symbols[bucket.positions].long()[:, None]
-    current = torch.arange(symbols.shape[-1], device=genes.device) == genes[..., None]
-    # [B, 1, L, K]: the cost of leaving `genes`
-    costs = torch.where(current, 0, model_gains(bucket, genes).clamp(max=-1))[:, None]
-    best, reward = genes, bucket.bonus(genes)
-    for bias in _biases(bucket, symbols):
-        trials = torch.cat([best[:, None], (costs + bias).argmax(-1)], 1)
-        extras = bucket.bonus(trials)
-        reward = extras.amax(1)
-        cost = costs.expand(-1, trials.shape[1], -1, -1).gather(3, trials[..., None]).sum((2, 3))
-        leaders = extras == reward[:, None]
-        best = trials[bucket.rows(), cost.masked_fill(~leaders, IMPOSSIBLE).argmax(1)]
-    return best, reward
-
-
-def _biases(bucket: Bucket, symbols: Tensor) -> Iterator[Tensor]:
-    """Additions `[B, M, L, K]` to the alleles' scores, for `symbols [B, 1, L, K]`."""
-    at_once = max(1, BUDGET // symbols.numel())
-
-    def numbers(count: int) -> tuple[Tensor, ...]:
-        return torch.arange(count, device=symbols.device)[:, None, None].split(at_once)
-
-    # A chain starts with a gap, whose symbol comes after all the others.
+    assert bucket.extra is not None
+    symbols = bucket.lattice.symbols[bucket.positions].long() * bucket.mask[..., None]
+    # [B, L, K]: the cost of leaving `genes`
+    costs = model_gains(bucket, genes).clamp(_NO_ALLELE, -1).scatter(2, genes[..., None], 0)
+    # A chain starts with a gap, whose symbol comes after all the others. It takes the empty cells.
     alphabet = int(bucket.lattice.symbols[0, 0])
-    for boost in _BOOSTS:  # Ban or favour one symbol everywhere.
-        for symbol in numbers(alphabet):
-            yield boost * (symbols == symbol)
-    key = random(bucket.spans.keys, 0, Stream.SCOUT)[:, None, None, None]
-    for number in numbers(_RANDOM_BANS):  # Ban a random half of the symbols.
-        banned = fold(fold(key, number), torch.arange(alphabet + 1, device=key.device)) & 1
-        yield _BAN * banned.expand(-1, -1, bucket.length, -1).gather(
-            3, symbols.expand(-1, len(number), -1, -1)
-        )
-    for number in numbers(_NOISY):  # Add up to 8, 16 or 32 nats to each allele.
-        noise = fold(fold(fold(key, ~number), bucket.place[:, None]), symbols) & (NAT - 1)
-        yield noise << (3 + number % 3)
+    by_symbol = costs.new_full((*genes.shape, alphabet + 1), _NO_ALLELE)
+    by_symbol.scatter_(2, symbols.masked_fill(costs == _NO_ALLELE, alphabet), costs)
+    by_symbol = by_symbol[..., :alphabet].mT.contiguous()
+
+    best, reward = symbols.gather(2, genes[..., None])[..., 0], first.clone()
+    for variants in _variants(symbols, costs, by_symbol):
+        extras = bucket.extra(bucket, variants.clone())
+        top = extras.amax(1)
+        rows = ((top > first) & (top >= reward)).nonzero()[:, 0]
+        if len(rows):  # Of those with the most extra fitness, the cheapest leads.
+            rivals = torch.cat([best[rows, None], variants[rows]], 1)
+            leads = torch.cat([reward[rows, None], extras[rows]], 1) == top[rows, None]
+            cost = by_symbol[rows].gather(1, rivals).sum(2).masked_fill(~leads, IMPOSSIBLE)
+            best[rows], reward[rows] = rivals[bucket.rows()[: len(rows)], cost.argmax(1)], top[rows]
+    return ((symbols == best[..., None]) & (costs > _NO_ALLELE)).byte().argmax(2), reward
+
+
+def _variants(symbols: Tensor, costs: Tensor, by_symbol: Tensor) -> Iterator[Tensor]:
+    """Symbols `[B, M, L]`, from those of the alleles and their costs, both `[B, L, K]`."""
+    (count, length, width), device = costs.shape, costs.device
+    at_once, alphabet = max(1, TRIED_AT_ONCE // (count * length)), by_symbol.shape[1]
+    # [B, ranks, L]: each gene's cheapest alleles. One that has too few repeats its first.
+    order = (costs * width - torch.arange(width, device=device)).topk(min(_RANKS, width)).indices
+    order = torch.cat([order, order[..., :1].expand(-1, -1, _RANKS - order.shape[2])], 2)
+    order = torch.where(costs.gather(2, order) > _NO_ALLELE, order, order[..., :1])
+    ranked, prices = (table.gather(2, order).mT.contiguous() for table in (symbols, costs))
+    current = ranked[:, :1]
+
+    def numbers(total: int) -> tuple[Tensor, ...]:
+        return torch.arange(total, device=device).split(at_once)
+
+    for some in numbers(alphabet):  # Ban one symbol everywhere.
+        yield torch.where(current == some[:, None], ranked[:, 1:2], current)
+    for boost in (*_BOOSTS, -_NO_ALLELE):  # Favour one.
+        for some in numbers(alphabet):
+            yield torch.where(by_symbol[:, some] > -boost, some[:, None], current)
+    for some in numbers(_RANDOM_BANS):  # Ban a random half of the symbols.
+        is_free = random(some, 0, Stream.SCOUT, alphabet) & 1 > 0
+        variants = ranked[:, -1:].expand(-1, len(some), -1)
+        for choice in reversed(ranked.unbind(1)[:-1]):
+            variants = torch.where(is_free[:, choice].transpose(0, 1), choice[:, None], variants)
+        yield variants
+    for some in numbers(
+        _NOISY
+    ):  # Offer each gene a rival, and up to 2, 4, 8, 16 or 32 nats for it.
+        bits = random(some, 1, Stream.SCOUT, length)
+        rival = 1 + ((bits >> 16) % _RANKS).minimum((bits >> 32) % _RANKS) // 2
+        rival = rival.expand(count, -1, -1)
+        offer = (bits & (NAT - 1)) << (1 + some[:, None] % 5)
+        yield torch.where(prices.gather(1, rival) > -offer, ranked.gather(1, rival), current)

@@ -4,13 +4,15 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ...runtime.operation import Operation
 from ..fixed_point import IMPOSSIBLE, NAT
 from ..random_numbers import fold
 from ..selection import rank
-from .bucket import Bucket, ChainSpace
-from .lattice import BUDGET
+from .bucket import Bucket, ChainSpace, Extra
 
 MOST_CHANGES = 1 << 13
+TRIED_AT_ONCE = 1 << 19
+"""Genes in one call of an extra fitness, which is fastest while they stay in the cache."""
 
 
 def cells_for_changes(space: ChainSpace) -> int:
@@ -44,15 +46,23 @@ def extra_gains(bucket: Bucket, genes: Tensor, own: Tensor) -> Tensor:
 
     Each change is tried on the whole span, so only the model's `MOST_CHANGES` best are.
     """
-    changes = own.scatter(2, genes[..., None], IMPOSSIBLE).flatten(1)
+    assert bucket.extra is not None
+    changes, width = own.scatter(2, genes[..., None], IMPOSSIBLE).flatten(1), own.shape[2]
     count = min(MOST_CHANGES, int((bucket.sizes - 1).sum(1).max()))
+    if changes.shape[1] <= min(
+        MOST_CHANGES, 5 * count // 4
+    ):  # Too few are absent to sort them out.
+        every = torch.arange(changes.shape[1], device=genes.device).expand_as(changes)
+    else:
+        every = rank(changes)[:, :count]
     result, base = torch.full_like(changes, IMPOSSIBLE), bucket.bonus(genes)[:, None]
-    for moves in (
-        rank(changes)[:, :count].split(max(1, BUDGET // genes.numel()), 1) if count else ()
-    ):
-        real = changes.gather(1, moves) != IMPOSSIBLE
-        trials = torch.where(real[..., None], _changed(genes, moves, own.shape[2]), genes[:, None])
-        result.scatter_(1, moves, torch.where(real, bucket.bonus(trials) - base, IMPOSSIBLE))
+    current, symbols = bucket.symbols(genes), bucket.lattice.symbols[bucket.positions].flatten(1)
+    for moves in every.split(max(1, TRIED_AT_ONCE // genes.numel()), 1) if count else ():
+        real, places = changes.gather(1, moves) != IMPOSSIBLE, moves // width
+        changed = torch.where(real, symbols.gather(1, moves), current[:, 0].gather(1, places))
+        trials = current.repeat(1, moves.shape[1], 1)
+        found = bucket.extra(bucket, trials.scatter_(2, places[..., None], changed[..., None]))
+        result.scatter_(1, moves, torch.where(real, found - base, IMPOSSIBLE))
     return result.view_as(own).scatter(2, genes[..., None], 0)
 
 
@@ -73,9 +83,7 @@ def _changed(genes: Tensor, moves: Tensor, width: int) -> Tensor:
 
 def confidence(bucket: Bucket, genes: Tensor) -> Tensor:
     """`[B, L]` float64: each allele's share of exp(fitness) when the other genes are held."""
-    shares = (gains(bucket, genes).double() / NAT).softmax(-1).gather(2, genes[..., None])
-    # Rounding hides the last bits, which vary with the device and the padding.
-    return shares[..., 0].round(decimals=6)
+    return (gains(bucket, genes).double() / NAT).softmax(-1).gather(2, genes[..., None])[..., 0]
 
 
 def runners_up(bucket: Bucket, best: Tensor, n: int) -> tuple[Tensor, Tensor]:
@@ -108,3 +116,26 @@ def runners_up(bucket: Bucket, best: Tensor, n: int) -> tuple[Tensor, Tensor]:
         # What is no genome must not shadow one that is found later.
         genes = torch.where((fitness == IMPOSSIBLE)[..., None], best[:, None], genes)
     return genes[:, :n], fitness[:, :n]
+
+
+def surroundings_with(
+    extra: Extra | None, space: ChainSpace, best: Tensor, n: int
+) -> tuple[Tensor, Tensor, Tensor]:
+    """Around the alleles `best [N]`: confidences `[N]`, runners-up `[n, N]`, fitness `[S, n]`."""
+    shares = best.new_zeros(len(best), dtype=torch.float64)
+    ranked = best.new_zeros(n, len(best))
+    totals = best.new_full((len(space.spans.starts), n), IMPOSSIBLE)
+    totals[:, 0] = 0
+    for which, bucket in space.buckets(max(cells_for_changes(space), 6 * n), extra):
+        genes = best[bucket.positions] * bucket.mask
+        shares[bucket.positions[bucket.mask]] = confidence(bucket, genes)[bucket.mask]
+        found, scores = runners_up(bucket, genes, n)
+        totals[which, : scores.shape[1]] = scores
+        for place in range(found.shape[1]):
+            bucket.write(found[:, place], ranked[place])
+    return shares, ranked, totals
+
+
+@Operation
+def surroundings(space: ChainSpace, best: Tensor, n: int) -> tuple[Tensor, Tensor, Tensor]:
+    return surroundings_with(None, space, best, n)

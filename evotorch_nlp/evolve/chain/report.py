@@ -1,67 +1,58 @@
 """A solution in detail: runners-up, confidences, and the course of each sequence's search."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
-import torch
 from torch import Tensor
 
 from ..exact import Exact
 from ..fixed_point import IMPOSSIBLE, NAT
-from ..record import Record
+from ..loop import Course
 from ..search import Search
 from .bucket import ChainSpace, Extra
 from .lattice import Spans
-from .neighbours import cells_for_changes, confidence, runners_up
-from .solve import Solution
+from .neighbours import surroundings, surroundings_with
+from .solve import Solution, whole_course
 from .viterbi import viterbi
 
 
-def records(
+class Report(NamedTuple):
+    symbols: Tensor
+    """[n, N]: the answer, and then its runners-up."""
+    totals: Tensor
+    """[S, n]: their fitness, or IMPOSSIBLE where a sequence has too few genomes."""
+    confidence: Tensor
+    """[N] float64."""
+    course: Course
+    sequences: Spans
+
+    def fields(self, analyses: Sequence[Sequence[Any]]) -> Iterator[tuple[Any, ...]]:
+        """The fields of each sequence's `Record`. `analyses [n][S]` is what `symbols` stand for."""
+        shares, (generations, evaluations, history) = self.confidence.tolist(), self.course
+        history = history[:, : int(generations.max()) + 1]
+        nats = (self.totals.double() / NAT, history.double() / NAT)
+        counts = (self.totals != IMPOSSIBLE).sum(1), generations, evaluations
+        columns = (column.tolist() for column in (*self.sequences[:2], *nats, *counts))
+        for ranked, start, length, totals, course, count, ran, evaluated in zip(
+            zip(*analyses, strict=True), *columns, strict=True
+        ):
+            nbest = list(zip(ranked[:count], totals, strict=False))
+            own = shares[start : start + length]
+            yield ranked[0], totals[0], nbest, own, ran, evaluated, course[: ran + 1]
+
+
+def report(
     search: Search, solution: Solution, space: ChainSpace, n: int, extra: Extra | None = None
-) -> Iterator[Record[list[int]]]:
-    """A record of symbols for each sequence. Nothing is pruned from `space`."""
-    _, lattice, sequences, _ = space
-    best = lattice.encode(solution.symbols)
-    shares = best.new_zeros(len(best), dtype=torch.float64)
-    ranked = best.new_zeros(n, len(best))
-    totals = best.new_full((len(sequences.starts), n), IMPOSSIBLE)
-    totals[:, 0] = 0
-    is_exact = isinstance(search, Exact) and n > 1
-    if is_exact:
-        ranked, totals = viterbi(space, n)
-    for which, bucket in space.buckets(max(cells_for_changes(space), 6 * n), extra):
-        genes = best[bucket.positions] * bucket.mask
-        shares[bucket.positions[bucket.mask]] = confidence(bucket, genes)[bucket.mask]
-        if not is_exact:
-            found, scores = runners_up(bucket, genes, n)
-            totals[which, : scores.shape[1]] = scores
-            for rank in range(found.shape[1]):
-                bucket.write(found[:, rank], ranked[rank])
-
-    symbols = lattice.symbols.gather(1, ranked.long().T).T.cpu().numpy()
-    confidences = shares.tolist()
-    columns = *sequences[:2], totals, *_course(solution, sequences, totals[:, 0])
-    for start, length, scores, generations, evaluations, history in zip(
-        *(column.tolist() for column in columns), strict=True
-    ):
-        genomes = symbols[:, start : start + length].tolist()
-        nbest = [(g, s / NAT) for g, s in zip(genomes, scores, strict=True) if s != IMPOSSIBLE]
-        course = [score / NAT for score in history[: generations + 1]]
-        own = confidences[start : start + length]
-        yield Record(*nbest[0], nbest, own, generations, evaluations, course)
-
-
-def _course(solution: Solution, sequences: Spans, final: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """Generations, evaluations and history of whole sequences, from those of their stretches."""
-    enumerated, evolved = (
-        torch.searchsorted(sequences.starts, spans.starts, right=True) - 1
-        for spans in (solution.enumerated, solution.evolved)
-    )
-    generations, evaluations, history = solution.course
-    zeros = torch.zeros_like(final)
-    whole = final[:, None].repeat(1, history.shape[1])
-    return (
-        zeros.scatter_reduce(0, evolved, generations, "amax"),
-        zeros.index_add(0, evolved, evaluations).index_add(0, enumerated, solution.genomes),
-        whole.index_add(0, evolved, history - history[:, -1:]),
-    )
+) -> Report:
+    """Nothing is pruned from `space`. For one answer, the order of its alleles does not matter."""
+    best = space.lattice.encode(solution.symbols)
+    if extra:
+        shares, ranked, totals = surroundings_with(extra, space, best, n)
+    elif isinstance(search, Exact) and n > 1:
+        shares, (ranked, totals) = surroundings(space, best, 1)[0], viterbi(space, n)
+    else:
+        shares, ranked, totals = surroundings(space, best, n)
+    symbols = space.lattice.symbols.gather(1, ranked.long().T).T.contiguous()
+    # Rounding hides the last bits, which vary with the device and the padding.
+    shares, course = shares.round(decimals=6), whole_course(solution, space.spans, totals[:, 0])
+    return Report(symbols, totals, shares, Course(*course), space.spans)

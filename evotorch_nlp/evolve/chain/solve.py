@@ -10,11 +10,9 @@ from ..exact import Exact
 from ..loop import Course
 from ..registry import algorithm, uses_shortcuts
 from ..search import Search
-from .bucket import ChainSpace, Extra
+from .bucket import ChainSpace
 from .evolution import NO_HOOKS, Hooks, evolve, evolve_with
 from .lattice import Spans
-from .local_search import repair
-from .neighbours import cells_for_changes
 from .shortcuts import settle
 from .viterbi import viterbi
 
@@ -80,12 +78,19 @@ def first_fitness(space: ChainSpace) -> Tensor:
     return totals
 
 
-def best_start(space: ChainSpace, starts: list[Tensor], extra: Extra | None) -> Tensor:
-    """Alleles `[N]`: for each span the fittest of some symbols `[N]`, repaired for `extra`."""
-    given = torch.stack([space.lattice.encode(symbols) for symbols in starts])
-    alleles = torch.zeros_like(given[0])
-    for _, bucket in space.buckets(cells_for_changes(space), extra):
-        rivals = (given[:, bucket.positions] * bucket.mask).transpose(0, 1)
-        genes = rivals[bucket.rows(), bucket.score(rivals).fitness.argmax(1)]
-        bucket.write(genes if extra is None else repair(bucket, genes), alleles)
-    return alleles
+def whole_course(
+    solution: Solution, sequences: Spans, final: Tensor
+) -> tuple[Tensor, Tensor, Tensor]:
+    """Generations, evaluations and history of whole sequences, from those of their stretches."""
+    enumerated, evolved = (
+        torch.searchsorted(sequences.starts, spans.starts, right=True) - 1
+        for spans in (solution.enumerated, solution.evolved)
+    )
+    generations, evaluations, history = solution.course
+    zeros = torch.zeros_like(final)
+    whole = final[:, None].repeat(1, history.shape[1])
+    return (
+        zeros.scatter_reduce(0, evolved, generations, "amax"),
+        zeros.index_add(0, evolved, evaluations).index_add(0, enumerated, solution.genomes),
+        whole.index_add(0, evolved, history - history[:, -1:]),
+    )

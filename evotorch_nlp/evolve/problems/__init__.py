@@ -1,0 +1,1 @@
+"""The population evaluator: tensors of individuals in, fitness out."""

@@ -1,0 +1,148 @@
+"""A problem whose rows are the spans of a chain: a tagger's or a chunker's sentences."""
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from evotorch_nlp_kernels.cpu import evaluation as kernels
+
+from ...runtime.operation import Operation
+from ..chain.bucket import Bucket, ChainSpace
+from ..chain.evolution import Hooks
+from ..chain.lattice import Lattice, keyed
+from ..chain.solve import solve as solve_chain
+from ..chain.solve import whole_course
+from ..chain.steered import steer
+from ..exact import Exact
+from ..fixed_point import NAT
+from ..genome import Individuals
+from ..registry import uses_shortcuts
+from ..search import Search
+from .checks import check_memory
+from .problem import Problem
+from .results import Generation, SearchResult, Watcher
+
+
+class ChainProblem(Problem):
+    """A gene is a word, and its alleles are its candidate symbols, the likeliest first."""
+
+    def __init__(self, space: ChainSpace, salts: Tensor, names: Sequence[str]) -> None:
+        """`salts [N]` are what the spans' keys are made from. `names` are those of the symbols."""
+        self._space, self._salts, self._names = space, salts, list(names)
+        starts, lengths, _ = space.spans
+        place = torch.arange(int(pad(lengths, (0, 1), value=1).max()), device=starts.device)
+        check_memory("padding these sentences", 32 * len(starts) * len(place), starts.device)
+        is_word = place < lengths[:, None]
+        # Padding stands for the gap that opens the chain.
+        self._positions = (starts[:, None] + place) * is_word
+        self._lay_out((space.lattice.sizes[self._positions] * is_word).long(), space.runtime)
+
+    @property
+    def names(self) -> list[str]:
+        """The tag or label that each number of `symbols` stands for."""
+        return list(self._names)
+
+    @cached_property
+    def symbols(self) -> Tensor:
+        """`[B, L, K]`: what each allele means, as an index into `names`; -1 if there is none."""
+        table = self._space.lattice.symbols[self._positions].long()
+        alleles = torch.arange(table.shape[2], device=self.device)
+        return table.masked_fill(alleles >= self._sizes[..., None], -1)
+
+    def _keys(self, seed: int) -> Tensor:
+        return keyed(self._salts, *self._space.spans[:2], seed, self.runtime).keys
+
+    def _seeded_space(self, seed: int) -> ChainSpace:
+        return self._space.over(self._space.spans._replace(keys=self._keys(seed)))
+
+    def _genome(self, rows: Tensor) -> Bucket:
+        return Bucket(self._space.take(rows), length=max(1, int(self._lengths[rows].max())))
+
+    def _measure(self, genome: Any, genes: Tensor) -> Tensor:
+        return (genome.score(genes).fitness * (genome.lengths > 0)[:, None]).double() / NAT
+
+    def _to_symbols(self, name: str, genes: Tensor) -> Tensor:
+        """The chain's symbols `[N]` under one individual for each row."""
+        alleles = torch.zeros_like(self._space.lattice.sizes)
+        alleles[self._positions] = self._one_each(name, genes).int()
+        return self._space.lattice.decode(alleles)
+
+    def _to_genes(self, symbols: Tensor) -> Tensor:
+        """The opposite. A symbol that is no candidate is an error."""
+        lattice = self._space.lattice
+        alleles = lattice.encode(symbols)
+        if (is_lost := (lattice.decode(alleles) != symbols)[self._positions]).any():
+            row, gene = is_lost.nonzero()[0].tolist()
+            name = self._names[int(symbols[self._positions[row, gene]])]
+            raise ValueError(
+                f"{name!r} is not among the candidates of word {gene} of sentence {row}: "
+                "problem.symbols lists them"
+            )
+        return alleles[self._positions]
+
+    def _shown(self, bucket: Bucket, symbols: Tensor) -> tuple[Tensor, Tensor]:
+        """The genes `[b, P, L]` and the rows `[b]` of a search's individuals, given as symbols."""
+        rows = torch.searchsorted(self._space.spans.starts, bucket.spans.starts)
+        genes = self._alleles[bucket.positions].gather(2, symbols.mT).mT * bucket.mask[:, None]
+        return pad(genes.long(), (0, self._sizes.shape[1] - bucket.length)), rows
+
+    @cached_property
+    def _alleles(self) -> Tensor:
+        """`[N, T + 2]`: the allele of each symbol. The last column takes the empty cells."""
+        lattice, spare = self._space.lattice, len(self._names) + 1
+        symbols = lattice.symbols.long().masked_fill(~lattice.valid(), spare)
+        alleles = torch.arange(symbols.shape[1], dtype=torch.int32, device=self.device)
+        return alleles.new_zeros(len(symbols), spare + 1).scatter_(
+            1, symbols, alleles.expand_as(symbols)
+        )
+
+    def _search(
+        self,
+        search: Search,
+        seed: int,
+        likely: Lattice,
+        callback: Watcher | None,
+        start: Tensor | None,
+    ) -> SearchResult:
+        """Solve for one objective. `likely` is the lattice as the search's shortcuts prune it."""
+        space = self._seeded_space(seed)
+        starts = [] if start is None else [self._to_symbols("start", start)]
+        plain = space._replace(lattice=likely) if uses_shortcuts(search) else space
+        if (start is None and callback is None) or isinstance(search, Exact):
+            solution = solve_chain(search, plain, keep_history=True)
+        else:
+            starts += [solve_chain(search, plain).symbols] if uses_shortcuts(search) else []
+            hooks = Hooks(watch=callback and partial(self._show, callback))
+            solution = steer(search, space, starts, hooks, keep_history=True)
+        genes = self._to_genes(solution.symbols)
+        fitness = self.evaluate(genes[:, None])[:, 0]
+        *effort, history = whole_course(solution, space.spans, (fitness * NAT).long())
+        return SearchResult(genes, fitness, effort[0], effort[1], history.double() / NAT)
+
+    def _show(self, callback: Watcher, bucket: Bucket, shown: Individuals, generation: int) -> bool:
+        genes, rows = self._shown(bucket, bucket.symbols(shown.genes))
+        fitness = shown.fitness.flatten(1).double() / NAT
+        return bool(callback(Generation(genes, fitness, rows, generation)))
+
+
+@Operation
+def evaluate_chain(problem: ChainProblem, genes: Tensor) -> Tensor:
+    """The chain's own fitness `[B, P]` of genes, in nats."""
+    return Problem.evaluate(problem, genes)
+
+
+@evaluate_chain.numba
+def _(problem: ChainProblem, genes: Tensor) -> Tensor:
+    size, (fitness, lattice, spans, runtime) = (
+        problem._checked("genes", genes).shape[1],
+        problem._space,
+    )
+    check_memory(f"a population of {size:,}", 8 * len(problem) * size, problem.device)
+    space = fitness.arrays(), lattice.arrays(), spans.arrays()
+    found, is_valid = kernels.evaluate(*space, genes.numpy(), NAT, runtime.threads)
+    # The definition says which gene is out of range.
+    return torch.from_numpy(found) if is_valid else Problem.evaluate(problem, genes)

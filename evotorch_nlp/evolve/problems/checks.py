@@ -1,0 +1,94 @@
+"""Checks of a caller's arguments and tensors. Each error names what is wrong."""
+
+import os
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from numbers import Integral, Real
+from pathlib import Path
+
+import torch
+from torch import Tensor
+
+from ...runtime.devices import free_bytes
+from ..random_numbers import RATE_ONE
+
+INTEGERS = torch.uint8, torch.int8, torch.int16, torch.int32, torch.int64
+_SURELY_FREE = 1 << 28
+
+
+def whole(name: str, value: object, least: int | None = None) -> int:
+    if not isinstance(value, Integral):
+        raise TypeError(f"{name} must be a whole number, not {value!r}")
+    if least is not None and int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
+    return int(value)
+
+
+def as_rate(name: str, value: object) -> int:
+    """A probability, as the integer that `chance` takes."""
+    if not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, not {value!r:.40}")
+    if not 0 <= float(value) <= 1:
+        raise ValueError(f"{name} must be from 0 to 1, not {value}")
+    return round(float(value) * RATE_ONE)
+
+
+def check_integers(name: str, value: object) -> Tensor:
+    if not isinstance(value, Tensor):
+        raise TypeError(f"{name} must be a torch tensor of integers, not {type(value).__name__}")
+    if value.dtype not in INTEGERS or value.layout != torch.strided:
+        raise TypeError(f"{name} must be a dense tensor of integers, not of dtype {value.dtype}")
+    return value
+
+
+def check_tensor(
+    name: str, value: object, shape: Sequence[int | str], device: torch.device
+) -> Tensor:
+    """An integer tensor of this shape, in which a letter stands for any size, on this device."""
+    tensor = check_integers(name, value)
+    sizes = zip(tensor.shape, shape, strict=False)
+    if tensor.dim() != len(shape) or any(isinstance(b, int) and a != b for a, b in sizes):
+        wanted = ", ".join(map(str, shape))
+        raise ValueError(f"{name} must have the shape [{wanted}], not {list(tensor.shape)}")
+    if tensor.device != device:
+        raise ValueError(
+            f"{name} is on the device '{tensor.device}', and the problem on '{device}': "
+            "move it with .to(problem.device)"
+        )
+    return tensor
+
+
+def check_range(name: str, genes: Tensor, sizes: Tensor, rows: Tensor) -> None:
+    """`genes [b, P, L]` must lie under their `sizes [b, L]`. They are the problem's `rows [b]`."""
+    bad = (genes < 0) | (genes >= sizes[:, None])
+    if bad.any():
+        row, individual, gene = bad.nonzero()[0].tolist()
+        value, most = int(genes[row, individual, gene]), int(sizes[row, gene]) - 1
+        raise ValueError(
+            f"a gene of {name} is out of range: gene {gene} of row {int(rows[row])} is "
+            f"{value}, and must be from 0 to {most}"
+        )
+
+
+def check_memory(what: str, size: int, device: torch.device) -> None:
+    """Refuse, before anything is allocated, `size` bytes that the device cannot hold."""
+    if size > _SURELY_FREE and size > (free := _free_bytes(device)):
+        raise MemoryError(
+            f"{what} needs {size / 2**30:,.1f} GB of memory, and '{device}' has "
+            f"{free / 2**30:,.1f} GB free: use a smaller population, or fewer rows at a time"
+        )
+
+
+def _free_bytes(device: torch.device) -> float:
+    if device.type == "cuda":
+        return free_bytes(device)
+    limits = [float("inf")]
+    with suppress(AttributeError, ValueError, OSError):  # Windows refuses a large request itself.
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(OSError):
+        available = re.findall(r"MemAvailable:\s*(\d+)", Path("/proc/meminfo").read_text())
+        limits += [1024 * int(kilobytes) for kilobytes in available]
+    with suppress(OSError, ValueError):  # A container may have a limit of its own.
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(limits)

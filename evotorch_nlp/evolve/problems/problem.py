@@ -1,0 +1,248 @@
+"""A batch of discrete problems, whose populations are tensors."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from ...runtime.choice import Runtime, survive_fork
+from ..chain.lattice import BUDGET, buckets
+from ..random_numbers import Stream, fold, random, signed
+from ..search import Search
+from .checks import as_rate, check_integers, check_memory, check_range, check_tensor, whole
+from .own import solve_own
+from .own_fitness import OwnFitness, check_objectives
+from .own_genome import OwnGenome
+from .results import SearchResult, Watcher
+
+
+class Problem:
+    """B problems of up to L genes, each of which chooses among some alleles, numbered from 0.
+
+    Args:
+        sizes: `[B, L]`, each gene's number of alleles, where 0 is padding; or a list for each row.
+        fitness: takes genes `[b, P, L]` and the rows `[b]` of `sizes` that they belong to. It
+            returns a fitness `[b, P]` or objectives `[b, P, M]`, which are maximised.
+        weights: of the objectives, in the sum that says which individual is best. By default, 1.
+        backend: what sorts the fronts.
+
+    >>> ones = Problem([[2] * 8, [2] * 5], lambda genes, rows: genes.sum(2))
+    >>> ones.evaluate(ones.sample(16)).shape
+    torch.Size([2, 16])
+    """
+
+    def __init__(
+        self,
+        sizes: Tensor | Sequence[Sequence[int]],
+        fitness: Callable[[Tensor, Tensor], Any],
+        *,
+        weights: Sequence[float] | None = None,
+        backend: str = "auto",
+    ) -> None:
+        sizes = _checked_sizes(sizes)
+        self._lay_out(sizes, Runtime.choose(sizes.device, backend))
+        self._fitness = OwnFitness(fitness, sizes.shape[1], weights)
+
+    def _lay_out(self, sizes: Tensor, runtime: Runtime) -> None:
+        self._sizes, self.runtime = sizes, runtime
+        ends = torch.arange(1, sizes.shape[1] + 1, device=sizes.device) * (sizes > 0)
+        self._lengths = pad(ends, (1, 0)).amax(1)
+
+    @property
+    def sizes(self) -> Tensor:
+        """`[B, L]`: each gene's number of alleles. A gene with 0 is padding, and is never read."""
+        return self._sizes.clone()
+
+    @property
+    def device(self) -> torch.device:
+        return self.runtime.device
+
+    def __len__(self) -> int:
+        return len(self._sizes)
+
+    def __repr__(self) -> str:
+        return f"<Problem: {len(self)} rows of up to {self._sizes.shape[1]} genes on {self.device}>"
+
+    def sample(self, population: int, seed: int = 0) -> Tensor:
+        """Random individuals `[B, population, L]`, in int64."""
+        genes, keys = self._blank(whole("population", population, 0)), self._seeded(seed)
+        for rows, part, genome in self._pieces(genes.shape[1]):
+            drawn = genome.draw(_bits(keys[rows], Stream.DRAW, part, genome.length))
+            genes[rows, part, : genome.length] = self._valid(genome, drawn).long()
+        return genes
+
+    def evaluate(self, genes: Tensor) -> Tensor:
+        """The fitness `[B, P]`, or the objectives `[B, P, M]`, of `genes [B, P, L]`, in float64."""
+        size, found = self._checked("genes", genes).shape[1], None
+        check_memory(f"a population of {size:,}", 8 * len(self) * size, self.device)
+        for rows, part, genome in self._pieces(size):
+            values = self._measure(genome, self._own("genes", genes, rows, part, genome))
+            found = values.new_empty(len(self), size, *values.shape[2:]) if found is None else found
+            check_objectives(values, found.shape[2:])
+            found[rows, part] = values
+        return self._sizes.new_zeros(len(self), size).double() if found is None else found
+
+    def crossover(self, first: Tensor, second: Tensor, seed: int = 0) -> Tensor:
+        """A child of each two parents `[B, P, L]`: the first up to a cut, then the second."""
+        check_tensor("second", second, self._checked("first", first).shape, self.device)
+        children, keys = self._blank(first.shape[1]), self._seeded(seed)
+        for rows, part, genome in self._pieces(first.shape[1]):
+            head = self._own("first", first, rows, part, genome)
+            tail = self._own("second", second, rows, part, genome)
+            cuts = _bits(keys[rows], Stream.CUT, part, 1)
+            cuts = 1 + cuts % (genome.lengths - 1).clamp(min=1)[:, None, None]
+            mixed = torch.where(genome.place < cuts, head, tail)
+            children[rows, part, : genome.length] = self._valid(genome, mixed)
+        return children
+
+    def mutate(self, genes: Tensor, rate: float = 0.05, seed: int = 0) -> Tensor:
+        """A copy of `genes [B, P, L]` in which each is drawn again with probability `rate`."""
+        mutants, chance = self._blank(self._checked("genes", genes).shape[1]), as_rate("rate", rate)
+        keys = self._seeded(seed)
+        for rows, part, genome in self._pieces(genes.shape[1]):
+            bits = _bits(keys[rows], Stream.MUTATE, part, genome.length)
+            changed = genome.mutate(self._own("genes", genes, rows, part, genome), bits, chance)
+            mutants[rows, part, : genome.length] = self._valid(genome, changed)
+        return mutants
+
+    def decode(self, genes: Tensor) -> list[Any]:
+        """One individual for each row, `[B, L]`, as lists without their padding."""
+        rows = zip(self._one_each("genes", genes).tolist(), self._lengths.tolist(), strict=True)
+        return [alleles[:length] for alleles, length in rows]
+
+    def encode(self, individuals: Iterable[Any]) -> Tensor:
+        """The genes `[B, L]` of what `decode` gives."""
+        rows = self._one_for_each_row(individuals)
+        for number, (row, length) in enumerate(zip(rows, self._lengths.tolist(), strict=True)):
+            if len(row) != length:
+                raise ValueError(f"row {number} has {length} genes, not {len(row)}")
+        genes = _padded("individuals", rows, self._sizes.shape[1])
+        return self._one_each("individuals", genes.to(self.device))
+
+    # A task's problem overrides some of the next five.
+
+    def _keys(self, seed: int) -> Tensor:
+        """`[B]`: each row's random key."""
+        return fold(fold(torch.arange(len(self), device=self.device), 0), seed)
+
+    def _genome(self, rows: Tensor) -> Any:
+        """An `IntegerGenome` of some rows, as wide as the longest of them."""
+        return OwnGenome(self._fitness, self._sizes, self._lengths, rows, self.runtime)
+
+    def _measure(self, genome: Any, genes: Tensor) -> Tensor:
+        return self._fitness(genes, genome.numbers)
+
+    def _valid(self, genome: Any, genes: Tensor) -> Tensor:
+        """Individuals made valid, where not all combinations of alleles are."""
+        return genes
+
+    def _solve(
+        self, search: Search | None, seed: int, callback: Watcher | None, start: Tensor | None
+    ) -> SearchResult:
+        start = None if start is None else self._one_each("start", start)
+        genome = self._genome(torch.arange(len(self), device=self.device))
+        return solve_own(genome, search, self._keys(seed), callback, start)
+
+    def _seeded(self, seed: int) -> Tensor:
+        return self._keys(signed(whole("seed", seed)))
+
+    def _blank(self, size: int) -> Tensor:
+        check_memory(f"a population of {size:,}", 8 * self._sizes.numel() * size, self.device)
+        return self._sizes.new_zeros(len(self), size, self._sizes.shape[1])
+
+    def _pieces(self, size: int) -> Iterator[tuple[Tensor, slice, Any]]:
+        """Rows of like length and some of their `size` individuals, in a bounded memory."""
+        survive_fork()
+        for rows in buckets(self._lengths.clamp(min=1), max(size, 64)):
+            genome = self._genome(rows)
+            step = max(1, BUDGET // (len(rows) * genome.length))
+            for first in range(0, size, step):
+                yield rows, slice(first, min(first + step, size)), genome
+
+    def _checked(self, name: str, genes: Tensor) -> Tensor:
+        return check_tensor(name, genes, (len(self), "P", self._sizes.shape[1]), self.device)
+
+    def _own(self, name: str, genes: Tensor, rows: Tensor, part: slice, genome: Any) -> Tensor:
+        """A checked copy of one piece of the genes, with 0 as padding."""
+        own = genes[rows, part, : genome.length].long()
+        own *= self._sizes[rows, None, : genome.length] > 0
+        check_range(name, own, genome.sizes, rows)
+        return own
+
+    def _one_each(self, name: str, genes: Tensor) -> Tensor:
+        genes = check_tensor(name, genes, self._sizes.shape, self.device) * (self._sizes > 0)
+        rows = torch.arange(len(self), device=self.device)
+        check_range(name, genes[:, None], self._sizes.clamp(min=1), rows)
+        return genes.long()
+
+    def _one_for_each_row(self, individuals: Iterable[Any]) -> list[Any]:
+        if isinstance(individuals, str) or not isinstance(individuals, Iterable):
+            raise TypeError(f"expected a list with an entry for each row, not {individuals!r:.40}")
+        if len(rows := list(individuals)) != len(self):
+            raise ValueError(
+                f"the problem has {len(self)} rows, not {len(rows)}: give one for each"
+            )
+        return rows
+
+
+def solve(
+    problem: Problem,
+    search: Search | None = None,
+    seed: int = 0,
+    *,
+    callback: Watcher | None = None,
+    start: Tensor | None = None,
+) -> SearchResult:
+    """Search every row of a problem.
+
+    Args:
+        search: by default the model's own, or else `GA()`, or `NSGA2()` for several objectives.
+        callback: sees each `Generation`, and stops the rows that it was shown by returning True.
+        start: one individual for each row, which joins the first population.
+
+    >>> from evotorch_nlp import CHC
+    >>> solve(Problem([[2] * 8, [2] * 5], lambda genes, rows: genes.sum(2)), CHC()).fitness
+    tensor([8., 5.], dtype=torch.float64)
+    """
+    if not isinstance(problem, Problem):
+        raise TypeError(
+            f"solve takes a Problem, not {type(problem).__name__}: "
+            "make one with Problem(sizes, fitness) or model.problem(sentences)"
+        )
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function of a generation, not {callback!r:.40}")
+    survive_fork()
+    return problem._solve(search, signed(whole("seed", seed)), callback, start)
+
+
+def _bits(keys: Tensor, stream: Stream, part: slice, length: int) -> Tensor:
+    """Random numbers `[b, part, length]`, which do not depend on how the population is cut."""
+    individuals = torch.arange(part.start, part.stop, device=keys.device)
+    return random(fold(keys[:, None], individuals), 0, stream, length)
+
+
+def _padded(name: str, rows: Sequence[Any], width: int | None = None) -> Tensor:
+    try:
+        lists = [row.tolist() if hasattr(row, "tolist") else list(row) for row in rows]
+        width = max(map(len, lists), default=0) if width is None else width
+        cells = [cell for row in lists for cell in (*row, *[0] * (width - len(row)))]
+        table = torch.tensor(cells) if cells else torch.zeros(0, dtype=torch.int64)
+    except (TypeError, ValueError, RuntimeError):
+        raise TypeError(
+            f"{name} must be a tensor [B, L], or a list of integers for each row"
+        ) from None
+    return check_integers(name, table).view(len(lists), width)
+
+
+def _checked_sizes(sizes: Any) -> Tensor:
+    sizes = check_integers("sizes", sizes) if isinstance(sizes, Tensor) else _padded("sizes", sizes)
+    if sizes.dim() != 2 or not sizes.shape[1]:
+        raise ValueError(
+            f"sizes must have the shape [rows, genes], with at least one gene, "
+            f"not {list(sizes.shape)}"
+        )
+    if (sizes < 0).any():
+        raise ValueError(f"sizes counts alleles, so it cannot hold {int(sizes.min())}")
+    return sizes.to(torch.int64, copy=True)

@@ -1,0 +1,45 @@
+"""What `solve` gives its caller. Users' pickles name this module."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from torch import Tensor
+
+
+@dataclass(frozen=True)
+class Generation:
+    """What a callback sees: P individuals for each of b rows. Islands stand one after another."""
+
+    genes: Tensor
+    """[b, P, ...], as `evaluate` takes them."""
+    fitness: Tensor
+    """[b, P] float64."""
+    rows: Tensor
+    """[b]: the problem's rows that these are."""
+    generation: int
+    """The first population is generation 0."""
+    objectives: Tensor | None = None
+    """[b, P, M], if there are several."""
+
+
+@dataclass(frozen=True)
+class SearchResult:
+    """The outcome for each of a problem's B rows. Fitness is in float64."""
+
+    genes: Tensor
+    """[B, ...]: the best individual."""
+    fitness: Tensor
+    """[B]. With several objectives, it is their weighted sum."""
+    generations: Tensor
+    """[B]: how many ran."""
+    evaluations: Tensor
+    """[B]: how many individuals were scored."""
+    history: Tensor
+    """[B, generations + 1]: the best fitness at the start, and after each generation."""
+    objectives: list[Tensor] | None = None
+    """With several objectives, each row's front `[n, M]`, by falling first objective."""
+    fronts: list[Tensor] | None = None
+    """The individuals `[n, L]` of those fronts."""
+
+
+Watcher = Callable[[Generation], object]
