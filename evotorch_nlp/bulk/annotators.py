@@ -7,7 +7,7 @@ from operator import itemgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..corpus.chunked import given_tags
-from ..corpus.formats.conllu import TAG_COLUMNS, ConlluSentence
+from ..corpus.formats.conllu import CONLLU_FORMATS, TAG_COLUMNS, ConlluSentence
 from ..corpus.formats.ptb import TreeSentence
 from ..corpus.iob import NO_TAG
 from ..corpus.sentence import InputWarning, Sentence, Tags
@@ -252,7 +252,7 @@ def open_annotator(job: Job) -> Annotator:
     if job.model is None:
         return lambda batch: [Annotation({})] * len(batch)
     choices = job.search, job.settings, job.seed, job.device, job.backend
-    both = job.target == "conllu"
+    both = job.target in CONLLU_FORMATS
     if job.task == "parse":
         from ..parsing import Parser
 

@@ -25,12 +25,16 @@ class Progress(NamedTuple):
     checksum: int = 0
     """CRC-32 of those bytes."""
     numbered: int = 0
-    """The last `sent_id` given."""
+    """The last `sent_id` given, or the count of records in an array."""
     words: int = 0
     skipped: int = 0
     seconds: int = 0
     met_bad_input: bool = False
     """The run stopped at a fault in the input, which the user may now correct."""
+    textless: int = 0
+    """How many records had no text."""
+    met_field: bool = False
+    """Some record had the text's field."""
 
 
 class Plan(NamedTuple):

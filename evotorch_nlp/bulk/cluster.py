@@ -41,6 +41,27 @@ class _Parcel(distributed.WorkerPlugin):
         self.work = Worker(self.job)
 
 
+def _sweeper(owner: str, name: str) -> Any:
+    """A scheduler's plugin that removes the parcel `name`, and itself, when its client is gone.
+
+    The class is local, so that it is sent whole, and the scheduler need not import this package.
+    """
+
+    class Sweeper(distributed.SchedulerPlugin):
+        def remove_client(self, scheduler: Any, client: str) -> None:
+            async def sweep() -> None:
+                for pause in (0, 5, 60):  # The parcel may still be on its way in.
+                    await asyncio.sleep(pause)
+                    if name in scheduler.worker_plugins:
+                        await scheduler.unregister_worker_plugin(None, name)
+
+            if client == owner:
+                scheduler.remove_plugin(name)
+                scheduler.loop.add_callback(sweep)
+
+    return Sweeper()
+
+
 def _work(name: str, batch: bytes) -> bytes:
     parcel = distributed.get_worker().plugins[name]
     assert isinstance(parcel, _Parcel)
@@ -56,6 +77,7 @@ def cluster_pool(job: Job, address: str) -> Iterator[Pool]:
         client = _connect(address)
         stack.callback(_leave, client, name)
         with _restated(address):
+            _ask(client, client.register_plugin, _sweeper(client.id, name), name=name)
             _ask(client, client.register_plugin, _Parcel(job), name=name, seconds=_SENDING_SECONDS)
         window = _Window(client, address)
 

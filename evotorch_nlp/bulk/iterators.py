@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 from ..corpus.files.sources import expand
 from ..corpus.formats.records import Names
+from ..corpus.options import Reading
+from .checkpoint import Progress
 from .job import Job, Stored
-from .pieces import Inputs, Position, Reading
+from .pieces import Inputs
 from .run import open_pool, outcomes, prepared
 
 if TYPE_CHECKING:
@@ -69,6 +71,10 @@ def stream_files(
     skip_bad: bool = False,
     workers: int = 1,
     scheduler: str | None = None,
+    separator: str | None = None,
+    tag_column: int | None = None,
+    comments: bool | None = None,
+    root_label: str | None = None,
 ) -> Iterator[dict[str, Any]]:
     """Read files and folders lazily, and yield each record as `--to jsonl` would write it.
 
@@ -91,14 +97,15 @@ def stream_files(
         origin=origin,
         skip_bad=skip_bad,
         names=Names(text_field, result_field),
+        root_label=root_label,
     )
-    reading = Reading(format, encoding, plain_format(model))
+    reading = Reading(format, encoding, plain_format(model), separator, tag_column, comments)
 
     def records() -> Iterator[dict[str, Any]]:
         with closing(Inputs(files, reading, job.names, skip_bad)) as inputs:
             ready = prepared(job, inputs, None)
             with open_pool(ready, workers, scheduler) as pool:
-                for outcome in outcomes(ready, inputs, Position(), pool):
+                for outcome in outcomes(ready, inputs, Progress(), pool):
                     yield from map(json.loads, outcome.data.splitlines())
 
     return records()

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .. import __version__
+from ..corpus.formats.ptb import escape
 from ..corpus.formats.records import Names
 
 if TYPE_CHECKING:
@@ -54,15 +55,32 @@ class Job:
     skip_bad: bool = False
     names: Names = field(default_factory=Names)
     columns: tuple[str, ...] = ()
-    """Of a table that is written, without the result's."""
+    """Of a table that is written, without the result's; or of CoNLL-U."""
+    opening: str = ""
+    """What the output starts with, such as a table's header."""
+    separator: str = "/"
+    """What is written between a word and its tag."""
+    root_label: str | None = None
+    """Of written trees. None leaves the model's own."""
     width: int = 80
     """Of drawn trees."""
     version: str = __version__
+
+    def __post_init__(self) -> None:
+        label = self.root_label
+        if label is not None and not (
+            isinstance(label, str) and (not label or escape(label) == label)
+        ):
+            raise ValueError(
+                f"the root label {label!r} cannot stand in a tree; "
+                "give one without whitespace or round brackets, such as TOP"
+            )
 
     def identity(self) -> dict[str, Any]:
         """All that decides the output's bytes, under the names by which a user knows it.
 
         The version is not among them, so that a later release can finish what an earlier began.
+        A setting that an earlier release lacked is None by default, as in its checkpoints.
         """
         return {
             "command": self.task,
@@ -77,6 +95,7 @@ class Job:
             "--origin": self.origin,
             "--text-field": self.names.text,
             "--result-field": self.names.result,
+            "--root-label": self.root_label,
         }
 
 

@@ -15,6 +15,7 @@ from ..corpus.files.sources import STANDARD, name_of, regular_status
 from ..corpus.sentence import InputError
 from . import checkpoint
 from .checkpoint import Plan, Progress
+from .locks import lock_apart, lock_checkpoint
 
 CHECKPOINT_SECONDS = 1.0
 PRECIOUS_SECONDS = 300
@@ -76,7 +77,7 @@ def open_output(output: str | None, plan: Plan, resume: bool) -> Iterator[Output
         with replacing(output) as stream:
             yield Output(stream)
     else:
-        with ExitStack() as files:
+        with lock_apart(side_files(output)[0], output), ExitStack() as files:
             resumable = _Resumable(output, plan, files)
             try:
                 resumable.recover(resume)
@@ -108,7 +109,7 @@ class _Resumable(Output):
         if had_partial and not os.path.exists(self._checkpoint):
             raise self._in_the_way(self._partial)
         self._journal = files.enter_context(NamedFile(self._checkpoint, "a+", name))
-        _lock(self._journal, name)
+        lock_checkpoint(self._journal, name)
         self._journal.seek(0)
         start = self._journal.read(100)
         if not checkpoint.is_checkpoint(start):
@@ -207,16 +208,3 @@ def _checksum(path: str, size: int) -> int | None:
         while size and (block := file.read(min(size, 1 << 20))):
             checksum, size = zlib.crc32(block, checksum), size - len(block)
     return None if size else checksum
-
-
-def _lock(file: io.FileIO, name: str) -> None:
-    if sys.platform == "win32":
-        return
-    import fcntl
-
-    try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise ValueError(f"another run is writing {name}; wait for it, or stop it") from None
-    except OSError:
-        pass  # Some network file systems have no locks.

@@ -8,20 +8,19 @@ import re
 import zlib
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import replace
 from itertools import accumulate
 from typing import NamedTuple
 
 from ..corpus.files.compression import ArchiveError, Unpacked
-from ..corpus.files.decoding import decode
+from ..corpus.files.decoding import decode, has_mark
 from ..corpus.files.sources import name_of, open_input, regular_status
-from ..corpus.formats.lines import MAX_LINE_CHARACTERS
 from ..corpus.formats.records import Names
-from ..corpus.layout import Layout
+from ..corpus.layout import MAX_RECORD_CHARACTERS, Layout, endless
+from ..corpus.options import Reading
 from ..corpus.reading import take_head
-from ..corpus.sentence import InputError, error_at
+from ..corpus.sentence import InputError
 
-MAX_RECORD_CHARACTERS = 2 * MAX_LINE_CHARACTERS
 _FILE_WEIGHT = 200  # In characters, so that a batch of empty files is bounded too.
 
 
@@ -45,6 +44,7 @@ class Piece(NamedTuple):
     layout: Layout
     text: str
     start: Position
+    is_last: bool = False
 
 
 class TextBatch(NamedTuple):
@@ -59,16 +59,6 @@ class InputChanged(ValueError):
     """The text before a position is not what it was. The argument names the input."""
 
 
-@dataclass(frozen=True)
-class Reading:
-    """How the inputs are to be read."""
-
-    format: str | None = None
-    encoding: str | None = None
-    plain: str | None = None
-    """The format of a file that neither holds records nor has a telling name."""
-
-
 class _Input:
     """An open file whose text is taken from the front."""
 
@@ -76,9 +66,12 @@ class _Input:
         self.source = name_of(path)
         with ExitStack() as stack:
             self.bytes = Unpacked(stack.enter_context(open_input(path)), self.source)
+            is_marked = has_mark(self.bytes.peek(4))
             self._chunks = decode(self.bytes, self.source, reading.encoding, lenient)
             self.held, sample = take_head(self._chunks)
-            self.layout = Layout.of(sample, self.source, reading.format, names, reading.plain)
+            self.layout = replace(
+                Layout.of(sample, self.source, reading, names), has_mark=is_marked
+            )
             self.close = stack.pop_all().close
 
     def hold(self, size: int) -> bool:
@@ -100,8 +93,8 @@ class _Input:
             at, count = at.after(text), count - len(text)
         return at
 
-    def skip_past(self, at: Position, separator: re.Pattern[str]) -> Position:
-        while not (match := separator.search(self.held)):
+    def skip_past(self, at: Position, boundary: re.Pattern[str]) -> Position:
+        while not (match := boundary.search(self.held)):
             at = at.after(self.take(max(0, len(self.held) - 1000)))
             if not self.hold(len(self.held)):
                 break
@@ -179,8 +172,7 @@ class Inputs:
             yield file, following, 0
             return
         with closing(file):
-            header = file.layout.table.start if file.layout.table else 0
-            at = file.skip(Position(start.file), start.characters or header)
+            at = file.skip(Position(start.file), start.characters or file.layout.start)
             if start.characters:
                 if at._replace(opens_paragraph=start.opens_paragraph) != start:
                     raise InputChanged(file.source)
@@ -191,18 +183,10 @@ class Inputs:
                     piece = Piece(file.source, file.layout, file.take(cut[0]), at)
                     at = at.after(piece.text, cut[1])
                 else:
-                    piece = _endless(file.source, at.lines + 1)
+                    piece = endless(file.source, at.lines + 1)
                     if not self._skip:
                         raise piece
-                    at = file.skip_past(at, file.layout.separator)
+                    at = file.skip_past(at, file.layout.boundary)
                 yield piece, at, file.bytes.consumed
-            yield Piece(file.source, file.layout, file.held, at), following, file.bytes.consumed
-
-
-def _endless(source: str, line: int) -> InputError:
-    return error_at(
-        source,
-        line,
-        f"the line, sentence or tree does not end within {MAX_RECORD_CHARACTERS:,} characters; "
-        "divide it, or use --from text",
-    )
+            last = Piece(file.source, file.layout, file.held, at, is_last=True)
+            yield last, following, file.bytes.consumed

@@ -1,13 +1,12 @@
 """Read a piece's sentences or records, within the limits, stepping over bad ones if asked to."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import chain
 
 from ..corpus.formats.lines import MAX_BLOCK_LINES
-from ..corpus.formats.records import DataRecord
 from ..corpus.formats.text import TextSentence
-from ..corpus.layout import Unit
+from ..corpus.layout import Unit, moved, sentences_of
 from ..corpus.sentence import InputError, InputWarning, Sentence, error_at
 from ..corpus.tokenizer.boundaries import MAX_SENTENCE_CHARACTERS
 from .pieces import Piece
@@ -15,15 +14,20 @@ from .pieces import Piece
 MAX_WORD_CHARACTERS = MAX_SENTENCE_CHARACTERS
 MAX_WORDS = MAX_BLOCK_LINES
 
-_NO_TEXT = "bytes that are not text in the file's encoding"
-
-
-def sentences_of(unit: Unit) -> Sequence[Sentence]:
-    return unit.sentences if isinstance(unit, DataRecord) else (unit,)
+_BY_LINES = ("tokens", "tagged", "conll", "conllu", "conllup", "vertical")
+_NO_TEXT = "a NUL byte, or bytes that are not text in the file's encoding"
 
 
 def read_piece(piece: Piece) -> tuple[list[Unit], list[InputError]]:
     """The units that are sound, and the faults of the others."""
+    units, faults = _sorted_out(piece)
+    if piece.is_last and not faults:
+        fault = piece.layout.fault_at_end(piece.text, piece.source, piece.start.lines)
+        faults = [fault] if fault else []
+    return units, faults
+
+
+def _sorted_out(piece: Piece) -> tuple[list[Unit], list[InputError]]:
     text, lines = piece.text, piece.start.lines
     if piece.layout.format == "text":
         return _without_faults(piece, _read(piece, text, lines))
@@ -31,7 +35,7 @@ def read_piece(piece: Piece) -> tuple[list[Unit], list[InputError]]:
         try:
             return _read(piece, text, lines), []
         except InputError:
-            pass  # DataRecord by record, then, to tell the good from the bad.
+            pass  # Record by record, then, to tell the good from the bad.
     units: list[Unit] = []
     start, faults = 0, []
     for end in chain(piece.layout.ends(text), [len(text)]):
@@ -54,12 +58,9 @@ def _read(piece: Piece, text: str, lines: int) -> list[Unit]:
     except InputError as error:
         raise error.moved(lines) from None
     for unit in units:
-        unit.line += lines
-        if isinstance(unit, DataRecord):
-            for sentence in unit.sentences:
-                sentence.line = unit.line
+        moved(unit, lines)
     # In most formats only a long line can pass a limit, and there seldom is one.
-    if has_long_line(text) or piece.layout.format not in ("tokens", "tagged", "conll", "conllu"):
+    if has_long_line(text) or piece.layout.format not in _BY_LINES:
         _check(chain.from_iterable(map(sentences_of, units)))
     return units
 

@@ -13,14 +13,17 @@ from itertools import chain
 
 from ..corpus.files.compression import COMPRESSORS, split_suffix
 from ..corpus.files.sources import STANDARD, expand
+from ..corpus.formats.conllu import CONLLU_FORMATS
 from ..corpus.formats.records import RECORD_FORMATS
+from ..corpus.options import Reading
 from ..corpus.sentence import InputWarning
+from ..corpus.textless import Textless
 from ..progress import streaming
-from . import writers
+from . import targets, writers
 from .checkpoint import Plan, Progress
 from .job import Job, Stored
 from .output import check_output, open_output, refusal, side_files
-from .pieces import InputChanged, Inputs, Position, Reading
+from .pieces import InputChanged, Inputs, Position
 from .pools import Pool, cores, in_order, own_pool, process_pool
 from .work import Outcome
 
@@ -37,16 +40,14 @@ def prepared(job: Job, inputs: Inputs, output: str | None) -> Job:
     """The job with its format settled, if that was left empty, and with its models' content."""
     if job.names.text == job.names.result:
         raise ValueError("the result would replace the text; give another --result-field")
-    first = inputs.first()
-    target = job.target or writers.choose_target(job, output, first)
+    job = targets.settled(job, output, inputs.first(), inputs.reading.separator)
+    target = job.target
     for option, is_given in (("--confidence", job.confidence), ("--origin", job.origin)):
         if is_given and target not in RECORD_FORMATS:
             raise ValueError(f"{target} has no room for {option}; use --to jsonl, csv or tsv")
-    model = None if target in ("tokens", "text") else job.model
+    model = None if target in targets.NO_TAGS else job.model
     return replace(
         job,
-        target=target,
-        columns=writers.table_columns(job, first) if target in ("csv", "tsv") else (),
         model=None if model is None else Stored.read(model),
         tagger=None if job.tagger is None else Stored.read(job.tagger),
     )
@@ -66,10 +67,11 @@ def open_pool(
     return cluster_pool(job, scheduler)
 
 
-def outcomes(job: Job, inputs: Inputs, start: Position, pool: Pool) -> Iterator[Outcome]:
+def outcomes(job: Job, inputs: Inputs, start: Progress, pool: Pool) -> Iterator[Outcome]:
     """Each batch's outcome in turn. Its failure is raised here, and its warnings are given."""
     given: set[str] = set()
-    with closing(inputs.batches(start, BATCH_CHARACTERS[job.task])) as batches:
+    textless = Textless(start.textless, start.met_field)
+    with closing(inputs.batches(start.position, BATCH_CHARACTERS[job.task])) as batches:
         for outcome in pool(batches):
             if isinstance(outcome, Exception):
                 raise outcome
@@ -82,6 +84,9 @@ def outcomes(job: Job, inputs: Inputs, start: Position, pool: Pool) -> Iterator[
                     given.add(kind)
             for message in outcome.skipped:
                 _warn(f"skipped: {message}", InputWarning)
+            textless = textless.plus(outcome.textless)
+            if outcome.end.file == len(inputs.paths):
+                textless.report(job.names)
             yield outcome
 
 
@@ -112,7 +117,7 @@ def run(
         if start.skipped and not job.skip_bad:  # Adding it is how a run gets past a bad record.
             raise refusal(str(output), "the --skip-bad")
         pool = stack.enter_context(open_pool(job, workers, scheduler, may_overlap=True))
-        steps = _steps(job, outcomes(job, inputs, start.position, pool), start)
+        steps = _steps(job, outcomes(job, inputs, start, pool), start, len(files))
         if compress := COMPRESSORS.get(split_suffix(output or "")[1]):
             steps = _compressed(steps, compress, stack)
         # A bar would be drawn across what is typed or written at the same terminal.
@@ -146,33 +151,37 @@ def _inputs_beside(
 
 
 def _plan(job: Job, inputs: Inputs) -> Plan:
-    settings = job.identity() | {
-        "--from": inputs.reading.format,
-        "--encoding": inputs.reading.encoding,
-    }
+    settings = job.identity() | inputs.reading.identity()
     if job.origin:  # The paths are then part of the output.
         settings["list of inputs"] = zlib.crc32(os.fsencode("\0".join(inputs.paths)))
     return Plan.of(settings, inputs)
 
 
-def _steps(job: Job, found: Iterable[Outcome], progress: Progress) -> Iterator[Step]:
-    """Add what no single batch can know: a table's header, sentences' numbers, and the totals."""
+def _steps(job: Job, found: Iterable[Outcome], progress: Progress, files: int) -> Iterator[Step]:
+    """Add what no single batch can know: the output's two ends, numbering and the totals."""
     began = time.monotonic() - progress.seconds
     for outcome in found:
         data, numbered = outcome.data, progress.numbered
-        if job.target == "conllu":
+        if job.target in CONLLU_FORMATS:
             *parts, last = data.split(writers.NUMBER.encode())
             numbers = (b"%d" % number for number in range(numbered + 1, numbered + 1 + len(parts)))
             data = b"".join([*chain.from_iterable(zip(parts, numbers, strict=True)), last])
             numbered += len(parts)
+        elif job.target == "json":
+            lines = data.splitlines()
+            data = b"".join(b",\n" + line for line in lines)[not numbered :]
+            data += b"\n]\n" * (outcome.end.file == files)
+            numbered += len(lines)
         if progress.position == Position():
-            data = writers.header(job).encode("utf-8", "backslashreplace") + data
+            data = job.opening.encode("utf-8", "backslashreplace") + data
         progress = Progress(
             outcome.end,
             numbered=numbered,
             words=progress.words + outcome.words,
             skipped=progress.skipped + len(outcome.skipped),
             seconds=int(time.monotonic() - began),
+            textless=progress.textless + outcome.textless.records,
+            met_field=progress.met_field or outcome.textless.met_field,
         )
         yield data, progress, outcome.consumed
 

@@ -1,17 +1,18 @@
 """All that is done to one batch, in whichever process: read it, run the model, write the text."""
 
 import threading
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 from .. import __version__
 from ..corpus.formats.records import DataRecord
-from ..corpus.layout import Unit
+from ..corpus.layout import Unit, sentences_of
 from ..corpus.sentence import InputError, error_at
+from ..corpus.textless import Textless
 from .annotators import Annotator, Taggers, open_annotator
 from .job import Job
 from .pieces import Position, TextBatch
 from .process_settings import Caught, working
-from .reading import read_piece, sentences_of
+from .reading import read_piece
 from .token_lines import tokens_to_tagged
 from .writers import Writer
 
@@ -23,6 +24,7 @@ class Outcome(NamedTuple):
     words: int
     skipped: list[str]
     warnings: Caught
+    textless: Textless
 
 
 class Worker:
@@ -37,12 +39,12 @@ class Worker:
         """A user's mistake is returned, so that it arrives from afar as it is and in its turn."""
         try:
             with working() as caught:
-                text, words, skipped = self._process(batch)
+                text, words, skipped, textless = self._process(batch)
         except (ValueError, OSError, MemoryError) as error:
             return error
         # Half a surrogate pair can come from JSON, and goes back as the escape that it was.
         data = text.encode("utf-8", "backslashreplace")
-        return Outcome(data, batch.end, batch.consumed, words, skipped, caught)
+        return Outcome(data, batch.end, batch.consumed, words, skipped, caught, textless)
 
     def _annotator(self) -> Annotator:
         if self._job.version != __version__:
@@ -54,11 +56,12 @@ class Worker:
             self._annotate = self._annotate or open_annotator(self._job)
         return self._annotate
 
-    def _process(self, batch: TextBatch) -> tuple[str, int, list[str]]:
+    def _process(self, batch: TextBatch) -> tuple[str, int, list[str], Textless]:
         annotate = self._annotator()
-        may_be_direct = self._job.target == "tagged" and isinstance(annotate, Taggers)
-        if may_be_direct and (direct := tokens_to_tagged(batch, cast(Taggers, annotate).first)):
-            return *direct, []
+        if self._job.target == "tagged" and isinstance(annotate, Taggers):
+            direct = tokens_to_tagged(batch, annotate.first, self._job.separator)
+            if direct:
+                return *direct, [], Textless()
         units: list[Unit] = []
         faults: list[InputError] = []
         for piece in batch.pieces:
@@ -80,7 +83,9 @@ class Worker:
                 )
         self._raise_unless_skipped(faults)
         words = sum(len(sentence.words) for sentence in sentences)
-        return "".join(texts), words, list(map(str, faults))
+        records = [unit for unit in units if isinstance(unit, DataRecord)]
+        textless = Textless.among(records, self._job.names)
+        return "".join(texts), words, list(map(str, faults)), textless
 
     def _raise_unless_skipped(self, faults: list[InputError]) -> None:
         if faults and not self._job.skip_bad:

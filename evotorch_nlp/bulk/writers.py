@@ -7,10 +7,10 @@ from itertools import accumulate
 from typing import Any
 
 from ..corpus import chunked
-from ..corpus.detection import format_of_name
-from ..corpus.formats import ptb, tables
-from ..corpus.formats.conllu import ConlluSentence
+from ..corpus.formats import inline, ptb, tables
+from ..corpus.formats.conllu import CONLLU_FORMATS, STANDARD, ConlluSentence
 from ..corpus.formats.records import (
+    JSON_FORMATS,
     RECORD_FORMATS,
     DataRecord,
     ResultSentence,
@@ -23,56 +23,9 @@ from ..corpus.layout import Unit
 from ..corpus.sentence import InputError, Sentence, error_at, first_tags, quoted
 from .annotators import Annotation
 from .job import Job
-from .pieces import Piece
-
-TARGETS = {
-    "tag": ("tagged", "conllu", "conll", "ptb", *RECORD_FORMATS, "tokens", "text"),
-    "chunk": ("conll", "conllu", "brackets", *RECORD_FORMATS),
-    "parse": ("ptb", "tree", *RECORD_FORMATS),
-}
-"""The formats that each task writes, with its default first."""
 
 NUMBER = "\0"
 """Stands in CoNLL-U for a sentence's number, which only the one who joins the batches knows."""
-
-_KEPT = ("conllu", "conll", *RECORD_FORMATS)
-_NO_TAGS = ("tokens", "text")
-
-
-def choose_target(job: Job, output: str | None, first: Piece | None) -> str:
-    """The format of the output's extension; else the input's, if it has room; else the job's."""
-    targets = TARGETS[job.task]
-    named, read = format_of_name(output or ""), first and first.layout.format
-    if named and named in targets and named not in _NO_TAGS:
-        return named
-    return read if read and read in _KEPT and read in targets else job.fallback or targets[0]
-
-
-def table_columns(job: Job, first: Piece | None) -> tuple[str, ...]:
-    """The fields of the first record, which become the header."""
-    names: Sequence[str] = [job.names.text]
-    if first and first.layout.table:
-        names = first.layout.table.columns
-    elif first and first.layout.format == "jsonl":
-        names = _first_keys(first.text) or names
-    elif first and first.layout.format == "text":
-        names = ["start", *names]
-    origin = ["file", "line"] if job.origin else []
-    return tuple(name for name in dict.fromkeys([*names, *origin]) if name != job.names.result)
-
-
-def _first_keys(text: str) -> list[str]:
-    for line in text.split("\n"):
-        try:
-            return list(json.loads(line).keys())
-        except (ValueError, AttributeError, RecursionError):
-            continue
-    return []
-
-
-def header(job: Job) -> str:
-    is_table = job.target in tables.DELIMITERS
-    return tables.write_row([*job.columns, job.names.result], job.target) if is_table else ""
 
 
 class Writer:
@@ -84,12 +37,14 @@ class Writer:
 
     def write(self, unit: Unit, found: Sequence[Annotation]) -> str:
         """`found` has an entry for each of the unit's sentences."""
+        if self._job.root_label is not None and self._job.task == "parse":
+            found = [_rooted(each, self._job.root_label) for each in found]
         if self._as_record:
             return self._record(unit, found) if isinstance(unit, DataRecord) or unit.words else ""
         if not isinstance(unit, DataRecord):
             return self._sentence(unit, found[0])
         text = "".join(map(self._sentence, unit.sentences, found))
-        if text and self._job.target == "conllu":
+        if text and self._job.target in CONLLU_FORMATS:
             name = find_name(unit.fields, self._job.names.text)
             others = {key: value for key, value in unit.fields.items() if key != name}
             return f"# newdoc\n# record = {json.dumps(others)}\n{text}"
@@ -104,7 +59,7 @@ class Writer:
             fields = record.fields | {"file": record.source, "line": record.line}
             record = replace(record, fields=fields, spelled="")
         result = list(map(self._result, record.sentences, found))
-        if job.target == "jsonl":
+        if job.target in JSON_FORMATS:
             return write_jsonl(record, job.names.result, result)
         if extra := record.fields.keys() - job.columns:
             raise _error(
@@ -149,12 +104,24 @@ def _as_record(sentence: Sentence, name: str) -> DataRecord:
     return DataRecord({name: " ".join(words)}, [inner], *place)
 
 
+def _rooted(found: Annotation, label: str) -> Annotation:
+    """The outer bracket takes the label. A tree that has only phrases gains such a bracket."""
+    from nltk.tree import Tree
+
+    if found.tree is None:
+        return found
+    if found.tree.label() in (*ptb.WRAPPERS, label):
+        return found._replace(tree=Tree(label, list(found.tree)))
+    confidence = None if found.confidence is None else [1.0, *found.confidence]
+    return found._replace(tree=Tree(label, [found.tree]), confidence=confidence)
+
+
 def _tree_fields(found: Annotation) -> dict[str, Any]:
     from ..parsing.trees import constituents
 
     if found.tree is None:
         return {"tree": None}
-    tags = ptb.analyse(found.tree).tags
+    tags = ptb.analyse(found.tree, is_parse=True).tags
     fields: dict[str, Any] = {"tags": tags} if all(tags) else {}
     fields["tree"] = ptb.brackets(found.tree)
     if found.confidence is not None:
@@ -164,25 +131,36 @@ def _tree_fields(found: Annotation) -> dict[str, Any]:
 
 def _sentence_writer(job: Job) -> Callable[[Sentence, Annotation], str]:
     def parsed(sentence: Sentence, found: Annotation) -> str:
-        if found.tree is None:
-            return f"{ptb.NO_PARSE}\n" if sentence.words else ""
         is_drawn = job.target == "tree"
+        if not sentence.words:
+            return "" if is_drawn else ptb.markup_of(sentence)
+        if found.tree is None:
+            return f"{ptb.NO_PARSE}\n"
         return (_drawn(found.tree, job.width) if is_drawn else ptb.brackets(found.tree)) + "\n"
 
     def chunks(sentence: Sentence, found: Annotation) -> str:
         return chunked.WRITERS[job.target](sentence, found.tags, found.chunks, 0)
 
     def tagged(sentence: Sentence, found: Annotation) -> str:
+        if job.target == "tagged":
+            return inline.write_tagged(sentence, found.tags, 0, job.separator)
+        if job.target == "ptb" and job.root_label is not None:
+            return ptb.write(sentence, found.tags, 0, job.root_label)
         return FORMATS[job.target].write(sentence, found.tags, 0)
 
     write = {"tag": tagged, "chunk": chunks, "parse": parsed}[job.task]
 
     def numbered(sentence: Sentence, found: Annotation) -> str:
+        if getattr(sentence, "fields", STANDARD) != job.columns:
+            raise sentence.error(
+                "this file would have other columns than the first in CoNLL-U; "
+                "give each an output of its own"
+            )
         block = write(sentence, found)
         is_own = isinstance(sentence, ConlluSentence)
         return block if is_own else block.replace("sent_id = 0", f"sent_id = {NUMBER}", 1)
 
-    return numbered if job.target == "conllu" else write
+    return numbered if job.target in CONLLU_FORMATS else write
 
 
 def _drawn(tree: Any, columns: int) -> str:

@@ -1,24 +1,30 @@
 """`evotorch-nlp evaluate`."""
 
+import typer
+
 from ..bulk.annotators import GRAMMAR_EXTENSIONS, ConfiguredChunker, ConfiguredTagger
 from ..bulk.process_settings import rare_collection
 from ..metrics.accuracy import Accuracy
 from . import options
 from .evaluate_chunker import evaluate_chunker
 from .evaluate_parser import evaluate_parser
-from .files import batches, read_files
+from .files import batches, read_sentences
 from .messages import print_table
 from .taggers import check_scored
 from .train_chunker import LabelColumn
 
 
 def evaluate(
+    context: typer.Context,
     model: options.ModelArgument,
     files: options.Files = None,
     column: options.GoldColumn = None,
     label_column: LabelColumn = None,
     from_format: options.FromFormat = None,
     encoding: options.Encoding = None,
+    separator: options.Separator = None,
+    tag_column: options.TagColumn = None,
+    comments: options.Comments = None,
     search: options.Search = None,
     settings: options.Settings = None,
     seed: options.Seed = 0,
@@ -32,7 +38,7 @@ def evaluate(
     if task_of(model) == "parser" or model.lower().endswith(GRAMMAR_EXTENSIONS):
         evaluate_parser(model, files, encoding, search, chosen, seed, device, backend)
         return
-    sentences = read_files(files, from_format, encoding, needs_tags=True)
+    sentences = read_sentences(files, options.reading(context.params))
     if task_of(model) == "chunker":
         with rare_collection():
             chunker = ConfiguredChunker(model, search, chosen, seed, device, backend, None, column)

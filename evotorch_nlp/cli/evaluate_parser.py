@@ -35,7 +35,7 @@ def evaluate_parser(
             golds = [cast(TreeSentence, sentence).analysis for sentence in batch]
             for retag in (False, True) if reads_tags else (False,):
                 for gold, tree in zip(golds, configured.trees(batch, retag), strict=True):
-                    found = None if tree is None else analyse(tree)
+                    found = None if tree is None else analyse(tree, is_parse=True)
                     (untagged if retag else whole).add(gold, found)
                     if not retag and len(gold.words) <= SHORT:
                         short.add(gold, found)

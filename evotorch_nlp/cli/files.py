@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from ..bulk import output
 from ..corpus.files.sources import expand, name_of, open_input
+from ..corpus.options import Reading
 from ..corpus.reading import read_stream
 from ..corpus.sentence import Sentence
 
@@ -13,10 +14,13 @@ BATCH_CHARACTERS = 4_000_000  # Bounds a batch of very long words.
 
 
 def read_files(
-    paths: Sequence[str] | None,
-    format: str | None,
-    encoding: str | None,
-    needs_tags: bool = False,
+    paths: Sequence[str] | None, format: str | None, encoding: str | None
+) -> Iterator[Sentence]:
+    return read_sentences(paths, Reading(format, encoding), needs_tags=False)
+
+
+def read_sentences(
+    paths: Sequence[str] | None, reading: Reading, needs_tags: bool = True
 ) -> Iterator[Sentence]:
     """Stream the sentences of all the files, after checking that each of them is there."""
     files = expand(paths)
@@ -24,7 +28,7 @@ def read_files(
     def sentences() -> Iterator[Sentence]:
         for path in files:
             with open_input(path) as stream:
-                yield from read_stream(stream, name_of(path), format, encoding, needs_tags)[1]
+                yield from read_stream(stream, name_of(path), reading, needs_tags)[1]
 
     return sentences()
 

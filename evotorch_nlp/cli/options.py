@@ -1,12 +1,14 @@
 """The options that several commands share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from enum import StrEnum
 from typing import Annotated, Any
 
 import typer
 
+from ..corpus.formats.records import RECORD_FORMATS
 from ..corpus.formats.registry import FORMATS
+from ..corpus.options import Reading
 
 DEFAULT_MODEL = "en-xpos"
 
@@ -42,6 +44,12 @@ def parse_settings(pairs: Iterable[str] | None) -> dict[str, str]:
     return settings
 
 
+def reading(given: Mapping[str, Any], plain: str | None = None) -> Reading:
+    """The options for reading, from all that a command was given. It may lack some of them."""
+    own = {name: given.get(name) for name in ("separator", "tag_column", "comments")}
+    return Reading(given.get("from_format"), given["encoding"], plain, **own)
+
+
 Files = Annotated[
     list[str] | None,
     typer.Argument(metavar="FILE", help="Input files or folders. None, or -, is standard input."),
@@ -60,10 +68,32 @@ GoldColumn = Annotated[
     Column | None,
     typer.Option(help="The CoNLL-U column with the gold tags. By default, the model's own."),
 ]
-FromFormat = Annotated[str | None, format_option("--from", list(FORMATS), "Detected by default.")]
+FromFormat = Annotated[
+    str | None, format_option("--from", [*FORMATS, *RECORD_FORMATS], "Detected by default.")
+]
 Encoding = Annotated[
     str | None,
     typer.Option("--encoding", metavar="NAME", help="Input encoding. Detected by default."),
+]
+Separator = Annotated[
+    str | None,
+    typer.Option(
+        "--separator", metavar="MARK", help="Between a word and its tag. Detected by default."
+    ),
+]
+TagColumn = Annotated[
+    int | None,
+    typer.Option(
+        "--tag-column", metavar="N", min=2, help="The column with the tags. Detected by default."
+    ),
+]
+Comments = Annotated[
+    bool | None,
+    typer.Option(
+        "--comments/--no-comments",
+        show_default=False,
+        help="Whether lines of columns that start with # are comments. Detected by default.",
+    ),
 ]
 Search = Annotated[
     str | None,

@@ -6,17 +6,12 @@ from typing import Annotated, Any
 import typer
 
 from ..bulk.job import Job, Stored
-from ..bulk.pieces import Reading
 from ..bulk.run import run
-from ..bulk.writers import TARGETS
-from ..corpus.formats.records import RECORD_FORMATS, Names
-from ..corpus.formats.registry import FORMATS
+from ..bulk.targets import TARGETS
+from ..corpus.formats.records import Names
 from .messages import report
-from .options import format_option, parse_settings
+from .options import format_option, parse_settings, reading
 
-FromFormat = Annotated[
-    str | None, format_option("--from", [*FORMATS, *RECORD_FORMATS], "Detected by default.")
-]
 TextField = Annotated[
     str,
     typer.Option(
@@ -28,6 +23,10 @@ TextField = Annotated[
 ]
 ResultField = Annotated[
     str, typer.Option("--result-field", metavar="NAME", help="The one that takes the result.")
+]
+RootLabel = Annotated[
+    str | None,
+    typer.Option("--root-label", metavar="LABEL", help="Of written trees, such as TOP for EVALB."),
 ]
 Confidence = Annotated[bool, typer.Option("--confidence", help="Add confidences to each record.")]
 Origin = Annotated[bool, typer.Option("--origin", help="Add its file and line to each record.")]
@@ -68,7 +67,7 @@ def execute(
     progress = run(
         job,
         given["files"],
-        Reading(given["from_format"], given["encoding"], plain),
+        reading(given, plain),
         *(given[name] for name in ("output", "workers", "scheduler", "resume")),
     )
     if progress.skipped:

@@ -12,9 +12,13 @@ def tag(
     files: options.Files = None,
     output: options.Output = None,
     model: options.Model = options.DEFAULT_MODEL,
-    from_format: streaming.FromFormat = None,
+    from_format: options.FromFormat = None,
     to_format: Annotated[str | None, streaming.to_format("tag")] = None,
     encoding: options.Encoding = None,
+    separator: options.Separator = None,
+    tag_column: options.TagColumn = None,
+    comments: options.Comments = None,
+    root_label: streaming.RootLabel = None,
     text_field: streaming.TextField = "text",
     result_field: streaming.ResultField = "sentences",
     confidence: streaming.Confidence = False,
@@ -30,4 +34,4 @@ def tag(
     backend: options.Backend = "auto",
 ) -> None:
     """Give each word its part of speech."""
-    streaming.execute("tag", context.params, model)
+    streaming.execute("tag", context.params, model, root_label=root_label)

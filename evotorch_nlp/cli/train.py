@@ -12,8 +12,9 @@ import typer
 
 from ..corpus.files.sources import STANDARD, name_of
 from ..corpus.formats.conllu import ConlluSentence
+from ..corpus.options import Reading
 from . import options
-from .files import check_output, read_files
+from .files import check_output, read_sentences
 from .messages import report
 
 PartlyTagged = list[tuple[str, str | None]]
@@ -25,6 +26,7 @@ class FitnessModel(StrEnum):
 
 
 def train_tagger(
+    call: typer.Context,
     output: Annotated[
         str, typer.Option("--output", "-o", metavar="MODEL", help="The model file to write.")
     ],
@@ -56,6 +58,9 @@ def train_tagger(
     ] = False,
     from_format: options.FromFormat = None,
     encoding: options.Encoding = None,
+    separator: options.Separator = None,
+    tag_column: options.TagColumn = None,
+    comments: options.Comments = None,
     seed: options.Seed = 0,
     device: options.Device = "auto",
     backend: options.Backend = "auto",
@@ -68,7 +73,7 @@ def train_tagger(
         raise typer.BadParameter("a model needs a file name", param_hint="'--output'")
     files, lexicon, held_out = files or [STANDARD], lexicon or [], [dev] if dev else []
     check_output(output, [*files, *held_out, *lexicon])
-    reader = _Reader(from_format, encoding, column.value if column else "upos")
+    reader = _Reader(options.reading(call.params), column.value if column else "upos")
     sentences = reader.read(files)
     column_is_known = column is not None or reader.met_conllu
     dev_sentences = reader.read(held_out) or None
@@ -100,8 +105,7 @@ def train_tagger(
 
 @dataclass
 class _Reader:
-    format: str | None
-    encoding: str | None
+    reading: Reading
     column: str
     met_conllu: bool = False
 
@@ -115,7 +119,7 @@ class _Reader:
 
     def _read_one(self, path: str) -> list[PartlyTagged]:
         found, is_conllu = [], False
-        for sentence in read_files([path], self.format, self.encoding, needs_tags=True):
+        for sentence in read_sentences([path], self.reading):
             is_conllu = isinstance(sentence, ConlluSentence)
             if sentence.words:
                 found.append(list(zip(sentence.words, sentence.tags(self.column), strict=True)))
@@ -124,7 +128,8 @@ class _Reader:
                 f"the {self.column} column of {name_of(path)} has no tags; "
                 "choose the other with --column"
                 if is_conllu
-                else f"{name_of(path)} has words but no tags; put the tags in a second column"
+                else f"{name_of(path)} has words but no tags; "
+                "put the tags in a second column, or name theirs with --tag-column"
             )
         self.met_conllu |= is_conllu
         return found

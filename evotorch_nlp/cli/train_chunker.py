@@ -8,14 +8,14 @@ import typer
 from ..corpus.chunked import Triple, triples
 from ..corpus.files.sources import STANDARD, name_of
 from . import options
-from .files import check_output, read_files
+from .files import check_output, read_sentences
 from .messages import report
 from .train import FitnessModel
 
 LabelColumn = Annotated[
     int | None,
     typer.Option(
-        metavar="N", min=2, help="The CoNLL column with the chunk labels. By default, the last."
+        metavar="N", min=2, help="The column with the chunk labels. By default, the last."
     ),
 ]
 
@@ -27,6 +27,7 @@ class Intra(StrEnum):
 
 
 def train_chunker(
+    context: typer.Context,
     output: Annotated[
         str, typer.Option("--output", "-o", metavar="MODEL", help="The model file to write.")
     ],
@@ -46,6 +47,8 @@ def train_chunker(
     ] = None,
     from_format: options.FromFormat = None,
     encoding: options.Encoding = None,
+    tag_column: options.TagColumn = None,
+    comments: options.Comments = None,
     seed: options.Seed = 0,
     device: options.Device = "auto",
     backend: options.Backend = "auto",
@@ -57,7 +60,7 @@ def train_chunker(
     check_output(output, [*files, *([dev] if dev else [])])
 
     def read(paths: list[str]) -> list[list[Triple]]:
-        sentences = read_files(paths, from_format, encoding, needs_tags=True)
+        sentences = read_sentences(paths, options.reading(context.params))
         found = [triples(s, column.value, label_column) for s in sentences if s.words]
         if not found:
             raise ValueError(

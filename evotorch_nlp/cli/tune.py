@@ -10,7 +10,7 @@ from ..bulk.process_settings import rare_collection
 from ..corpus.files.sources import STANDARD
 from ..metrics.accuracy import Accuracy
 from . import options
-from .files import check_output, read_files
+from .files import check_output, read_sentences
 from .messages import report
 from .taggers import check_scored
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 
 def tune(
+    context: typer.Context,
     model: options.ModelArgument,
     files: options.Files = None,
     output: Annotated[
@@ -33,6 +34,9 @@ def tune(
     column: options.GoldColumn = None,
     from_format: options.FromFormat = None,
     encoding: options.Encoding = None,
+    separator: options.Separator = None,
+    tag_column: options.TagColumn = None,
+    comments: options.Comments = None,
     search: options.Search = None,
     settings: options.Settings = None,
     seed: options.Seed = 0,
@@ -45,7 +49,7 @@ def tune(
         raise typer.BadParameter("a model needs a file name", param_hint="'--output'")
     output = output or f"{Path(model).stem}-tuned{Path(model).suffix}"
     check_output(output, [*(files or [STANDARD]), model])
-    sentences = list(read_files(files, from_format, encoding, needs_tags=True))
+    sentences = list(read_sentences(files, options.reading(context.params)))
     configured = ConfiguredTagger(model, search, chosen, seed, device, backend)
     gold_column = column.value if column else configured.column
     gold = [sentence.tags(gold_column) for sentence in sentences]

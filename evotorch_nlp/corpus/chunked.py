@@ -4,12 +4,15 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 
-from .formats import conll, conllu
+from .formats import conll, conllu, vertical
 from .formats.conll import ConllSentence, check_cells
 from .formats.conllu import ConlluSentence
 from .formats.inline import write_tokens
 from .formats.lines import join_rows, split_items
+from .formats.records import ResultSentence
+from .formats.vertical import VerticalSentence
 from .iob import NO_TAG, OUTSIDE, chunks_of, is_label, no_label, to_iob2
+from .options import Reading
 from .reading import read_stream
 from .sentence import Sentence, Tags, error_at, first_tags, quoted
 
@@ -22,48 +25,64 @@ _SPECIAL = re.compile(r"[][\\]")
 def given_tags(sentence: Sentence, column: str) -> Sequence[str | None]:
     """The file's parts of speech. Chunk labels right after the words are none."""
     tags = sentence.tags(column)
-    is_last = isinstance(sentence, ConllSentence) and sentence.tag_column == sentence.width - 1
-    if is_last and all(tag and is_label(tag) for tag in tags):
+    if isinstance(sentence, ConllSentence) and all(tag and is_label(tag) for tag in tags):
         return [None] * len(tags)
     return tags
 
 
 def gold_labels(sentence: Sentence, label_column: int | None = None) -> list[str]:
     """The file's labels in IOB2. Columns count from 1, and the last is the default."""
-    lines: Sequence[int] = range(len(sentence.words))
-    if isinstance(sentence, ConlluSentence):
-        skipped = {index for index, _ in sentence.others}
-        lines = [i for i in range(len(lines) + len(skipped)) if i not in skipped]
-        labels = []
-        for line, misc in zip(lines, sentence.cells[conllu.WIDTH - 1 :: conllu.WIDTH], strict=True):
-            found = [item for item in misc.strip().split("|") if item.startswith(_KEY)]
-            if not found:
-                problem = f"MISC has no chunk label; give each word one, as in {_KEY}B-NP"
-                raise error_at(sentence.source, sentence.line + line, problem)
-            labels.append(found[0].removeprefix(_KEY))
-    elif isinstance(sentence, ConllSentence):
-        column = sentence.width if label_column is None else label_column
-        if not sentence.tag_column < column <= sentence.width:
+    labels: Sequence[str]
+    if isinstance(sentence, ConlluSentence) and _has_labels_in_misc(sentence, label_column):
+        labels = [_label_in(misc, sentence, i) for i, misc in enumerate(sentence.named("MISC"))]
+    elif isinstance(sentence, ResultSentence):
+        labels = sentence.earlier.get("chunks", ())
+        is_whole = isinstance(labels, list) and len(labels) == len(sentence.words)
+        if not (is_whole and all(isinstance(label, str) for label in labels)):
+            raise sentence.error("the record has no 'chunks' for its words; give each word a label")
+    elif columns := sentence.columns():
+        column = len(columns) if label_column is None else label_column
+        first = sentence.word_column + 2 if isinstance(sentence, ConllSentence) else 2
+        if not first <= column <= len(columns):
             raise sentence.error(
-                f"{sentence.width} column(s), with no chunk label in column {max(column, 2)}; "
+                f"{len(columns)} column(s), with no chunk label in column {max(column, 2)}; "
                 "give each row a word, its part of speech and its label"
             )
-        labels = sentence.cells[column - 1 :: sentence.width]
+        labels = columns[column - 1]
     else:
         raise sentence.error("this format has no chunk labels; give CoNLL columns, or --from conll")
-    for line, label in zip(lines, labels, strict=True):
+    for index, label in enumerate(labels):
         if not is_label(label):
-            raise error_at(sentence.source, sentence.line + line, no_label(label))
+            problem = no_label(label) + _hint(sentence)
+            raise error_at(sentence.source, sentence.line_of(index), problem)
     return to_iob2(labels)
+
+
+def _has_labels_in_misc(sentence: ConlluSentence, label_column: int | None) -> bool:
+    """CoNLL-U Plus may have a column of its own for them."""
+    if set(sentence.fields) <= set(conllu.STANDARD):
+        return True
+    return label_column is None and any(_KEY in misc for misc in sentence.named("MISC"))
+
+
+def _label_in(misc: str, sentence: Sentence, word: int) -> str:
+    for item in misc.split("|"):
+        if item.startswith(_KEY):
+            return item.removeprefix(_KEY)
+    problem = f"MISC has no chunk label; give each word one, as in {_KEY}B-NP"
+    raise error_at(sentence.source, sentence.line_of(word), problem)
+
+
+def _hint(sentence: Sentence) -> str:
+    for number, cells in enumerate(sentence.columns(), 1):
+        if number > 1 and all(map(is_label, cells)):
+            return f", or take those of column {number} with --label-column {number}"
+    return ""
 
 
 def triples(sentence: Sentence, column: str, label_column: int | None = None) -> list[Triple]:
     """A labelled sentence. Where the file has no parts of speech, each is `NO_TAG`."""
-    labels, tags = gold_labels(sentence, label_column), sentence.tags(column)
-    if isinstance(sentence, ConllSentence) and sentence.tag_column + 1 == (
-        label_column or sentence.width
-    ):
-        tags = [None] * len(tags)
+    labels, tags = gold_labels(sentence, label_column), given_tags(sentence, column)
     return list(zip(sentence.words, (tag or NO_TAG for tag in tags), labels, strict=True))
 
 
@@ -73,17 +92,21 @@ def read_chunked(
     column: str = "xpos",
     encoding: str | None = None,
     label_column: int | None = None,
+    *,
+    tag_column: int | None = None,
+    comments: bool | None = None,
 ) -> Iterator[list[Triple]]:
     """Stream the sentences of a chunked file, each as a list of (word, tag, IOB2 label) triples.
 
-    `format` is "conll" or "conllu", and `column` is CoNLL-U's "upos" or "xpos". In CoNLL columns
-    the labels stand in `label_column`, counted from 1, or else in the last. A malformed line
-    raises ValueError with the file and line.
+    `format` is "conll", "conllu" or "vertical", or that of records with results. Among columns
+    the labels stand in `label_column`, counted from 1, or else in the last. The other arguments
+    are those of `read_tagged`. A malformed line raises ValueError with the file and line.
     """
     if column not in conllu.TAG_COLUMNS:
         raise ValueError(f"unknown column {column!r}; choose from {', '.join(conllu.TAG_COLUMNS)}")
+    reading = Reading(format, encoding, tag_column=tag_column, comments=comments)
     with open(path, "rb") as stream:
-        sentences = read_stream(stream, os.fspath(path), format, encoding, needs_tags=True)[1]
+        sentences = read_stream(stream, os.fspath(path), reading, needs_tags=True)[1]
         yield from (triples(s, column, label_column) for s in sentences if s.words)
 
 
@@ -98,26 +121,42 @@ def write_columns(sentence: Sentence, tags: Tags, labels: Sequence[str], number:
         return join_rows(
             [cell for row in zip(*columns, strict=True) for cell in row], len(columns), "\t"
         )
-    columns = [sentence.cells[i :: sentence.width] for i in range(sentence.width)]
+    columns = sentence.columns()
     if tags and sentence.words and None in given_tags(sentence, ""):
         check_cells(sentence, first_tags(tags), "tag")
         is_partial = any(given_tags(sentence, ""))
         columns[sentence.tag_column : sentence.tag_column + is_partial] = [first_tags(tags)]
-    cells = [cell for row in zip(*columns, labels or [OUTSIDE], strict=True) for cell in row]
-    separator = "\t" if " " in "".join(cells) else sentence.separator
-    return join_rows(cells, len(columns) + 1, separator)
+    if not sentence.words:  # conlleval wants a label for a document marker too.
+        labels = [OUTSIDE] if sentence.cells else []
+    cells = [cell for row in zip(*columns, labels, strict=True) for cell in row]
+    return sentence.block(cells, len(columns) + 1, sentence.separator)
+
+
+def write_vertical(sentence: Sentence, tags: Tags, labels: Sequence[str], number: int) -> str:
+    """The labels as a last column, behind the tags unless the file has its own."""
+    has_own = isinstance(sentence, VerticalSentence) and sentence.attributes.xpos
+    columns = [labels] if has_own or not tags else [first_tags(tags), labels]
+    return vertical.with_columns(sentence, columns)
 
 
 def write_misc(sentence: Sentence, tags: Tags, labels: Sequence[str], number: int) -> str:
     """CoNLL-U, with `Chunk=` among each word's other MISC items."""
     _check_types(sentence, labels, "|")
+    if isinstance(sentence, ConlluSentence):
+        sentence = sentence.with_field("MISC")
+        misc = list(map(_with_label, sentence.named("MISC"), labels))
+        return conllu.write(sentence, {**tags, "misc": misc}, number)
     lines, rest = conllu.write(sentence, tags, number).split("\n"), iter(labels)
     for index, line in enumerate(lines):
         if line.partition("\t")[0].isdigit():
-            row, _, misc = line.rpartition("\t")
-            kept = [x for x in misc.strip().split("|") if x not in "_" and not x.startswith(_KEY)]
-            lines[index] = f"{row}\t{'|'.join([_KEY + next(rest), *kept])}"
+            row, _, old = line.rpartition("\t")
+            lines[index] = f"{row}\t{_with_label(old, next(rest))}"
     return "\n".join(lines)
+
+
+def _with_label(misc: str, label: str) -> str:
+    kept = [item for item in misc.split("|") if item not in "_" and not item.startswith(_KEY)]
+    return "|".join([_KEY + label, *kept])
 
 
 def write_brackets(sentence: Sentence, tags: Tags, labels: Sequence[str], number: int) -> str:
@@ -140,4 +179,10 @@ def _check_types(sentence: Sentence, labels: Sequence[str], reserved: str) -> No
             )
 
 
-WRITERS = {"conll": write_columns, "brackets": write_brackets, "conllu": write_misc}
+WRITERS = {
+    "conll": write_columns,
+    "brackets": write_brackets,
+    "conllu": write_misc,
+    "conllup": write_misc,
+    "vertical": write_vertical,
+}

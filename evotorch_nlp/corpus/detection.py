@@ -2,19 +2,28 @@
 
 import os
 import re
-from collections import Counter
+import warnings
 from collections.abc import Sequence
 from itertools import islice
 
 from .files.compression import split_suffix
-from .formats import ptb, tables
-from .formats.conll import DOCUMENT_MARKER, blocks_of, is_numbered, split_row
-from .formats.records import RECORD_FORMATS, Names
+from .formats import conllu, ptb, tables, vertical
+from .formats.columns import DOCUMENT_MARKER, columns_of, split_row, word_lines
+from .formats.inline import SLASH
+from .formats.records import JSON_FORMATS, RECORD_FORMATS, Names
+from .iob import OUTSIDE, is_label
+from .options import Reading
+from .sentence import InputError, InputWarning
 from .tagsets import FAMILIAR
 
 EXTENSIONS = {
     ".conllu": "conllu",
+    ".conllup": "conllup",
+    ".cupt": "conllup",
     ".conll": "conll",
+    ".vrt": "vertical",
+    ".vert": "vertical",
+    ".psd": "ptb",
     ".mrg": "ptb",
     ".ptb": "ptb",
     ".tagged": "tagged",
@@ -22,13 +31,15 @@ EXTENSIONS = {
     ".tok": "tokens",
     ".jsonl": "jsonl",
     ".ndjson": "jsonl",
+    ".json": "json",
     ".csv": "csv",
     ".tsv": "tsv",
 }
 
+_MARKS = (SLASH, "_", "|")
 _CONLLU_ROW = re.compile(r"[01](?:[-.][0-9]+)?\s")
 _CONLLU_COMMENT = re.compile(r"^# ?(?:sent_id|text) ?=", re.MULTILINE)
-_JSON = re.compile(r'\s*+(?:\[\s*+)?\{\s*+"(?:[^"\\\n]|\\.)*+"\s*+:')
+_JSON = re.compile(r'\s*+(?:\[\s*+)?(?:(?:\{\s*+\}|null)[\s,]*+)*+\{\s*+"(?:[^"\\\n]|\\.)*+"\s*+:')
 _TAG = re.compile(r"(?!\d+$)\S{1,24}")
 _DETACHED = re.compile(r" [.,](?= |$)|\w [!?]$", re.MULTILINE)
 _ATTACHED = re.compile(r"[^\W\d]{2},(?= |$)|[^\W\d]{3}[.!?]$|\b[a-z]{4,}\. [A-Z]", re.MULTILINE)
@@ -43,14 +54,14 @@ def detect_records(name: str, head: str, field: str) -> str | None:
     named = format_of_name(name)
     if named and named not in RECORD_FORMATS:
         return None
-    if named == "jsonl" or _JSON.match(head):
-        return "jsonl"
+    if named in JSON_FORMATS or _JSON.match(head):
+        return "json" if named == "json" else "jsonl"
     table = tables.find_header(head, named or "csv", field)
     found = table and ("tsv" if table.delimiter == "\t" else "csv")
     if named == "csv" or (found and field != Names().text):
         return found or named
     is_first = table is not None and "\n" not in head[: table.start].strip()
-    if detect(name, head) in ("conll", "conllu") and not (named and is_first):
+    if detect(name, head) in ("conll", "conllu", "vertical") and not (named and is_first):
         return None
     if named or not (table and is_first):
         return found or named
@@ -61,25 +72,63 @@ def detect_records(name: str, head: str, field: str) -> str | None:
     return found if is_tidy and widths == {len(table.columns)} else None
 
 
-def detect(name: str, head: str, needs_tags: bool = False) -> str:
+def detect(name: str, head: str, needs_tags: bool = False, reading: Reading | None = None) -> str:
     """The format of a file that starts with `head`.
 
     Text is the answer wherever the evidence for another format is thin. With `needs_tags` the
     file is known not to be prose, so less evidence is asked.
     """
-    lines = [line.strip() for line in head.split("\n")[:400]]
-    filled = [line for line in lines if line]
-    if _is_conllu(filled):
+    reading, filled = reading or Reading(), _filled(head)
+    row = next((line for line in filled if not line.startswith("#")), "")
+    is_numbered = bool(_CONLLU_ROW.match(row))
+    is_commented = is_numbered and bool(_CONLLU_COMMENT.search("\n".join(filled)))
+    if conllu.declared(head) or (is_numbered and _is_conllu_row(row, is_commented)):
         return "conllu"
     if (named := format_of_name(name)) and named not in RECORD_FORMATS:
         return named
     if ptb.looks_like(head):
         return "ptb"
-    if _is_tagged(filled, needs_tags):
+    if vertical.looks_like(head):
+        return "vertical"
+    items = " ".join(filled).split()
+    if reading.separator and _is_tagged(items, reading.separator, lenient=True):
         return "tagged"
-    if _is_conll(lines, needs_tags):
+    if _is_tagged(items, SLASH, needs_tags):
+        return "tagged"
+    if _is_conll(head, needs_tags, reading):
         return "conll"
+    if any(_is_tagged(items, mark, needs_tags) for mark in _MARKS[1:]):
+        return "tagged"
+    if is_commented:
+        return "conllu"
     return "tokens" if _is_tokens(filled) else "text"
+
+
+def _filled(head: str) -> list[str]:
+    return list(filter(None, map(str.strip, head.split("\n")[:400])))
+
+
+def separator_of(head: str, source: str, given: str | None, is_binding: bool) -> str:
+    """The mark between words and tags. One that is not binding may be meant for the output."""
+    items = " ".join(_filled(head)).split()
+    if given and (is_binding or _is_tagged(items, given, lenient=True)):
+        return given
+    tags = {mark: _tags_behind(mark, items) for mark in _MARKS}
+    most = max(map(len, tags.values()))
+    best = [mark for mark in _MARKS if len(tags[mark]) == most]
+    if len(best) == 1 or not most:
+        return best[0]
+    # In "and/or_CC" a word goes on behind the slash, and in "Hund/N_NN" a tag does.
+    sure = [mark for mark in best if FAMILIAR.issuperset(tags[mark])]
+    others = (tag for mark in best if mark not in sure for tag in tags[mark])
+    if sure and (sure[0] == SLASH or not all(tag[0].isupper() for tag in others)):
+        return sure[0]
+    problem = f"could be word{best[0]}TAG or word{best[1]}TAG"
+    if best[0] != SLASH:
+        raise InputError(source, 0, f"{problem}; name the mark with --separator")
+    message = f"{source} {problem}, and is read as the first; if that is wrong, give --separator"
+    warnings.warn(message, InputWarning, stacklevel=1)
+    return SLASH
 
 
 def _is_tokens(lines: Sequence[str]) -> bool:
@@ -93,43 +142,56 @@ def _is_tokens(lines: Sequence[str]) -> bool:
     )
 
 
-def _is_conllu(lines: Sequence[str]) -> bool:
-    row = next((line for line in lines if not line.startswith("#")), "")
-    if not _CONLLU_ROW.match(row):
-        return False
+def _is_conllu_row(row: str, is_commented: bool) -> bool:
     items = row.split()
-    return (
-        row.count("\t") == 9
-        or (len(items) >= 8 and "_" in items[2:])
-        or bool(_CONLLU_COMMENT.search("\n".join(lines)))
-    )
+    if row.count("\t") == 9 or (len(items) >= 8 and "_" in items[2:]):
+        return True
+    return is_commented and len(split_row(row)) >= 8 and not any(map(is_label, items[2:]))
 
 
-def _is_tagged(lines: Sequence[str], lenient: bool) -> bool:
-    items = " ".join(lines).split()
-    parts = (item.rpartition("/") for item in items if "://" not in item)
-    tags = [tag for word, _, tag in parts if word and tag]
+def _tags_behind(mark: str, items: Sequence[str]) -> list[str]:
+    parts = (item.rpartition(mark) for item in items if mark != SLASH or "://" not in item)
+    return [tag for word, _, tag in parts if word and tag]
+
+
+def _is_tagged(items: Sequence[str], mark: str, lenient: bool) -> bool:
+    tags = _tags_behind(mark, items)
     if lenient:
         return 2 * len(tags) > len(items)
+    if mark != SLASH and not "".join(tags).isupper():  # Names such as log_in are no tagged words.
+        familiar = [tag for tag in map(str.upper, tags) if tag in FAMILIAR]
+        if 3 * sum(tag[0].islower() for tag in tags) > len(tags) and (
+            2 * len(familiar) < len(tags) or set(familiar) <= {"IN", "TO", "AT", "X", "NUM"}
+        ):
+            return False
     if len(tags) > 2:  # The original Brown files have lower-case tags.
         tags = [tag.upper() for tag in tags]
     return 5 * len(tags) >= 3 * len(items) and _are_tags(tags)
 
 
-def _is_conll(lines: Sequence[str], lenient: bool) -> bool:
-    rows = [split_row(line) for line in lines if line and not line.startswith(DOCUMENT_MARKER)]
-    if not rows:
+def _is_conll(head: str, lenient: bool, reading: Reading) -> bool:
+    columns = columns_of(head, Reading(comments=reading.comments))
+    rows = [split_row(line) for line in word_lines(head, reading.comments) if line]
+    full = [row for row in rows if len(row) == columns.width]
+    if len(full) < (0.5 if lenient else 0.7) * len(rows):
         return False
-    width, count = Counter(map(len, rows)).most_common(1)[0]
-    if width < 2 or count < (0.5 if lenient else 0.7) * len(rows):
+    if head.lstrip().startswith(DOCUMENT_MARKER) and columns.width < 2:
+        return True
+    column = min(reading.tag_column or columns.tag + 1, columns.width) - 1
+    if column <= columns.word:
         return False
-    column = 1 + is_numbered(blocks_of("\n".join(lines))[:10])
-    tags = [row[column] for row in rows if len(row) == width]
-    tabs = 2 * sum("\t" in line for line in lines) > len(rows)
+    tags = [row[column] for row in full]
     upper = "".join(tags).isupper()
     if lenient:
-        return tabs or upper or _are_tags(tags)
-    return (tabs or (upper and len(rows) > 1)) and _are_tags(tags)
+        return columns.has_tabs or upper or _are_tags(tags)
+    is_marked = head.lstrip().startswith(DOCUMENT_MARKER)
+    for cells in islice(zip(*full, strict=True), columns.word + 1, None):
+        if all(map(is_label, cells)):
+            is_sure = set(cells) != {OUTSIDE}
+            if is_marked or (columns.has_tabs + (len(rows) > 1) + is_sure) > 1:
+                return True
+    is_shaped = columns.has_tabs or (upper and (is_marked or len(rows) > 1))
+    return is_shaped and _are_tags(tags)
 
 
 def _are_tags(tags: Sequence[str]) -> bool:

@@ -1,4 +1,4 @@
-"""Chunk labels in IOB1, IOB2, IOBES or BILOU, and the chunks that they mark."""
+"""Chunk labels in IOB1, IOB2, IOBES, BILOU or BMES, and the chunks that they mark."""
 
 from collections.abc import Iterable, Sequence
 
@@ -13,12 +13,14 @@ Chunk = tuple[str, int, int]
 
 
 def is_label(label: str) -> bool:
-    return label == OUTSIDE or (len(label) > 2 and label[0] in "BIESLU" and label[1] == "-")
+    return label == OUTSIDE or (len(label) > 2 and label[0] in "BIESLUMW" and label[1] == "-")
 
 
 def no_label(label: str) -> str:
     """What to tell a user who gave this as a label."""
-    return f"{quoted(label)} is no chunk label; use O, or B-, I-, E- or S- and a type, as in B-NP"
+    return (
+        f"{quoted(label)} is no chunk label; use O, or B-, I-, M-, E- or S- and a type, as in B-NP"
+    )
 
 
 def chunks_of(labels: Iterable[str]) -> list[Chunk]:
@@ -29,11 +31,11 @@ def chunks_of(labels: Iterable[str]) -> list[Chunk]:
         if not is_label(label):
             raise ValueError(no_label(label))
         mark, kind = label[0], label[2:]
-        if is_open and mark in "IEL" and kind == chunks[-1][0]:
+        if is_open and mark in "IMEL" and kind == chunks[-1][0]:
             chunks[-1] = kind, chunks[-1][1], place + 1
         elif kind:
             chunks.append((kind, place, place + 1))
-        is_open = mark in "BI"
+        is_open = mark in "BIM"
     return chunks
 
 

@@ -2,16 +2,22 @@
 
 import re
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
-from .detection import detect, detect_records, format_of_name
-from .formats import conll, tables, text
+from .detection import detect, detect_records, format_of_name, separator_of
+from .formats import arrays, conll, conllu, inline, ptb, tables, text, vertical
+from .formats.columns import Columns, columns_of
+from .formats.conllu import CONLLU_FORMATS
 from .formats.lines import MAX_LINE_CHARACTERS
-from .formats.records import RECORD_FORMATS, DataRecord, Names, read_jsonl
+from .formats.records import JSON_FORMATS, RECORD_FORMATS, DataRecord, Names, read_jsonl
 from .formats.registry import FORMATS
-from .sentence import Sentence
+from .options import Reading
+from .sentence import InputError, Sentence, error_at
 from .tokenizer.boundaries import last_cut, sure_cut
+
+MAX_RECORD_CHARACTERS = 2 * MAX_LINE_CHARACTERS
 
 Unit = Sentence | DataRecord
 """What is read, written or skipped as one."""
@@ -25,31 +31,54 @@ _BLOCK_END = re.compile(r"\n[^\S\n]*+\n")
 class Layout:
     format: str
     names: Names
-    columns: conll.Columns | None = None
+    columns: Columns | None = None
     table: tables.Table | None = None
+    attributes: vertical.Attributes | None = None
+    fields: tuple[str, ...] = ()
+    """The columns that CoNLL-U Plus names."""
+    separator: str = inline.SLASH
+    start: int = 0
+    """Where the records begin, behind a table's header or an array's bracket."""
+    has_mark: bool = False
+    """The file opens with a byte-order mark."""
 
     @classmethod
     def of(
-        cls, sample: str, source: str, format: str | None, names: Names, plain: str | None = None
+        cls, sample: str, source: str, reading: Reading, names: Names, needs_tags: bool = False
     ) -> "Layout":
-        """`plain` is the format of a file that neither holds records nor has a telling name."""
         sample = sample.replace("\0", " ")
-        format = format or detect_records(source, sample, names.text)
-        if format is None:
-            format = plain if plain and not format_of_name(source) else detect(source, sample)
-        if format in tables.DELIMITERS:
-            if not sample.strip():
-                return cls("jsonl", names)
-            return cls(format, names, table=tables.header(sample, format, names.text, source))
+        format = reading.format or _detected(sample, source, reading, names, needs_tags)
         if format not in (*FORMATS, *RECORD_FORMATS):
             known = ", ".join([*FORMATS, *RECORD_FORMATS])
             raise ValueError(f"unknown format {format!r}; choose from {known}")
-        return cls(format, names, conll.columns_of(sample) if format == "conll" else None)
+        if format in tables.DELIMITERS and sample.strip():
+            table = tables.header(sample, format, names.text, source)
+            return cls(format, names, table=table, start=table.start)
+        if format in RECORD_FORMATS:
+            if arrays.looks_like(sample) or (format == "json" and arrays.opening(sample)):
+                return cls("json", names, start=arrays.opening(sample))
+            return cls("jsonl", names)
+        if format in CONLLU_FORMATS:
+            fields = conllu.declared(sample)
+            return cls("conllup" if fields else "conllu", names, fields=fields)
+        if format == "conll":
+            return cls(format, names, columns_of(sample, reading))
+        if format == "vertical":
+            return cls(format, names, attributes=vertical.attributes_of(sample, source, reading))
+        if format == "tagged":
+            is_binding = needs_tags or reading.format is not None
+            mark = separator_of(sample, source, reading.separator, is_binding)
+            return cls(format, names, separator=mark)
+        return cls(format, names)
 
     @property
-    def separator(self) -> re.Pattern[str]:
+    def boundary(self) -> re.Pattern[str]:
         """After a record that cannot be followed to its end, the next begins behind this."""
-        return _BLOCK_END if self.format in ("conll", "conllu") else _LINE_END
+        if self.attributes:
+            return self.attributes.boundary
+        if self.format == "json":
+            return arrays.BOUNDARY
+        return _BLOCK_END if self.format in ("conll", *CONLLU_FORMATS) else _LINE_END
 
     def cut(self, stretch: str, opens_paragraph: bool) -> tuple[int, bool]:
         """A late place where a record surely ends, or 0; and whether a paragraph opens there."""
@@ -58,10 +87,10 @@ class Layout:
             if found := sure_cut(text.visible(stretch[skipped:])):
                 return skipped + found[0], found[1]
             return last_cut(text.visible(stretch), opens_paragraph)
-        if self.format == "ptb" or (self.table and '"' in stretch):
+        if self.format in ("ptb", "json") or (self.table and '"' in stretch):
             return _last(self.ends(stretch, is_whole=False)), True
         for start in (max(0, len(stretch) - _SLICE // 8), 0):
-            if end := _last(match.end() for match in self.separator.finditer(stretch, start)):
+            if end := _last(match.end() for match in self.boundary.finditer(stretch, start)):
                 break
         return end, True
 
@@ -71,8 +100,10 @@ class Layout:
             width = len(self.table.columns)
             return (end for _, end in tables.rows(stretch, self.table.delimiter, width, is_whole))
         if self.format == "ptb":
-            return _tree_ends(stretch, is_whole)
-        return (match.end() for match in self.separator.finditer(stretch))
+            return ptb.ends(stretch, is_whole)
+        if self.format == "json":
+            return arrays.ends(stretch, is_whole)
+        return (match.end() for match in self.boundary.finditer(stretch))
 
     def read(
         self, stretch: str, source: str, start: int = 0, opens_paragraph: bool = True
@@ -82,34 +113,81 @@ class Layout:
             return tables.read(stretch, source, self.table, self.names)
         if self.format == "text":
             return text.read([stretch], source, start, opens_paragraph)
+        if self.format == "json":
+            return arrays.read(stretch, source, self.names)
         chunks = (stretch[at : at + _SLICE] for at in range(0, len(stretch), _SLICE))
+        return self.stream(chunks, source)
+
+    def stream(self, chunks: Iterable[str], source: str) -> Iterator[Unit]:
+        """The units of a whole file."""
+        if self.table or self.format == "json":
+            return self._by_stretches(chunks, source)
         if self.format == "jsonl":
             return read_jsonl(chunks, source, self.names)
+        if self.format in CONLLU_FORMATS:
+            return conllu.read(chunks, source, self.fields or conllu.STANDARD)
         if self.format == "conll":
             return conll.read(chunks, source, self.columns)
+        if self.format == "vertical":
+            return vertical.read(chunks, source, self.attributes)
+        if self.format == "tagged":
+            return inline.read_tagged(chunks, source, self.separator)
         return FORMATS[self.format].read(chunks, source)
+
+    def fault_at_end(self, stretch: str, source: str, lines: int) -> InputError | None:
+        """What is wrong with a file that ends in this stretch, which has `lines` before it."""
+        if self.format == "json" and self.start and not stretch.rstrip().endswith("]"):
+            return error_at(source, lines + 1 + stretch.rstrip().count("\n"), arrays.UNCLOSED)
+        return None
+
+    def _by_stretches(self, chunks: Iterable[str], source: str) -> Iterator[Unit]:
+        chunks = iter(chunks)
+        head = next(chunks, "")
+        held, lines = head[self.start :], head.count("\n", 0, self.start)
+        for chunk in chain(chunks, [None]):
+            end = len(held) if chunk is None else self.cut(held, True)[0]
+            try:
+                for unit in self.read(held[:end], source):
+                    yield moved(unit, lines)
+            except InputError as error:
+                raise error.moved(lines) from None
+            if chunk is None and (fault := self.fault_at_end(held, source, lines)):
+                raise fault
+            held, lines = held[end:] + (chunk or ""), lines + held.count("\n", 0, end)
+            if len(held) > MAX_RECORD_CHARACTERS:
+                raise endless(source, lines + 1)
+
+
+def _detected(sample: str, source: str, reading: Reading, names: Names, needs_tags: bool) -> str:
+    found = detect_records(source, sample, names.text)
+    if found and needs_tags and found not in JSON_FORMATS:  # A table has tags only in a result.
+        found = found if tables.find_header(sample, found, names.result) else None
+    if found is None and reading.plain and not format_of_name(source):
+        return reading.plain
+    return found or detect(source, sample, needs_tags, reading)
+
+
+def moved(unit: Unit, lines: int) -> Unit:
+    """The unit itself, once its place is so many lines further on."""
+    unit.line += lines
+    if isinstance(unit, DataRecord):
+        for sentence in unit.sentences:
+            sentence.line = unit.line
+    return unit
+
+
+def sentences_of(unit: Unit) -> Sequence[Sentence]:
+    return unit.sentences if isinstance(unit, DataRecord) else (unit,)
+
+
+def endless(source: str, line: int) -> InputError:
+    return error_at(
+        source,
+        line,
+        f"the line, sentence or tree does not end within {MAX_RECORD_CHARACTERS:,} characters; "
+        "divide it, or use --from text",
+    )
 
 
 def _last(ends: Iterable[int]) -> int:
     return sum(deque(ends, 1))
-
-
-def _tree_ends(stretch: str, is_whole: bool) -> Iterator[int]:
-    """A tree ends with the line that closes it. One that nothing closes ends before the next line
-    that has a bracket in its first column."""
-    lines = stretch.split("\n")
-    rest = lines.pop()
-    depth = start = end = 0
-    is_indented = False
-    for line in [*lines, rest] if is_whole else lines:
-        if depth and is_indented and line.startswith("("):
-            yield (start := end)
-            depth = 0
-        is_indented = depth > 0 and (is_indented or line[:1] in (" ", "\t"))
-        if depth or not line.startswith(("#", "*x*")):
-            depth = max(0, depth + line.count("(") - line.count(")"))
-        end = min(end + len(line) + 1, len(stretch))
-        if not depth:
-            yield (start := end)
-    if depth and (is_whole or end - start > MAX_LINE_CHARACTERS):
-        yield from (match.end() for match in re.compile(r"\n(?=\()").finditer(stretch, start))

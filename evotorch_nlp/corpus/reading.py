@@ -5,12 +5,15 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import BinaryIO, cast
 
-from .detection import detect
 from .files.compression import Unpacked
 from .files.decoding import decode
-from .formats.conllu import TAG_COLUMNS
-from .formats.registry import Format, format_named
+from .formats.conllu import CONLLU_FORMATS, TAG_COLUMNS
+from .formats.records import RECORD_FORMATS, DataRecord, Names
+from .formats.registry import FORMATS
+from .layout import Layout, Unit, sentences_of
+from .options import Reading
 from .sentence import Sentence
+from .textless import Textless
 
 _HEAD_CHARACTERS = 10_000
 
@@ -23,26 +26,40 @@ def take_head(chunks: Iterator[str]) -> tuple[str, str]:
     if len(head) < _HEAD_CHARACTERS:
         return head, head
     lines = head[: head.rfind("\n") + 1]
-    return head, lines if lines.strip() else head
+    return head, lines if lines.strip().strip("[") else head
 
 
 def read_stream(
     stream: BinaryIO,
     source: str,
-    format: str | None = None,
-    encoding: str | None = None,
+    reading: Reading | str | None = None,
     needs_tags: bool = False,
-) -> tuple[Format, Iterator[Sentence]]:
-    """The stream's format, and its sentences as they are read. `source` names it in messages."""
-    chunks = decode(Unpacked(stream, source), source, encoding)
+) -> tuple[Layout, Iterator[Sentence]]:
+    """The stream's layout, and its sentences as they are read.
+
+    `source` names it in messages. `reading` may be just a format's name.
+    """
+    reading = reading if isinstance(reading, Reading) else Reading(reading)
+    chunks = decode(Unpacked(stream, source), source, reading.encoding)
     head, sample = take_head(chunks)
-    found = format_named(detect(source, sample, needs_tags) if format is None else format)
-    if needs_tags and not found.has_tags and head.strip():
+    layout = Layout.of(sample, source, reading, Names(), needs_tags)
+    units = layout.stream(chain([head], chunks), source)
+    if layout.format in RECORD_FORMATS:
+        return layout, _within_records(units, layout.names)
+    if needs_tags and not FORMATS[layout.format].has_tags and head.strip():
         raise ValueError(
-            f"{source} reads as {found.name}, which has no tags; "
-            "give a tagged file, or name its format with --from tagged, conllu or conll"
+            f"{source} reads as {layout.format}, which has no tags; give a tagged file, "
+            "or name its format with --from tagged, conllu or conll, or its --separator"
         )
-    return found, found.read(chain([head], chunks), source)
+    return layout, cast("Iterator[Sentence]", units)
+
+
+def _within_records(records: Iterator[Unit], names: Names) -> Iterator[Sentence]:
+    textless = Textless()
+    for record in records:
+        textless = textless.plus(Textless.among([cast(DataRecord, record)], names))
+        yield from sentences_of(record)
+    textless.report(names)
 
 
 def read_tagged(
@@ -50,21 +67,28 @@ def read_tagged(
     format: str | None = None,
     column: str = "xpos",
     encoding: str | None = None,
+    *,
+    separator: str | None = None,
+    tag_column: int | None = None,
+    comments: bool | None = None,
 ) -> Iterator[list[tuple[str, str]]]:
     """Stream the sentences of a tagged file, each as a list of (word, tag) pairs.
 
-    `format` is "tagged", "conllu" or "conll", and `column` is CoNLL-U's "upos" or "xpos". Format
-    and encoding are detected unless given. A malformed line or a word without a tag raises
+    `format` is "tagged", "conllu", "conll", "vertical" or "ptb", or that of records with results.
+    `column` is CoNLL-U's "upos" or "xpos". `separator` is the mark between a word and its tag,
+    `tag_column` counts from 1, and `comments` says whether lines of columns that start with # are
+    comments. What is not given is detected. A malformed line or a word without a tag raises
     ValueError with the file and line.
     """
     if column not in TAG_COLUMNS:
         raise ValueError(f"unknown column {column!r}; choose from {', '.join(TAG_COLUMNS)}")
+    reading = Reading(format, encoding, None, separator, tag_column, comments)
     with open(path, "rb") as stream:
-        found, sentences = read_stream(stream, os.fspath(path), format, encoding, needs_tags=True)
+        found, sentences = read_stream(stream, os.fspath(path), reading, needs_tags=True)
         for sentence in sentences:
             tags = sentence.tags(column)
             if None in tags:
-                remedy = " or choose the other column" if found.name == "conllu" else ""
+                remedy = " or choose the other column" if found.format in CONLLU_FORMATS else ""
                 raise sentence.error(
                     f"word {tags.index(None) + 1} of this sentence has no {column} tag; "
                     f"give it one{remedy}"

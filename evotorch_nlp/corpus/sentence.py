@@ -22,6 +22,13 @@ class Sentence:
         """The file's own tag for each word, or None where it gives none."""
         return [None] * len(self.words)
 
+    def line_of(self, word: int) -> int:
+        return self.line
+
+    def columns(self) -> list[Sequence[str]]:
+        """The cells of the words' rows, in a format that has columns."""
+        return []
+
     def error(self, message: str) -> "InputError":
         return error_at(self.source, self.line, message)
 

@@ -32,6 +32,37 @@ def sample(format, count=300, seed=0):
     return header + "".join(spell(*numbered) for numbered in enumerate(corpus(count, seed)))
 
 
+DIALECTS = ["plus", "vertical", "paragraphs", "underscores", "commented", "array", "treebank"]
+
+
+def dialect(name, count=300, seed=0):
+    """The sentences of `corpus` in a layout that is detected by its content, with Penn tags."""
+
+    def spell(number, pairs):
+        pairs = [(word, "NN" if len(word) % 2 else "VB") for word, _ in pairs]
+        rows = "".join(f"{word}\t{tag}\n" for word, tag in pairs)
+        numbered = "".join(f"{i}\t{w}\t{t}\tO\n" for i, (w, t) in enumerate(pairs, 1))
+        leaves = "".join(f"\n  ({tag} {word})" for word, tag in pairs)
+        text = " ".join(word for word, _ in pairs)
+        return {
+            "plus": f"# sent_id = {number}\n{numbered}\n",
+            "vertical": f'<s id="{number}">\n<hi>\n{rows}</hi>\n</s>\n',
+            "paragraphs": f"<p>\n{rows}</p>\n" if number % 2 else f"{rows}\n",
+            "underscores": " ".join(map("_".join, pairs)) + "\n",
+            "commented": "-DOCSTART- -X- O\n" * (number % 5 == 0) + f"# id = {number}\n{rows}\n",
+            "array": "," * bool(number) + json.dumps({"id": ["}", number], "text": text}, indent=1),
+            "treebank": f'<S n="(">\n( (IP (C 0){leaves})\n  (ID A,{number}))\n</S>\n',
+        }[name]
+
+    start, end = {
+        "plus": ("# global.columns = ID FORM XPOS MY:NE\n", ""),
+        "vertical": ("<doc>\n", "</doc>\n"),
+        "paragraphs": ("<doc>\n", "</doc>\n"),
+        "array": ("[", "]\n"),
+    }.get(name, ("", ""))
+    return start + "".join(spell(*numbered) for numbered in enumerate(corpus(count, seed))) + end
+
+
 def use_small_batches(monkeypatch):
     for task in run.BATCH_CHARACTERS:
         monkeypatch.setitem(run.BATCH_CHARACTERS, task, BATCH)

@@ -87,7 +87,11 @@ def test_a_table_as_a_spreadsheet_saves_it(cli, delimiter):
     [
         ("jsonl", '{"text": "a"}\n[1]\n', "line 2: not a JSON object"),
         ("jsonl", '{"text": "a"}\n{"text": 5}\n', "line 2: the field 'text' is neither"),
-        ("jsonl", '{"text": "a"}\n{"body": "b"}\n', "line 2: no field is named 'text'"),
+        ("json", '[{"text": "a"},\n[1]]', "line 2: not a JSON object"),
+        ("json", '[{"text": b},\n{"text": "a"}]', "line 1: not JSON"),
+        ("json", '[{"text": "b",\n"n": [1},\n{"text": "a"}]', "line 2: not JSON"),
+        ("json", '[{"text": "a"},\n{"text": "b', "line 2: not JSON"),
+        ("json", '[\n{"text": "a"},\n', "line 2: the JSON array is never closed"),
         ("jsonl", '{"text": "a"}\n{"text": "b", "sentences": 2}\n', "another --result-field"),
         ("csv", "id,text\n1,a\n2,b,c\n", "line 3: 3 column(s) where the header has 2"),
         ("csv", 'id,text\n2,"b\n1,a\n', "line 2: a quoted cell does not end"),

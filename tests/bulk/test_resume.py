@@ -10,9 +10,9 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from corpora import MODEL, STORED, in_a_process, sample, use_small_batches
+from corpora import DIALECTS, MODEL, STORED, dialect, in_a_process, sample, use_small_batches
 
-from evotorch_nlp.bulk import output
+from evotorch_nlp.bulk import locks, output
 
 SIDES = ["out.checkpoint", "out.partial"]
 
@@ -76,6 +76,23 @@ def test_a_resumed_run_gives_the_same_bytes(cli, stop, source, target):
     assert left() == ["out"] and Path("out").read_bytes() == expected
 
 
+@pytest.mark.parametrize("name", DIALECTS)
+def test_each_dialect_resumes(cli, stop, name):
+    options = {"array": "--to json", "treebank": "--to ptb --root-label S1"}.get(name, "")
+    command = f"tag in --model model {options}"
+    expected = cli(command, dialect(name, 120)).out
+    for _ in range(2):
+        stop(f"{command} -o out --resume", 2)
+    cli(f"{command} -o out --resume")
+    assert Path("out").read_text("utf-8") == expected
+
+
+def test_records_without_text_are_counted_across_attempts(cli, stop):
+    Path("in").write_text('{"id": 0}\n' * 9 + sample("jsonl", 20) + '{"id": 1}\n' * 900, "utf-8")
+    stop("tag in --model model -o out", 9)
+    assert "909 record(s) have no text" in cli("tag in --model model -o out --resume").err
+
+
 @pytest.mark.parametrize("task", ["chunk", "parse"])
 def test_the_other_tasks_resume_into_an_archive(cli, stop, task):
     cli(f"{task} in -o whole.gz")
@@ -127,6 +144,8 @@ output._write_all = write
         (None, "--seed 1", "the --seed"),
         (None, "--set population=9", "the --set"),
         (None, "--to conll", "the --to"),
+        (None, "--separator _", "the --separator"),
+        (None, "--root-label TOP", "the --root-label"),
         (None, "in", "the list of inputs"),
         (lambda: shutil.copy(STORED / "v1-learned.safetensors", "model"), "", "the model"),
         (lambda: Path("in").write_text(sample("tokens", seed=1), "utf-8"), "", "the input in"),
@@ -182,6 +201,15 @@ def test_other_peoples_files_and_runs_are_left_alone(cli):
     with open("out.checkpoint", "w") as held:
         fcntl.flock(held, fcntl.LOCK_EX)
         assert "another run is writing out" in cli("tag in --to tokens -o out", status=1).err
+
+
+def test_the_lock_that_windows_uses(cli, monkeypatch):
+    monkeypatch.setattr(locks, "LOCKS_APART", True)
+    with locks.lock_apart("out.partial", "out"):
+        assert "another run is writing out" in cli("tag in --to tokens -o out", status=1).err
+        assert left() == []
+    cli("tag in --to tokens -o out")
+    assert sorted(os.listdir()) == ["in", "model", "out"]
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from concurrent.futures import Future
 from pathlib import Path
 
 import pytest
-from corpora import MODEL, sample, use_small_batches
+from corpora import DIALECTS, MODEL, dialect, in_a_process, sample, use_small_batches
 
 from evotorch_nlp.bulk import output, pools
 
@@ -38,6 +38,13 @@ def after_batches(monkeypatch, count, action):
     "command", ["tag in --model model --to conllu", "chunk in --to jsonl", "parse in"]
 )
 def test_two_workers(cli, command):
+    assert cli(f"{command} --workers 2").out == cli(command).out
+
+
+def test_two_workers_read_every_dialect(cli):
+    for name in DIALECTS:
+        Path(name).write_text(dialect(name, 60), "utf-8")
+    command = f"tag {' '.join(DIALECTS)} --model model --to vertical"
     assert cli(f"{command} --workers 2").out == cli(command).out
 
 
@@ -116,6 +123,30 @@ def test_a_cluster_that_loses_a_worker(cli, cluster, monkeypatch):
         time.sleep(0.1)
     (plugins,) = client.run(lambda dask_worker: list(dask_worker.plugins)).values()
     assert not any("evotorch" in name for name in plugins)
+
+
+def test_a_killed_client_leaves_nothing_on_the_cluster(cli, cluster):
+    address, client, _ = cluster
+
+    def ours():
+        held = client.run_on_scheduler(
+            lambda dask_scheduler: [*dask_scheduler.plugins, *dask_scheduler.worker_plugins]
+        )
+        for names in client.run(lambda dask_worker: list(dask_worker.plugins)).values():
+            held += names
+        return [name for name in held if "evotorch" in name]
+
+    wait = "output._Resumable.write = lambda *_: (print(flush=True), sys.stdin.read())"
+    command = in_a_process(f"tag in --to tokens -o out --scheduler {address}", wait)
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as child:
+        child.stdout.readline()
+        before = ours()
+        child.kill()
+    assert len(before) == 4
+    deadline = time.monotonic() + 60
+    while ours() and time.monotonic() < deadline:
+        time.sleep(0.1)
+    assert ours() == []
 
 
 @pytest.mark.parametrize("listens", [False, True])

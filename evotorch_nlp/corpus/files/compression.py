@@ -53,6 +53,12 @@ class Unpacked:
         self._rest = data[size:]
         return data[:size]
 
+    def peek(self, size: int) -> bytes:
+        """The next bytes, which stay to be read."""
+        data = self.read(size)
+        self._rest = data + self._rest
+        return data
+
     def _raw(self, stream: BinaryIO) -> Iterator[bytes]:
         while True:
             block = stream.read(_BLOCK)

@@ -50,13 +50,12 @@ def decode(
     while True:
         last = len(data) < CHUNK_BYTES  # Reading on would wait for a second Ctrl-D at a terminal.
         text = newlines.decode(decoder.decode(data, last), last)
-        if lenient and first and text.count("\0") > 2 + len(text) // 100:
-            raise InputError(source, 0, "is not a text file; if it is, name its --encoding")
-        if "\0" in text and not lenient:
+        if "\0" in text and (not lenient or (first and _is_binary(text))):
             raise error_at(
                 source,
                 decoder.line + text.count("\n", 0, text.index("\0")),
-                "a NUL byte, so this is not a text file; if it is, name its --encoding",
+                "a NUL byte, so the file is damaged or is not a text file; "
+                "remove the byte, or name the file's --encoding",
             )
         decoder.line += text.count("\n")
         if first:
@@ -68,6 +67,15 @@ def decode(
         if last:
             return
         data = stream.read(CHUNK_BYTES)
+
+
+def _is_binary(text: str) -> bool:
+    """A run of NULs, such as a crash leaves in a file, counts as one."""
+    return len(re.findall("\0{1,512}", text)) > 2 + len(text) // 100
+
+
+def has_mark(head: bytes) -> bool:
+    return any(head.startswith(mark) for mark, _ in _MARKS)
 
 
 def _declared(head: bytes, encoding: str | None) -> str | None:
@@ -92,17 +100,26 @@ def _wide(head: bytes) -> str | None:
     if b"\0" not in head:
         return None
     gaps = head.count(b" ") + head.count(b"\n")
-    best, most = None, 0
+    best, most, is_narrow = None, 0, _is_narrow(head)
     for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
         try:
             text = codecs.getincrementaldecoder(name)().decode(head)
         except UnicodeError:
             continue
         plain = len(text.encode("ascii", "ignore"))
-        spaced = 2 * (text.count(" ") + text.count("\n")) > gaps
+        spaced = not is_narrow and 2 * (text.count(" ") + text.count("\n")) > gaps
+        if is_narrow and len(text.encode(name)) < len(head) < CHUNK_BYTES:
+            continue
         if plain > most and (spaced or 2 * plain > len(text)) and not _CONTROL.search(text):
             best, most = name, plain
     return best
+
+
+def _is_narrow(head: bytes) -> bool:
+    """Whether this is ordinary UTF-8 but for its NULs. Indic UTF-16 is half tabs or line feeds."""
+    text = head.replace(b"\0", b"").decode("utf-8", "replace")
+    is_indic = len(text) > 8 and 3 * max(text.count("\t"), text.count("\n")) > len(text)
+    return not (is_indic or "\ufffd" in text or _CONTROL.search(text))
 
 
 class _Decoder:
@@ -147,7 +164,8 @@ class _Decoder:
 
     def _guess(self, data: bytes, start: int) -> str:
         text = data.decode(LEGACY, "replace")
-        if "\ufffd" in text or _CONTROL.search(text) or _NOT_WESTERN.search(data):
+        rest = text if _is_binary(text) else text.replace("\0", "")
+        if "\ufffd" in text or _CONTROL.search(rest) or _NOT_WESTERN.search(data):
             raise self._refusal(data, start) from None
         warnings.warn(
             f"{self._source} is not UTF-8, so it is read as {LEGACY} (Windows-1252); "

@@ -1,118 +1,165 @@
 """The `conll` format: a word a line, then its tag, then any other columns."""
 
-import re
-from collections import Counter
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
-from typing import NamedTuple
 
+from ..iob import OUTSIDE, is_label
 from ..sentence import Sentence, Tags, error_at, first_tags, quoted
-from .lines import join_rows, read_blocks, split_items
-
-DOCUMENT_MARKER = "-DOCSTART-"
+from .columns import (
+    DOCUMENT_MARKER,
+    KEY_AND_VALUE,
+    Columns,
+    columns_of,
+    is_comment,
+    is_marker,
+    split_row,
+)
+from .lines import join_rows, read_blocks
 
 
 @dataclass(slots=True)
 class ConllSentence(Sentence):
+    """With no words, it is a document marker or has only comments."""
+
     cells: list[str]  # Row after row.
     width: int
     tag_column: int  # Equal to `width` where the file has words only.
     separator: str
+    word_column: int = 0
+    comments: Sequence[tuple[int, str]] = ()  # Each with its line's index.
+    is_closed: bool = True  # By a blank line, which a document marker can do without.
 
     def tags(self, column: str) -> Sequence[str | None]:
         if self.tag_column == self.width or not self.words:
             return [None] * len(self.words)
         return [tag or None for tag in self.cells[self.tag_column :: self.width]]
 
+    def line_of(self, word: int) -> int:
+        for index, _ in self.comments:
+            word += index <= word
+        return self.line + word
 
-class Columns(NamedTuple):
-    word: int
-    width: int  # 0 if no row has shown it yet.
+    def columns(self) -> list[Sequence[str]]:
+        return [self.cells[index :: self.width] for index in range(self.width)]
 
-
-def split_row(line: str) -> list[str]:
-    """Split at tabs if there are any, so that a word may hold a space; else at spaces."""
-    line = line.strip()
-    return list(map(str.strip, line.split("\t"))) if "\t" in line else split_items(line)
-
-
-def is_numbered(blocks: Sequence[Sequence[str]]) -> bool:
-    """Whether a column that counts each sentence's words stands before them."""
-    return any(len(block) > 1 for block in blocks) and all(
-        len(row) > 2 and row[0] == str(count)
-        for block in blocks
-        for count, row in enumerate(map(split_row, block), 1)
-    )
-
-
-def blocks_of(head: str) -> list[list[str]]:
-    """The first sentences of a file, as their lines."""
-    lines = (line.strip().lstrip("\ufeff") for line in head.split("\n")[:400])
-    return [block.split("\n") for block in re.split("\n\n+", "\n".join(lines).strip()) if block]
-
-
-def columns_of(head: str) -> Columns:
-    blocks = [block for block in blocks_of(head) if not block[0].startswith(DOCUMENT_MARKER)]
-    widths = Counter(len(split_row(line)) for block in blocks for line in block)
-    return Columns(int(is_numbered(blocks[:10])), max(widths, key=widths.__getitem__, default=0))
+    def block(self, cells: list[str], width: int, separator: str) -> str:
+        """The text of these rows, with the comments in their places."""
+        text = join_rows(cells, width, "\t" if " " in "".join(cells) else separator)
+        if self.comments:
+            lines = text.split("\n")[: len(cells) // width]
+            for index, line in self.comments:
+                lines.insert(index, line)
+            text = "\n".join(lines) + "\n\n"
+        return text if self.is_closed else text[:-1]
 
 
 def read(chunks: Iterable[str], source: str, columns: Columns | None = None) -> Iterator[Sentence]:
     chunks = iter(chunks)
     head = next(chunks, "")
-    word_column, width = columns or columns_of(head.rpartition("\n")[0] or head)
+    columns = columns or columns_of(head.rpartition("\n")[0] or head)
+    word, width, tag = columns[:3]
     for number, lines in read_blocks(chain([head], chunks), source):
+        # One split does for a tidy block: NUL, which no decoded text holds, marks where rows end.
         separator = "\t" if "\t" in lines[0].strip() else " "
-        first = split_row(lines[0])
-        if first[0] == DOCUMENT_MARKER and len(lines) == 1:
-            yield ConllSentence([], source, number, first, len(first), 1, separator)
+        joined = f"{separator}\0{separator}".join(lines)
+        cells = joined.split()
+        if (
+            cells[width :: width + 1] == ["\0"] * (len(lines) - 1)
+            and len(cells) == (width + 1) * len(lines) - 1
+            and separator.join(cells) == joined
+            and "#" not in joined
+            and DOCUMENT_MARKER not in joined
+            and tag <= width
+        ):
+            del cells[width :: width + 1]
+            words = cells[word::width]
+            yield ConllSentence(words, source, number, cells, width, tag, separator, word)
+        else:
+            yield from _row_by_row(lines, source, number, columns)
+
+
+def _row_by_row(
+    lines: list[str], source: str, number: int, columns: Columns
+) -> Iterator[ConllSentence]:
+    """A block's sentences: a document marker ends one, with or without a blank line."""
+    cells: list[str] = []
+    comments: list[tuple[int, str]] = []
+    word, width, tag = columns[:3]
+    start, separator = 0, " "
+
+    def sentence(is_closed: bool) -> ConllSentence:
+        shape = width or 1, tag, separator, word
+        words = cells[word :: width or 1]
+        return ConllSentence(words, source, number + start, cells, *shape, comments, is_closed)
+
+    is_alone = sum(line.lstrip()[0] != "#" or not is_comment(line, columns) for line in lines) == 1
+    for index, line in enumerate(lines):
+        row = split_row(line)
+        if row[0].startswith("#") and is_comment(line, columns):
+            comments.append((index - start, line))
             continue
-        width = width or len(first)
-        cells = _cells(lines, width, separator, source, number)
-        words = cells[word_column::width]
-        yield ConllSentence(words, source, number, cells, width, word_column + 1, separator)
-
-
-def _cells(lines: list[str], width: int, separator: str, source: str, number: int) -> list[str]:
-    # One split does for a tidy block: NUL, which no decoded text holds, marks where rows end.
-    joined = f"{separator}\0{separator}".join(lines)
-    cells = joined.split()
-    if (
-        cells[width :: width + 1] == ["\0"] * (len(lines) - 1)
-        and len(cells) == (width + 1) * len(lines) - 1
-        and separator.join(cells) == joined
-    ):
-        del cells[width :: width + 1]
-        return cells
-    cells = []
-    for offset, row in enumerate(map(split_row, lines)):
-        if len(row) != width:
-            raise error_at(
-                source,
-                number + offset,
-                f"{len(row)} column(s) where other rows have {width}; "
-                "correct the line, or name the format with --from",
-            )
+        own = "\t" if "\t" in line.strip() else " "
+        if is_marker(row, columns, is_alone, opens=not cells):
+            if index > start:
+                yield sentence(is_closed=False)
+            is_last = index + 1 == len(lines)
+            yield ConllSentence([], source, number + index, row, len(row), 1, own, 0, (), is_last)
+            cells, comments, start = [], [], index + 1
+            continue
+        width = width or len(row)
+        if len(row) != width or tag > width:
+            raise error_at(source, number + index, _misfit(row, width, tag, columns))
+        separator = separator if cells else own
         cells += row
-    return cells
+    if start < len(lines):
+        yield sentence(is_closed=True)
+
+
+def _misfit(row: list[str], width: int, tag: int, columns: Columns) -> str:
+    if len(row) == width:
+        return f"{width} column(s), so none is column {tag + 1}; give another --tag-column"
+    problem = f"{len(row)} column(s) where other rows have {width}"
+    if row[0].startswith("#") and columns.comments is None:
+        return (
+            f"{problem}, so this is either a comment or a malformed word; correct the line, "
+            "or give --comments if all lines that start with # are comments"
+        )
+    return f"{problem}; correct the line, or name the format with --from"
 
 
 def write(sentence: Sentence, tags: Tags, number: int) -> str:
     labels = first_tags(tags)
     check_cells(sentence, labels, "tag")
-    if isinstance(sentence, ConllSentence) and sentence.tag_column < sentence.width:
-        cells = sentence.cells.copy()
+    if isinstance(sentence, ConllSentence):
+        cells, width, column = sentence.cells.copy(), sentence.width, sentence.tag_column
+        if sentence.words and column == width:
+            cells = list(chain.from_iterable(zip(*sentence.columns(), labels, strict=True)))
+            return sentence.block(cells, width + 1, "\t")
         if sentence.words:
-            cells[sentence.tag_column :: sentence.width] = labels
-        separator = "\t" if " " in "".join(cells) else sentence.separator
-        return join_rows(cells, sentence.width, separator)
+            if is_label(cells[column]):
+                _warn_of_lost_labels(cells[column::width], labels)
+            cells[column::width] = labels
+        return sentence.block(cells, width, sentence.separator)
     if not sentence.words:
         return ""
     if sentence.words == [DOCUMENT_MARKER]:
         raise sentence.error(f"a lone {DOCUMENT_MARKER} would read as a marker; use --to conllu")
     check_cells(sentence, sentence.words, "word")
-    return "\n".join(map("\t".join, zip(sentence.words, labels, strict=True))) + "\n\n"
+    text = "\n".join(map("\t".join, zip(sentence.words, labels, strict=True))) + "\n\n"
+    if " =" in text and (word := next(filter(KEY_AND_VALUE.match, sentence.words), None)):
+        raise sentence.error(f"the word {quoted(word)} would read as a comment; use --to conllu")
+    return text
+
+
+def _warn_of_lost_labels(old: Sequence[str], new: Sequence[str]) -> None:
+    if all(map(is_label, old)) and set(old) != {OUTSIDE} and not any(map(is_label, new)):
+        warnings.warn(
+            "the tags replace a column of chunk labels; to keep it, "
+            "give --tag-column the number after the last column's",
+            stacklevel=1,
+        )
 
 
 def check_cells(sentence: Sentence, cells: Sequence[str], kind: str) -> None:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from ..sentence import Sentence, Tags, error_at, first_tags, quoted
 from .lines import read_lines, split_items
 
+SLASH = "/"
+
 
 @dataclass(slots=True)
 class TaggedSentence(Sentence):
@@ -21,17 +23,18 @@ def read_tokens(chunks: Iterable[str], source: str) -> Iterator[Sentence]:
             yield Sentence(words, source, number)
 
 
-def read_tagged(chunks: Iterable[str], source: str) -> Iterator[Sentence]:
+def read_tagged(chunks: Iterable[str], source: str, mark: str = SLASH) -> Iterator[Sentence]:
     for number, items in enumerate(map(split_items, read_lines(chunks, source)), 1):
         if not items:
             continue
-        words, _, tags = zip(*[item.rpartition("/") for item in items], strict=True)
+        words, _, tags = zip(*[item.rpartition(mark) for item in items], strict=True)
         if "" in words or "" in tags:
-            bad = next(item for item in items if "" in item.rpartition("/"))
+            bad = next(item for item in items if "" in item.rpartition(mark))
             raise error_at(
                 source,
                 number,
-                f"{quoted(bad)} is not word/TAG; give it a tag, or name the format with --from",
+                f"{quoted(bad)} is not word{mark}TAG; give it a tag, "
+                "or name the format with --from or the mark with --separator",
             )
         yield TaggedSentence(list(words), source, number, tags)
 
@@ -40,20 +43,28 @@ def write_tokens(sentence: Sentence, tags: Tags, number: int) -> str:
     return _joined(sentence, sentence.words, "word") + "\n" if sentence.words else ""
 
 
-def write_tagged(sentence: Sentence, tags: Tags, number: int) -> str:
+def write_tagged(sentence: Sentence, tags: Tags, number: int, mark: str = SLASH) -> str:
     words, labels = sentence.words, first_tags(tags)
     if not words:
         return ""
-    parts = ["", "/", "", " "] * len(words)
+    parts = ["", mark, "", " "] * len(words)
     parts[0::4], parts[2::4] = words, labels
     line = "".join(parts)
-    is_plain = line.count(" ") == line.count("/") == len(words) and line.isprintable()
-    if not (is_plain and all(words) and all(labels)):
+    is_plain = line.count(" ") == line.count(mark) == len(words) and line.isprintable()
+    if not (is_plain and len(mark) == 1 and all(words) and all(labels)):
         _joined(sentence, words, "word")
-        if "/" in _joined(sentence, labels, "tag"):
-            bad = next(label for label in labels if "/" in label)
-            raise sentence.error(f"word/TAG cannot hold the tag {quoted(bad)}; use --to conllu")
+        _joined(sentence, labels, "tag")
+        if bad := next((label for label in labels if not can_follow(mark, label)), None):
+            raise sentence.error(
+                f"word{mark}TAG cannot hold the tag {quoted(bad)}; "
+                "use --to conllu, or another --separator"
+            )
     return line[:-1] + "\n"
+
+
+def can_follow(mark: str, tag: str) -> bool:
+    """Whether a tag reads back whole from behind this mark."""
+    return (mark + tag).rfind(mark) == 0
 
 
 def _joined(sentence: Sentence, items: Sequence[str], kind: str) -> str:

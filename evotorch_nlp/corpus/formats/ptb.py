@@ -10,7 +10,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..sentence import Sentence, Tags, error_at, first_tags, quoted
-from .lines import MAX_BLOCK_LINES, read_lines
+from . import bookkeeping
+from .lines import MAX_BLOCK_LINES, MAX_LINE_CHARACTERS, read_lines
+from .markup import around_trees
 
 ROOT = "TOP"
 """What an unlabelled root is called. EVALB leaves this label out of its scores."""
@@ -53,8 +55,8 @@ class Analysis(NamedTuple):
     """The bracket around everything. Its label is empty if the tree had no such wrapper."""
 
 
-def analyse(tree: Any) -> Analysis:
-    """Clean an nltk tree as it comes from a treebank."""
+def analyse(tree: Any, is_parse: bool = False) -> Analysis:
+    """Clean an nltk tree as it comes from a treebank. A parser's own tree has no bookkeeping."""
     words: list[str] = []
     tags: list[str | None] = []
     phrases: list[Node] = []
@@ -68,6 +70,11 @@ def analyse(tree: Any) -> Analysis:
                 tag, word = None, item
             elif len(item) == 1 and not isinstance(item[0], list):
                 tag, word = str(item.label()), item[0]  # type: ignore[attr-defined]
+                is_odd = tag in bookkeeping.LABELS or str(word)[:1] in "0*"
+                if is_odd and not is_parse and bookkeeping.is_no_word(tag, str(word), item, tree):
+                    continue
+            elif not stack and not is_parse and item.label() == bookkeeping.METADATA:  # type: ignore[attr-defined]
+                continue
             else:
                 stack.append((label, rest, children))
                 label, rest, children = str(item.label()), iter(item), []  # type: ignore[attr-defined]
@@ -98,6 +105,13 @@ class TreeSentence(Sentence):
         return self.analysis.tags
 
 
+@dataclass(slots=True)
+class Markup(Sentence):
+    """Tags that stand between trees."""
+
+    text: str
+
+
 def escape(text: str) -> str:
     """A word or label with nothing that would end it early: no round bracket and no space."""
 
@@ -120,8 +134,43 @@ def unescape(word: str) -> str:
 
 def looks_like(head: str) -> bool:
     """Whether a text starts with a tree, rather than with a remark in brackets."""
-    lines = (line for line in head.split("\n") if not line.startswith(_COMMENTS))
+    lines = (_bare(line, 0) for line in head.split("\n") if not line.startswith(_COMMENTS))
     return bool(re.match(r"\s*\(\s*([^\s()]*\s*\(\s*)+[^\s()]+\s+[^\s()]+\s*\)", "\n".join(lines)))
+
+
+def _bare(line: str, depth: int) -> str:
+    """A line without the markup around its trees."""
+    if "<" not in line:
+        return line
+    return " ".join(part for part, is_markup in around_trees(line, depth) if not is_markup)
+
+
+def _tokens(line: str, depth: int) -> Iterator[str]:
+    """Markup is one token, behind a line break, which no other token holds."""
+    for part, is_markup in around_trees(line, depth):
+        yield from [f"\n{part.rstrip()}"] if is_markup else _TOKEN.findall(part)
+
+
+def ends(stretch: str, is_whole: bool) -> Iterator[int]:
+    """A tree ends with the line that closes it. One that nothing closes ends before the next line
+    that has a bracket in its first column."""
+    lines = stretch.split("\n")
+    rest = lines.pop()
+    depth = start = end = 0
+    is_indented = False
+    for line in [*lines, rest] if is_whole else lines:
+        if depth and is_indented and line.startswith("("):
+            yield (start := end)
+            depth = 0
+        is_indented = depth > 0 and (is_indented or line[:1] in (" ", "\t"))
+        if depth or not line.startswith(_COMMENTS):
+            bare = _bare(line, depth)
+            depth = max(0, depth + bare.count("(") - bare.count(")"))
+        end = min(end + len(line) + 1, len(stretch))
+        if not depth:
+            yield (start := end)
+    if depth and (is_whole or end - start > MAX_LINE_CHARACTERS):
+        yield from (match.end() for match in re.compile(r"\n(?=\()").finditer(stretch, start))
 
 
 def read(chunks: Iterable[str], source: str) -> Iterator[Sentence]:
@@ -136,7 +185,7 @@ def read(chunks: Iterable[str], source: str) -> Iterator[Sentence]:
         if stack and ((is_indented and line.startswith("(")) or number - opened > MAX_BLOCK_LINES):
             break
         is_indented = bool(stack) and (is_indented or line[:1] in (" ", "\t"))
-        for token in _TOKEN.findall(line):
+        for token in _tokens(line, len(stack)) if "<" in line else _TOKEN.findall(line):
             if token == "(":
                 opened = opened if stack else number
                 if len(stack) == MAX_DEPTH:
@@ -145,6 +194,8 @@ def read(chunks: Iterable[str], source: str) -> Iterator[Sentence]:
                     )
                     raise error_at(source, opened, message)
                 stack.append(Tree("", []))
+            elif not stack and token[0] == "\n":
+                yield Markup([], source, number, token[1:])
             elif not stack:
                 raise error_at(
                     source,
@@ -181,7 +232,8 @@ def brackets(tree: Any) -> str:
                 parts.append(f" {escape(item)}")
                 continue
             if is_shown := len(stack) < NLTK_DEPTH or all(isinstance(x, str) for x in item):
-                parts.append(f" ({escape(item.label())}")
+                label = item.label()
+                parts.append(f" ({escape(label) if label or parts else label}")
             else:
                 is_cut = True
             stack.append((iter(item), is_shown))
@@ -195,10 +247,14 @@ def brackets(tree: Any) -> str:
     return "".join(parts)[1:]
 
 
-def write(sentence: Sentence, tags: Tags, number: int) -> str:
+def write(sentence: Sentence, tags: Tags, number: int, root: str = ROOT) -> str:
     """Tagged words as a flat tree."""
     from nltk.tree import Tree
 
     pairs = zip(sentence.words, first_tags(tags), strict=True)
     leaves = [Tree(tag, [word]) for word, tag in pairs]
-    return brackets(Tree(ROOT, leaves)) + "\n" if leaves else ""
+    return brackets(Tree(root, leaves)) + "\n" if leaves else markup_of(sentence)
+
+
+def markup_of(sentence: Sentence) -> str:
+    return f"{sentence.text}\n" if isinstance(sentence, Markup) else ""

@@ -10,7 +10,8 @@ from ..sentence import Sentence, error_at, quoted
 from . import text
 from .lines import read_lines
 
-RECORD_FORMATS = ("jsonl", "csv", "tsv")
+RECORD_FORMATS = ("jsonl", "json", "csv", "tsv")
+JSON_FORMATS = ("jsonl", "json")
 
 # JSON allows these bare in a string, but some readers end a line at them.
 _LINE_BREAK = re.compile("[\x85\u2028\u2029]")
@@ -33,6 +34,9 @@ class DataRecord:
     line: int
     spelled: str = ""
     """`fields` as the JSON that was read, so that numbers are written back digit for digit."""
+    has_field: bool = True
+    has_text: bool = True
+    """Not so if the text's field is missing or null."""
 
 
 @dataclass(slots=True)
@@ -69,9 +73,9 @@ def no_field(kind: str, wanted: str, names: Sequence[str]) -> str:
 def make_record(fields: dict[str, Any], names: Names, source: str, line: int) -> DataRecord:
     """Find a record's sentences: those of an earlier result, or else those of its text."""
     name = names.text if names.text in fields else find_name(fields, names.text)
-    if name is None:
-        raise error_at(source, line, no_field("field", names.text, list(fields)))
-    value = fields[name]
+    value = None if name is None else fields[name]
+    if name is None or value is None or value != value:  # Data frames write NaN for null.
+        return _without_text(fields, name is not None, names, source, line)
     sentences: list[Sentence]
     if not (isinstance(value, str) or _are_words(value)):
         problem = f"the field {quoted(name)} is neither a string nor a list of words; correct it"
@@ -79,8 +83,7 @@ def make_record(fields: dict[str, Any], names: Names, source: str, line: int) ->
     if names.result in fields:
         earlier = _earlier(fields.pop(names.result), value)
         if earlier is None:
-            problem = f"the field {quoted(names.result)} is taken; give another --result-field"
-            raise error_at(source, line, problem)
+            raise error_at(source, line, _taken(names))
         sentences = [ResultSentence(found["words"], source, line, found) for found in earlier]
     elif isinstance(value, str):
         sentences = list(text.read([value], source))
@@ -89,6 +92,19 @@ def make_record(fields: dict[str, Any], names: Names, source: str, line: int) ->
     else:
         sentences = [ResultSentence(value, source, line, {})] if value else []
     return DataRecord(fields, sentences, source, line)
+
+
+def _without_text(
+    fields: dict[str, Any], has_field: bool, names: Names, source: str, line: int
+) -> DataRecord:
+    if fields.pop(names.result, None) not in (None, [], "[]"):
+        problem = _taken(names) if has_field else no_field("field", names.text, list(fields))
+        raise error_at(source, line, problem)
+    return DataRecord(fields, [], source, line, has_field=has_field, has_text=False)
+
+
+def _taken(names: Names) -> str:
+    return f"the field {quoted(names.result)} is taken; give another --result-field"
 
 
 def _earlier(result: Any, value: str | list[str]) -> list[dict[str, Any]] | None:
@@ -120,20 +136,28 @@ def read_jsonl(chunks: Iterable[str], source: str, names: Names) -> Iterator[Dat
         try:
             fields = json.loads(line)
             cause = "not a JSON object"
-        except json.JSONDecodeError as error:
-            fields, cause = (
-                None,
-                f"not JSON ({error.msg.removesuffix(' at')}, column {error.colno})",
-            )
-        except (ValueError, RecursionError):
-            fields, cause = None, "JSON that nests too deep or has too long a number"
+        except (ValueError, RecursionError) as error:
+            fields, cause = None, json_problem(error)
         if not isinstance(fields, dict):
             problem = f"{cause}; write one object on each line, or name the format with --from"
             raise error_at(source, number, problem)
-        is_fresh = names.result not in fields
-        record = make_record(fields, names, source, number)
-        record.spelled = line if is_fresh else ""
-        yield record
+        yield spelled_record(fields, line, names, source, number)
+
+
+def json_problem(error: Exception, placed: bool = True) -> str:
+    if not isinstance(error, json.JSONDecodeError):
+        return "JSON that nests too deep or has too long a number"
+    cause = error.msg.removesuffix(" at").removesuffix(" starting")
+    return f"not JSON ({cause}, column {error.colno})" if placed else f"not JSON ({cause})"
+
+
+def spelled_record(
+    fields: dict[str, Any], spelled: str, names: Names, source: str, line: int
+) -> DataRecord:
+    is_fresh = names.result not in fields
+    record = make_record(fields, names, source, line)
+    record.spelled = spelled if is_fresh else ""
+    return record
 
 
 def to_json(value: Any) -> str:
@@ -141,6 +165,6 @@ def to_json(value: Any) -> str:
 
 
 def write_jsonl(record: DataRecord, name: str, result: Any) -> str:
-    start = (record.spelled or to_json(record.fields))[:-1]
-    line = f"{start},{to_json(name)}:{to_json(result)}}}\n"
+    start = (record.spelled or to_json(record.fields))[:-1] + "," * bool(record.fields)
+    line = f"{start}{to_json(name)}:{to_json(result)}}}\n"
     return line if line.isascii() else _LINE_BREAK.sub(lambda x: f"\\u{ord(x[0]):04x}", line)

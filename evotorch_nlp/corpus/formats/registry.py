@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from ..sentence import Sentence, Tags
-from . import conll, conllu, inline, ptb, text
+from . import conll, conllu, inline, ptb, text, vertical
 
 
 @dataclass(frozen=True)
@@ -27,13 +27,9 @@ FORMATS = {
         Format("tokens", inline.read_tokens, inline.write_tokens, has_tags=False),
         Format("tagged", inline.read_tagged, inline.write_tagged, has_tags=True),
         Format("conllu", conllu.read, conllu.write, has_tags=True),
+        Format("conllup", conllu.read, conllu.write, has_tags=True),
         Format("conll", conll.read, conll.write, has_tags=True),
+        Format("vertical", vertical.read, vertical.write, has_tags=True),
         Format("ptb", ptb.read, ptb.write, has_tags=True),
     )
 }
-
-
-def format_named(name: str) -> Format:
-    if name not in FORMATS:
-        raise ValueError(f"unknown format {name!r}; choose from {', '.join(FORMATS)}")
-    return FORMATS[name]

@@ -1,5 +1,6 @@
 import gzip
 import io
+import warnings
 
 import pytest
 
@@ -52,6 +53,22 @@ def test_a_named_encoding_is_used(saved, named):
 
 def test_only_cr_and_lf_end_lines():
     assert decoded("a\r\nb\rc\nd\u2028e\x85f".encode()) == "a\nb\nc\nd\u2028e\x85f"
+
+
+@pytest.mark.parametrize(
+    "data", [b"Hi\n", b"a b\ncd\n", b"Owls hunt.\nBats fly.\n", b"caf\xe9 noir\nth\xe9 vert\n"]
+)
+def test_a_nul_byte_anywhere_is_reported_with_its_line(data):
+    warnings.simplefilter("ignore", UnicodeWarning)
+    for at in range(2, len(data) + 1):
+        line = 1 + data.count(b"\n", 0, at)
+        with pytest.raises(ValueError, match=f"line {line}: a NUL byte"):
+            decoded(data[:at] + b"\0" + data[at:])
+
+
+@pytest.mark.parametrize("text", ["घर में पानी है\n", "雪が 降る\n", "หิมะ ตก\n", "a"])
+def test_other_scripts_in_utf_16_have_no_stray_nul(text):
+    assert decoded(text.encode("utf-16-le")) == text
 
 
 @pytest.mark.parametrize(

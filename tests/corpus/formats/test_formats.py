@@ -134,7 +134,7 @@ def test_malformed_files_are_refused(pairs, text, options, message):
     ids=lambda value: value[:20],
 )
 def test_detection(text, expected):
-    assert read_stream(io.BytesIO(text.encode()), "in.txt")[0].name == expected
+    assert read_stream(io.BytesIO(text.encode()), "in.txt")[0].format == expected
 
 
 def test_the_extension_settles_what_content_leaves_open():
@@ -191,6 +191,7 @@ def test_a_word_that_would_forge_structure_is_refused(format, word):
         FORMATS[format].write(Sentence(["ok", word], "in.txt", 7), {"xpos": ["A", "B"]}, 1)
 
 
+@pytest.mark.filterwarnings("ignore:.*could be word/TAG")
 @pytest.mark.parametrize("format", ["tokens", "tagged", "conll", "conllu"])
 def test_whatever_is_written_reads_back(format):
     rng, accepted = random.Random(2), 0
