@@ -234,8 +234,8 @@ class ConfiguredParser:
 def _tokens(sentence: Sentence, retag: bool) -> Sequence[Any]:
     """The words, with the file's tags if it has them all. Those of a tree keep their spelling."""
     words = sentence.analysis.words if isinstance(sentence, TreeSentence) else sentence.words
-    tags = given_tags(sentence, "xpos")
-    return words if retag or not all(tags) else list(zip(words, tags, strict=True))
+    tags = [None] if retag else given_tags(sentence, "xpos")
+    return list(zip(words, tags, strict=True)) if all(tags) else words
 
 
 def open_parser(

@@ -11,7 +11,7 @@ from .formats import conllu, ptb, tables, vertical
 from .formats.columns import DOCUMENT_MARKER, columns_of, split_row, word_lines
 from .formats.inline import SLASH
 from .formats.records import JSON_FORMATS, RECORD_FORMATS, Names
-from .iob import OUTSIDE, is_label
+from .iob import is_label
 from .options import Reading
 from .sentence import InputError, InputWarning
 from .tagsets import FAMILIAR
@@ -187,7 +187,7 @@ def _is_conll(head: str, lenient: bool, reading: Reading) -> bool:
     is_marked = head.lstrip().startswith(DOCUMENT_MARKER)
     for cells in islice(zip(*full, strict=True), columns.word + 1, None):
         if all(map(is_label, cells)):
-            is_sure = set(cells) != {OUTSIDE}
+            is_sure = any(cell[2:3].isalpha() for cell in cells)
             if is_marked or (columns.has_tabs + (len(rows) > 1) + is_sure) > 1:
                 return True
     is_shaped = columns.has_tabs or (upper and (is_marked or len(rows) > 1))

@@ -193,3 +193,14 @@ def test_the_root_label_in_every_output(cli):
     (found,) = record["sentences"]
     assert Tree.fromstring(found["tree"]) == Tree.fromstring("(TOP (S (C 0) b))")
     assert found["constituents"][0] == ["TOP", 0, 2] and len(found["confidence"]) == 3
+
+
+def test_labels_in_a_middle_column_train_and_score_as_in_the_last(cli):
+    rows = [("1", "Oslo", "B-LOC"), ("2", "Fjord", "E-LOC"), ("3", "froze", "O")]
+    middle = "".join(f"{number}\t{word}\t{label}\t-\tx\n" for number, word, label in rows)
+    Path("middle").write_text(f"-DOCSTART-\n# text = Oslo Fjord froze\n{middle}\n" * 3)
+    Path("last").write_text(("".join(f"{word}\t{label}\n" for _, word, label in rows) + "\n") * 3)
+    cli("train chunker middle --label-column 3 -o ner.model")
+    scores = cli("evaluate ner.model middle --label-column 3").out
+    assert scores == cli("evaluate ner.model last").out
+    assert re.search(r"words +9\n", scores) and re.search(r"LOC .* 3\n", scores)

@@ -36,7 +36,16 @@ SCRAPS = [
         "(ID ",
         "()",
     ],
-    *["\n# global.columns = FORM\n", "(CODE x)", "(METADATA ", "B-X", "\n.\n", "\t\t"],
+    *[
+        "\n# global.columns = FORM\n",
+        "(CODE x)",
+        "(METADATA ",
+        "B-X",
+        "\n/*",
+        "*/\n",
+        "\n.\n",
+        "\t\t",
+    ],
 ]
 
 

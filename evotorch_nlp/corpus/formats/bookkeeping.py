@@ -12,10 +12,17 @@ from ..tagsets import PENN, UNIVERSAL
 LABELS = frozenset(["ID", "CODE"])
 METADATA = "METADATA"
 
+_ROOTS = ("", "TOP", "ROOT")
 _NAMED_TRACE = re.compile(r"\*(?:[A-Za-z?]{1,8}\*)?[-=][0-9]+|\*[A-Za-z?]{1,8}\*")
 _PHRASE = re.compile(r"C|W?H?(?:N|P|Q|X|V|C|I|ADJ|ADV|NUM)P|S|SBAR")
 _LITERAL = re.compile(r"CD|NUM|CARD|SYM|LS|NFP|HYPH|PUNCT?|FW|NN\w*|NPR?S?|N|NOUN|PROPN|X|\W*")
 _CITATION = re.compile(r"[,._].*[0-9]")
+
+
+def is_in_comment(line: str, was_open: bool) -> tuple[bool, bool]:
+    """Whether a line between trees is in a comment of CorpusSearch, and whether that goes on."""
+    is_in = was_open or line.startswith(("/*", "/~*"))
+    return is_in, is_in and not line.rstrip().endswith(("*/", "*~/"))
 
 
 def is_no_word(tag: str, word: str, leaf: Any, tree: Any) -> bool:
@@ -28,6 +35,8 @@ def is_no_word(tag: str, word: str, leaf: Any, tree: Any) -> bool:
     is_named = bool(_NAMED_TRACE.fullmatch(word))
     if not (is_named or word in ("0", "*")):
         return False
+    if tree.label() in _ROOTS and any(leaf is child for child in tree):
+        return False  # A flat tree has only tagged words, in whatever tag set.
     if _PHRASE.fullmatch(category):
         return True
     if _has_id(tree):
@@ -42,7 +51,7 @@ def _has_id(tree: Any) -> bool:
     if not (isinstance(last, list) and last.label() == "ID" and len(last) == 1):  # type: ignore[attr-defined]
         return False
     first = tree[0]
-    is_beside = tree.label() in ("", "TOP", "ROOT") and first is not last
+    is_beside = tree.label() in _ROOTS and first is not last
     return bool(_CITATION.search(str(last[0]))) or (
         is_beside
         and isinstance(first, list)

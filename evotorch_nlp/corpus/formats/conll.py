@@ -60,7 +60,11 @@ def read(chunks: Iterable[str], source: str, columns: Columns | None = None) -> 
     head = next(chunks, "")
     columns = columns or columns_of(head.rpartition("\n")[0] or head)
     word, width, tag = columns[:3]
-    for number, lines in read_blocks(chain([head], chunks), source):
+    for number, block in read_blocks(chain([head], chunks), source):
+        above = 0
+        while above < len(block) and block[above][0] == "#" and is_comment(block[above], columns):
+            above += 1
+        lines = block[above:] if 0 < above < len(block) else block
         # One split does for a tidy block: NUL, which no decoded text holds, marks where rows end.
         separator = "\t" if "\t" in lines[0].strip() else " "
         joined = f"{separator}\0{separator}".join(lines)
@@ -75,9 +79,10 @@ def read(chunks: Iterable[str], source: str, columns: Columns | None = None) -> 
         ):
             del cells[width :: width + 1]
             words = cells[word::width]
-            yield ConllSentence(words, source, number, cells, width, tag, separator, word)
+            notes = list(enumerate(block[:above])) if above else ()
+            yield ConllSentence(words, source, number, cells, width, tag, separator, word, notes)
         else:
-            yield from _row_by_row(lines, source, number, columns)
+            yield from _row_by_row(block, source, number, columns)
 
 
 def _row_by_row(

@@ -7,6 +7,7 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ..sentence import Sentence, Tags, error_at, first_tags, quoted
@@ -55,6 +56,11 @@ class Analysis(NamedTuple):
     """The bracket around everything. Its label is empty if the tree had no such wrapper."""
 
 
+@lru_cache(4096)
+def _category(label: str) -> str:
+    return label if label[0] == "-" else _FUNCTION.sub("", label)
+
+
 def analyse(tree: Any, is_parse: bool = False) -> Analysis:
     """Clean an nltk tree as it comes from a treebank. A parser's own tree has no bookkeeping."""
     words: list[str] = []
@@ -88,8 +94,7 @@ def analyse(tree: Any, is_parse: bool = False) -> Analysis:
                 return Analysis(words, tags, phrases, Node(label, 0, len(words), children))
             found = children
             if found and label:
-                name = label if label[0] == "-" else _FUNCTION.sub("", label)
-                found = [Node(name, found[0].start, len(words), found)]
+                found = [Node(_category(label), found[0].start, len(words), found)]
                 phrases += found
             label, rest, children = stack.pop()
             children += found
@@ -134,7 +139,11 @@ def unescape(word: str) -> str:
 
 def looks_like(head: str) -> bool:
     """Whether a text starts with a tree, rather than with a remark in brackets."""
-    lines = (_bare(line, 0) for line in head.split("\n") if not line.startswith(_COMMENTS))
+    lines, goes_on = [], False
+    for line in head.split("\n"):
+        is_comment, goes_on = bookkeeping.is_in_comment(line, goes_on)
+        if not (is_comment or line.startswith(_COMMENTS)):
+            lines.append(_bare(line, 0))
     return bool(re.match(r"\s*\(\s*([^\s()]*\s*\(\s*)+[^\s()]+\s+[^\s()]+\s*\)", "\n".join(lines)))
 
 
@@ -157,17 +166,19 @@ def ends(stretch: str, is_whole: bool) -> Iterator[int]:
     lines = stretch.split("\n")
     rest = lines.pop()
     depth = start = end = 0
-    is_indented = False
+    is_indented = is_comment = goes_on = False
     for line in [*lines, rest] if is_whole else lines:
         if depth and is_indented and line.startswith("("):
             yield (start := end)
             depth = 0
         is_indented = depth > 0 and (is_indented or line[:1] in (" ", "\t"))
-        if depth or not line.startswith(_COMMENTS):
+        if not depth:
+            is_comment, goes_on = bookkeeping.is_in_comment(line, goes_on)
+        if depth or not (is_comment or line.startswith(_COMMENTS)):
             bare = _bare(line, depth)
             depth = max(0, depth + bare.count("(") - bare.count(")"))
         end = min(end + len(line) + 1, len(stretch))
-        if not depth:
+        if not (depth or goes_on):
             yield (start := end)
     if depth and (is_whole or end - start > MAX_LINE_CHARACTERS):
         yield from (match.end() for match in re.compile(r"\n(?=\()").finditer(stretch, start))
@@ -177,10 +188,13 @@ def read(chunks: Iterable[str], source: str) -> Iterator[Sentence]:
     from nltk.tree import Tree
 
     stack: list[Any] = []
-    opened, wants_label, is_indented = 0, False, False
+    opened, wants_label, is_indented, goes_on = 0, False, False, False
     for number, line in enumerate(read_lines(chunks, source), 1):
-        if not stack and line.startswith(_COMMENTS):
-            continue
+        if not stack:
+            opened = opened if goes_on else number
+            is_comment, goes_on = bookkeeping.is_in_comment(line, goes_on)
+            if is_comment or line.startswith(_COMMENTS):
+                continue
         # Where a tree's lines are indented, a bracket in the first column opens the next tree.
         if stack and ((is_indented and line.startswith("(")) or number - opened > MAX_BLOCK_LINES):
             break
@@ -216,6 +230,8 @@ def read(chunks: Iterable[str], source: str) -> Iterator[Sentence]:
                 words = list(map(unescape, analysis.words))
                 yield TreeSentence(words, source, opened, tree, analysis)
             wants_label = token == "("
+    if goes_on:
+        raise error_at(source, opened, "the comment that starts here is never closed; add '*/'")
     if stack:
         raise error_at(
             source, opened, f"the tree that starts here is never closed; add {len(stack)} ')'"

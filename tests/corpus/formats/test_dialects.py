@@ -55,6 +55,7 @@ def words(text, format=None):
         "( (IP (C 0) (NP-SBJ *con*) (NNS Owls) (CODE {COM:x}) (VBP hunt) (VB *)) (ID A,1.2))",
         "( (CODE <P_1>))\n( (METADATA (BY A:B)) (IP (WNP-1 0) (NNS Owls) (NP *T*-1) (VBP hunt)))",
         "<DOC>\n<DATE>1 May (Mon)</DATE>\n<S ID=1>\n( (S (NNS Owls)\n (VBP hunt)) )\n</S>\n</DOC>",
+        "/~*\nOwls hunt (A\n*~/\n/* so */\n( (IP (NNS Owls) (VBP hunt)) (ID A,1))",
         '<s n=")">(S (NNS Owls) (VBP hunt))</s>',
         '[{"text": ["Owls", "hunt"], "sentences": [{"words": ["Owls", "hunt"],\n'
         '"tags": ["NNS", "VBP"]}]}]',
@@ -82,6 +83,7 @@ def test_each_is_detected_and_gives_the_same_sentence(saved, text):
         ("snake_case/NN", [("snake_case", "NN")]),
         ("( (IP (CD 0) (NUM 0) (SYM *)) (ID A,1))", [("0", "CD"), ("0", "NUM"), ("*", "SYM")]),
         ("(S (NN *con*) (ID me) (NN CODE))", [("*con*", "NN"), ("me", "ID"), ("CODE", "NN")]),
+        ("(TOP (NP *sigh*) (NP 0))", [("*sigh*", "NP"), ("0", "NP")]),
         ("<S>\n(S (SYM <) (NN <b>))\n</S>", [("<", "SYM"), ("<b>", "NN")]),
     ],
 )
@@ -99,6 +101,7 @@ def test_words_that_look_like_something_else(saved, text, expected):
         "<html>\n<body>\n<p>Owls</p>\n</body>\n",
         "[1] Owls hunt.\n",
         "1. Owls\n2. Bats\n",
+        "Route E-40\nHighway I-95\n",
         "1 owl\n2 bats\n",
     ],
 )
@@ -120,6 +123,7 @@ def test_prose_stays_prose(text):
             "2 or in column 3.*--tag-column",
             {"tag_column": 3},
         ),
+        ("(S (NN a))\n/* so\n(S (NN b))", "line 2: the comment .* never closed", None),
         ("# global.columns = ID WORD\n1\tOwls\n", "names no FORM", None),
         ("# global.columns = FORM XPOS\na\tDT\n\n# global.columns = XPOS FORM\n", "line 4", None),
         ("<s>\na\tDT\nb\tNN\nc\tNN\td\n</s>\n", "line 4: 3 column", None),
