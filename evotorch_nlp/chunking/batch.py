@@ -11,6 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from evotorch_nlp_kernels.cpu.jit import Array
 from evotorch_nlp_kernels.cpu.spelling import PREFIXES, SLOTS
 
 from ..evolve.random_numbers import fold
@@ -54,14 +55,31 @@ class TaggedBatch(Batch):
     def label(self, names: Sequence[str], labels: Tensor) -> list[list[Triple]]:
         """Extend each pair by the name of its label in `labels [N]`. Equal triples are shared."""
         types = self.types.numpy()
-        codes = types.astype(np.int64) * len(names) + download(labels, len(names)).numpy() * (
-            types > 0
-        )
+        ids = download(labels, len(names)).numpy() * (types > 0)
+        return self.gather(self._triples(names, types, ids))
+
+    def label_each(
+        self, names: Sequence[str], labels: Tensor, counts: Tensor
+    ) -> list[list[Triple]]:
+        """Each sentence under its first `counts [S]` rows of `labels [F, N]`, one after another."""
+        times = counts.cpu().numpy()
+        lengths = self.lengths.numpy().repeat(times)
+        rows = np.arange(len(lengths)) - (times.cumsum() - times).repeat(times)
+        ends = lengths.cumsum()
+        shifts = self.starts.numpy().repeat(times) - (ends - lengths)
+        positions = np.arange(lengths.sum()) + shifts.repeat(lengths)
+        ids = labels.cpu().numpy().take(positions + (rows * labels.shape[1]).repeat(lengths))
+        triples = self._triples(names, self.types.numpy().take(positions), ids)
+        places = zip((ends - lengths).tolist(), ends.tolist(), strict=True)
+        return [triples[start:end].tolist() for start, end in places]
+
+    def _triples(self, names: Sequence[str], types: Array, labels: Array) -> Array:
+        codes = types.astype(np.int64) * len(names) + labels
         distinct, inverse = distinct_codes(codes, len(self.pairs) * len(names))
         pairs, tails = (part.tolist() for part in np.divmod(distinct, len(names)))
         endings = [(name,) for name in names]
         triples = map(add, map(self.pairs.__getitem__, pairs), map(endings.__getitem__, tails))
-        return self.gather(np.fromiter(triples, object, len(distinct)).take(inverse))
+        return np.fromiter(triples, object, len(distinct)).take(inverse)
 
 
 def is_strings(token: Any, size: int) -> bool:

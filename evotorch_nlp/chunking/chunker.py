@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import chain
 from typing import Any, Self
 
 import torch
@@ -17,14 +16,16 @@ from ..evolve.problems.checks import whole
 from ..evolve.registry import SEVERAL_OBJECTIVES
 from ..evolve.search import Search
 from ..runtime.choice import Runtime
-from ..runtime.devices import Result, upload
+from ..runtime.devices import Result
+from ..steering import Callback, ExtraFitness, Steering
 from ..task import Call, Group, Task, grouped
-from .batch import Triple
+from .batch import TaggedBatch, Triple
 from .examples import ChunkedSentences, as_tree, split
-from .inputs import encode_for, group_size, tag_column, tag_counts, tagged
+from .inputs import Starts, encode_for, group_size, start_labels, tag_column, tag_counts, tagged
 from .labels import label_names
 from .model import ChunkModel, assemble
 from .objectives import WEIGHT_ONE
+from .problem import ChunkProblem
 from .searching import ChunkBatch, ChunkRecord, ChunkSpace
 from .training import train
 
@@ -94,6 +95,11 @@ class Chunker(Task[ChunkModel], ChunkParserI):
         return list(self._config["types"])
 
     @property
+    def labels(self) -> list[str]:
+        """The labels' names: O, and then B and I of each type. A label's id is its index."""
+        return list(self._names)
+
+    @property
     def tagset(self) -> list[str]:
         """The parts of speech that it was trained on."""
         return list(self._config["tags"])
@@ -107,13 +113,31 @@ class Chunker(Task[ChunkModel], ChunkParserI):
         return f"<Chunker: {self.fitness_model}, {len(self.types)} types, {self.backend}>"
 
     def chunk_sents(
-        self, tagged_sents: Iterable[Tokens], search: Search | None = None, seed: int = 0
+        self,
+        tagged_sents: Iterable[Tokens],
+        search: Search | None = None,
+        seed: int = 0,
+        *,
+        extra_fitness: ExtraFitness | None = None,
+        callback: Callback | None = None,
+        start: Starts | None = None,
+        extra_max: float | None = None,
     ) -> list[Chunked]:
         """Give each (word, tag) pair an IOB2 label. Sentences of bare words are tagged first.
 
         Each sentence's result depends only on its own words and tags, the search and the seed.
+
+        Args:
+            extra_fitness: maps a `Population`, whose tags index `labels`, to nats `[B, P]`. They
+                are added to the intra-chunk objective, and so to the fitness.
+            callback: sees the `Population` of each generation, and stops it by returning True.
+            start: a chunking of each sentence, as labels, triples or a tree, to begin from.
+            extra_max: a promise that `extra_fitness` never exceeds it. A sentence whose plain
+                answer reaches it is finished.
         """
-        return self._search_all(*self._call(tagged_sents, search, seed), self._labelled)
+        steering = Steering(extra_fitness, callback, extra_max)
+        call, sentences = self._call(tagged_sents, search, seed, steering)
+        return self._search_all(call, sentences, self._labelled, start=start)
 
     def evolve(
         self,
@@ -121,11 +145,26 @@ class Chunker(Task[ChunkModel], ChunkParserI):
         search: Search | None = None,
         seed: int = 0,
         nbest: int = 1,
+        *,
+        extra_fitness: ExtraFitness | None = None,
+        callback: Callback | None = None,
+        start: Starts | None = None,
+        extra_max: float | None = None,
     ) -> list[ChunkRecord[Chunked]]:
         """Like `chunk_sents`, with a record of each search and its Pareto front."""
-        call, sentences = self._call(sentences, search, seed)
+        steering = Steering(extra_fitness, callback, extra_max)
+        call, sentences = self._call(sentences, search, seed, steering)
         work = partial(self._records, whole("nbest", nbest, 1))
-        return self._search_all(call, sentences, work, getattr(call.search, "population", 1))
+        individuals = getattr(call.search, "population", 1)
+        return self._search_all(call, sentences, work, individuals, start)
+
+    def problem(self, sentences: Iterable[Tokens], *, prune: bool = False) -> ChunkProblem:
+        """The sentences as a `Problem` of two objectives, on `device`. They are scored once, here.
+
+        A word's alleles are all the labels or, with `prune`, those that shortcuts keep.
+        """
+        call, group = self._whole_call(sentences)
+        return ChunkProblem(call, self._whole_batch(call, group), self._names, prune)
 
     def fitness(self, sents: ChunkedSentences) -> list[float]:
         """The fitness of each given chunking, in nats."""
@@ -141,10 +180,19 @@ class Chunker(Task[ChunkModel], ChunkParserI):
         return next(self.parse_sents([tokens]))
 
     def parse_sents(
-        self, sents: Iterable[Tokens], search: Search | None = None, seed: int = 0
+        self,
+        sents: Iterable[Tokens],
+        search: Search | None = None,
+        seed: int = 0,
+        *,
+        extra_fitness: ExtraFitness | None = None,
+        callback: Callback | None = None,
+        start: Starts | None = None,
+        extra_max: float | None = None,
     ) -> Iterator[Tree]:
-        """The chunk tree of each sentence."""
-        return map(as_tree, self.chunk_sents(sents, search, seed))
+        """The chunk tree of each sentence. The arguments are those of `chunk_sents`."""
+        call, sents = self._call(sents, search, seed, Steering(extra_fitness, callback, extra_max))
+        return map(as_tree, self._search_all(call, sents, self._labelled, start=start))
 
     def parse_one(self, sent: Tokens) -> Tree:
         return self.parse(sent)
@@ -170,44 +218,49 @@ class Chunker(Task[ChunkModel], ChunkParserI):
         start: Iterable[Any] | None = None,
     ) -> list[Result]:
         size = group_size(call.model, call.runtime, individuals)
-        groups = (
-            group._replace(sentences=tagged(group.sentences, self._column, call.seed, call.runtime))
-            for group in grouped(sentences, size, start=start)
-        )
+        groups = map(partial(self._tagged, call), grouped(sentences, size, start=start))
         results = self._run(call, groups, work)
         self._check_tags(call, self._config["tags"], least_kinds=3)
         return results
+
+    def _whole_batch(self, call: Call[ChunkModel], group: Group) -> TaggedBatch:
+        batch = self._encode(call, self._tagged(call, group)).batch
+        self._check_tags(call, self._config["tags"], least_kinds=3)
+        return batch
+
+    def _tagged(self, call: Call[ChunkModel], group: Group) -> Group:
+        pairs = tagged(group.sentences, self._column, call.seed, call.runtime)
+        return group._replace(sentences=pairs)
 
     def _encode(self, call: Call[ChunkModel], group: Group) -> ChunkBatch:
         batch, start = encode_for(self._column, group.sentences, call.runtime), None
         call.tags.append(tag_counts(batch))
         if "start" in group.given:
-            ids = {name: i for i, name in enumerate(self._names)}
-            labels = map(ids.__getitem__, chain.from_iterable(group.given["start"]))
-            start = upload(batch.scatter(labels, len(ids)), call.runtime.device)
-        return ChunkBatch(batch, start)
+            start = start_labels(batch, group.given["start"], self._names, group.numbers)
+        return ChunkBatch(batch, start, call.steering.hooks(batch.starts, group.numbers), group)
 
     def _labelled(self, call: Call[ChunkModel], given: ChunkBatch) -> list[Chunked]:
-        solution, _ = ChunkSpace(call.model, given.batch, call.seed).solve(call.search)
-        return given.batch.label(self._names, solution.symbols)
+        batch, start, hooks, group = given
+        space = ChunkSpace(call.model, batch, call.seed)
+        if hooks.enough is None or start is not None or group is None:
+            found = space.solve(call.search, False, start, hooks)
+            return batch.label(self._names, found.solution.symbols)
+        # Only the sentences that are not finished have all their labels ranked.
+        labels, places = space.unfinished(call.search, hooks)
+        chunked = batch.label(self._names, labels)
+        if places:  # Their parts of speech have been counted already.
+            rest = self._encode(replace(call, tags=[]), group.take(places))._replace(group=None)
+            for place, triples in zip(places, self._labelled(call, rest), strict=True):
+                chunked[place] = triples
+        return chunked
 
     def _records(
         self, n: int, call: Call[ChunkModel], given: ChunkBatch
     ) -> Iterator[ChunkRecord[Chunked]]:
-        found = ChunkSpace(call.model, given.batch, call.seed).records(call.search, n)
-        return map(self._named, given.batch.sentences, found)
+        space = ChunkSpace(call.model, given.batch, call.seed)
+        return space.records(call.search, given, self._names, n)
 
     def _fitness(self, call: Call[ChunkModel], given: ChunkBatch) -> list[float]:
         assert given.start is not None
         objectives = ChunkSpace(call.model, given.batch, call.seed).measure(given.start)
         return (call.model.objectives.total(objectives).double() / NAT).tolist()
-
-    def _named(self, pairs: Any, record: ChunkRecord[list[int]]) -> Any:
-        def named(entries: list[tuple[list[int], Any]]) -> list[Any]:
-            return [
-                ([(*pair, self._names[i]) for pair, i in zip(pairs, labels, strict=True)], value)
-                for labels, value in entries
-            ]
-
-        nbest = named(record.nbest)
-        return replace(record, best=nbest[0][0], nbest=nbest, front=named(record.front))

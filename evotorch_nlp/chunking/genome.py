@@ -1,6 +1,7 @@
 """The chunk genome and its operators. A gene is a word's label, and every individual is valid."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import torch
 from torch import Tensor
@@ -14,8 +15,9 @@ from evotorch_nlp_kernels.cpu.chunking.genome import (
     MERGE,
     RELABEL,
 )
+from evotorch_nlp_kernels.cpu.survival import GRID_BITS, SPEA2
 
-from ..evolve.chain.bucket import Bucket, ChainSpace
+from ..evolve.chain.bucket import Bucket, ChainSpace, Extra
 from ..evolve.chain.lattice import buckets
 from ..evolve.genome import Genome, Individuals
 from ..evolve.random_numbers import chance, roulette
@@ -23,24 +25,42 @@ from ..evolve.survival import survivors
 from .labels import continues, continuing, opening, repaired
 from .objectives import Objectives, pooled_score
 
+_WIDEST = 1 << (62 - GRID_BITS)
+
 
 class ChunkGenome(Genome):
     """B spans, padded to L genes. Individuals are labels `[B, P, L]`; padding holds any."""
 
-    def __init__(self, objectives: Objectives, space: ChainSpace) -> None:
+    def __init__(
+        self, objectives: Objectives, space: ChainSpace, extra: Extra | None = None, length: int = 0
+    ) -> None:
+        """An `extra` fitness counts in the first objective."""
         _, lattice, spans, runtime = space
         self.objectives, self.lattice, self.runtime = objectives, lattice, runtime
-        self.bucket = bucket = Bucket(space)
+        self.bucket = bucket = Bucket(space, extra, length)
         self.place, self.mask = bucket.place, bucket.mask[:, None]
         self.lengths = spans.lengths
         self._before = lattice.symbols[spans.starts - 1, 0].long()[:, None, None]
         self._after = lattice.symbols[spans.starts + spans.lengths, 0].long()[:, None, None]
-        # [B, L, labels]: own scores. The last column takes the cells that are no allele.
-        symbols, scores = (table[bucket.positions].long() for table in lattice[:2])
-        spare = len(objectives.pairs) + 1
+
+    def _by_label(self, values: Tensor, absent: int) -> Tensor:
+        """`[B, L, labels]`, from a value `[B, L, K]` for each allele."""
+        bucket, spare = self.bucket, len(self.objectives.pairs) + 1
+        symbols = self.lattice.symbols[bucket.positions].long()
         is_allele = torch.arange(symbols.shape[2], device=symbols.device) < bucket.sizes[..., None]
-        self._own = scores.new_full((*symbols.shape[:2], spare + 1), ABSENT)
-        self._own.scatter_(2, symbols.masked_fill(~is_allele, spare), scores)
+        # The last column takes the cells that are no allele.
+        table = symbols.new_full((*symbols.shape[:2], spare + 1), absent)
+        return table.scatter_(2, symbols.masked_fill(~is_allele, spare), values.expand_as(symbols))
+
+    @cached_property
+    def _own(self) -> Tensor:
+        return self._by_label(self.lattice.scores[self.bucket.positions].long(), ABSENT)
+
+    @cached_property
+    def _alleles(self) -> Tensor:
+        return self._by_label(
+            torch.arange(self.lattice.symbols.shape[1], device=self.place.device), 0
+        )
 
     def has_choice(self) -> Tensor:
         return self.lengths > 0
@@ -61,6 +81,10 @@ class ChunkGenome(Genome):
         """The individuals of some alleles `[B, P, L]`."""
         return self.repair(self.bucket.symbols(alleles))
 
+    def alleles(self, genes: Tensor) -> Tensor:
+        """The opposite, with 0 as padding."""
+        return self._alleles.gather(2, genes.mT).mT * self.mask
+
     def first(self, key: Tensor, size: int, warm: bool) -> Tensor:
         return self.express(self.bucket.first(key, size, warm))
 
@@ -80,6 +104,8 @@ class ChunkGenome(Genome):
         intra, inter = (self.objectives.tables[:, framed[..., :-1], framed[..., 1:]] * counted).sum(
             3
         )
+        if self.bucket.extra:
+            intra = intra + self.bucket.extra(self.bucket, genes * self.mask)
         return torch.stack([intra + self.intra_terms(genes), inter], 2)
 
     def score(self, genes: Tensor) -> Individuals:
@@ -87,7 +113,10 @@ class ChunkGenome(Genome):
         return Individuals(genes, objectives, self.objectives.total(objectives))
 
     def survivors(self, kind: int, individuals: Individuals, keep: int) -> Tensor:
-        return survivors(kind, individuals.terms[:, 0], self.objectives.weights, keep, self.runtime)
+        objectives = individuals.terms[:, 0]
+        if self.bucket.extra and kind == SPEA2:  # An endless penalty would overflow its grid.
+            objectives = objectives.maximum(objectives.amax(1, keepdim=True) - _WIDEST)
+        return survivors(kind, objectives, self.objectives.weights, keep, self.runtime)
 
     def cross(self, first: Tensor, second: Tensor, cut: Tensor) -> Tensor:
         """The first parent before gene `cut [B, P]`, then the second. A severed chunk reopens."""
@@ -146,8 +175,18 @@ class ChunkGenome(Genome):
 
 
 def in_buckets(
-    objectives: Objectives, space: ChainSpace, individuals: int = 0
+    objectives: Objectives, space: ChainSpace, individuals: int = 0, extra: Extra | None = None
 ) -> Iterator[tuple[Tensor, ChunkGenome]]:
     """Spans of like length, with their indices, and with room for so many individuals."""
     for which in buckets(space.spans.lengths, max(4 * individuals, len(objectives.pairs))):
-        yield which, ChunkGenome(objectives, space.take(which))
+        yield which, ChunkGenome(objectives, space.take(which), extra)
+
+
+def measure(
+    objectives: Objectives, space: ChainSpace, labels: Tensor, extra: Extra | None = None
+) -> Tensor:
+    """`[S, P, 2]`: each span's objectives under valid `labels [P, N]`."""
+    totals = space.spans.starts.new_zeros(len(space.spans.starts), len(labels), 2)
+    for which, genome in in_buckets(objectives, space, len(labels), extra):
+        totals[which] = genome.measure(genome.read(labels))
+    return totals

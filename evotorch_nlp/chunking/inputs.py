@@ -9,14 +9,21 @@ from typing import Any
 
 import numpy as np
 import torch
+from nltk.tree import Tree
+from torch import Tensor
 
-from ..corpus.iob import NO_TAG
+from ..corpus.iob import NO_TAG, to_iob2
 from ..corpus.tagsets import UNIVERSAL
 from ..runtime.choice import Runtime
-from ..runtime.devices import batch_size
+from ..runtime.devices import batch_size, upload
 from ..tagging import Tagger
 from .batch import TaggedBatch, encode_tagged
+from .examples import split
+from .labels import repaired
 from .model import ChunkModel
+
+Starts = Iterable[Iterable[Any]]
+"""A chunking of each sentence: its labels, its (word, tag, label) triples, or its tree."""
 
 _MOST_CELLS = 1 << 21
 """Words times labels in a batch; or times individuals, where a population is kept."""
@@ -62,6 +69,48 @@ def encode_for(
         return batch
     is_word = torch.arange(len(batch.tag_of)) > 0
     return replace(batch, tags=["", NO_TAG], tag_of=is_word.long())
+
+
+def start_labels(
+    batch: TaggedBatch,
+    starts: Sequence[Any],
+    names: Sequence[str],
+    numbers: Sequence[int],
+    name: str = "start",
+) -> Tensor:
+    """Valid label ids `[N]` on the device. Errors name the chunkings by their `numbers`."""
+    ids = {label: i for i, label in enumerate(names)}
+    found: list[int] = []
+    for number, chunking, words in zip(numbers, starts, batch.sentences, strict=True):
+        try:
+            labels = _labels(chunking, ids)
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"{name}[{number}]: {error}") from None
+        if len(labels) != len(words):
+            raise ValueError(f"{name}[{number}] has {len(labels)} labels for {len(words)} tokens")
+        found += map(ids.__getitem__, labels)
+    chain = batch.scatter(found, len(ids))
+    return upload(repaired(chain, chain.roll(1)), batch.runtime.device)
+
+
+def _labels(chunking: Any, known: Collection[str]) -> list[str]:
+    if isinstance(chunking, Tree):
+        chunking = split([chunking], keep_empty=True).tags[0]
+    if isinstance(chunking, str | bytes) or not isinstance(chunking, Iterable):
+        raise TypeError(
+            f"expected labels, (word, tag, label) triples or a chunk tree, not {chunking!r:.40}"
+        )
+    labels = [item[-1] if isinstance(item, tuple | list) and item else item for item in chunking]
+    for label in labels:
+        if not isinstance(label, str):
+            raise TypeError(f"a label must be a str, not {label!r:.40}: choose from chunker.labels")
+    if not all(map(known.__contains__, labels)):
+        labels = to_iob2(labels)
+        if foreign := set(labels).difference(known):
+            raise ValueError(
+                f"the model has no chunk type {min(foreign)[2:]!r}: choose from chunker.labels"
+            )
+    return labels
 
 
 def group_size(model: ChunkModel, runtime: Runtime, individuals: int = 1) -> int:

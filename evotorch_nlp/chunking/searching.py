@@ -1,34 +1,39 @@
 """One batch's search: from a model's scores to labels, records and fronts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import starmap
+from functools import cached_property, partial
+from itertools import islice
 from typing import Any, Generic, NamedTuple
 
-import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from ..evolve import registry
-from ..evolve.chain.bucket import Bucket, ChainSpace
-from ..evolve.chain.lattice import Lattice, Spans
-from ..evolve.chain.report import report
+from ..evolve.chain.bucket import Bucket, ChainSpace, Extra
+from ..evolve.chain.evolution import NO_HOOKS, Hooks
+from ..evolve.chain.lattice import Lattice, Spans, unranked
+from ..evolve.chain.report import Report, report
 from ..evolve.chain.shortcuts import MOST_ALLELES, settle
 from ..evolve.chain.solve import Solution
 from ..evolve.exact import Exact
-from ..evolve.fixed_point import NAT
-from ..evolve.loop import Course
+from ..evolve.fixed_point import IMPOSSIBLE, NAT
+from ..evolve.loop import Algorithm, Course
 from ..evolve.multi import NSGA2, MultiObjective
 from ..evolve.record import Analysis, Record
 from ..evolve.search import Search
-from . import fronts
-from .batch import TaggedBatch
-from .evolution import Evolved, evolve
-from .genome import ChunkGenome, in_buckets
+from ..task import Group
+from .batch import TaggedBatch, Triple
+from .evolution import Evolved, evolve, evolve_with
+from .fronts import Entrants, Fronts, fronts, fronts_with
+from .genome import ChunkGenome, measure
+from .labels import repaired
 from .model import ChunkModel
 from .objectives import candidates
 from .optimum import optimum
+from .steered import first_individual, on_valid
 
 MARGIN = 3
 """Pruning keeps labels within this many nats of a word's best."""
@@ -48,25 +53,60 @@ class ChunkBatch(NamedTuple):
     batch: TaggedBatch
     start: Tensor | None = None
     """[N]: labels to begin from."""
+    hooks: Hooks = NO_HOOKS
+    group: Group | None = None
+    """What it was encoded from."""
+
+
+class Outcome(NamedTuple):
+    """A search that has ended."""
+
+    solution: Solution
+    population: Tensor
+    """[P, N]: the last generation of the evolved spans, if the course was kept."""
+    lattice: Lattice
+    plain: "Outcome | None" = None
+    """The model's own search, if this one went on from it."""
 
 
 class ChunkSpace:
     """A batch with its scores."""
 
-    def __init__(self, model: ChunkModel, batch: TaggedBatch, seed: int) -> None:
+    def __init__(
+        self, model: ChunkModel, batch: TaggedBatch, seed: int, prune: bool = False
+    ) -> None:
+        """With `prune`, every search is held to the labels that shortcuts keep."""
         self.objectives, self.batch, self.runtime = model.objectives, batch, batch.runtime
         self.scores, self.sentences = model.scorer.scores(batch), batch.spans(seed)
+        self._prunes = prune and not self.objectives.pooled
+
+    def seeded(self, seed: int) -> "ChunkSpace":
+        other = copy(self)
+        other.sentences = self.batch.spans(seed)
+        return other
 
     @cached_property
     def whole(self) -> Lattice:
+        if self._prunes:
+            return self.pruned
         return candidates(self.scores, self.batch, self.scores.own.shape[1], None)
 
     @cached_property
     def pruned(self) -> Lattice:
         return candidates(self.scores, self.batch, MOST_ALLELES, MARGIN)
 
+    @cached_property
+    def unranked(self) -> Lattice:
+        """Every label in its own order, which spares the sorting where nothing is drawn."""
+        own, types = self.scores.own, self.batch.chain
+        return unranked(own, types)._replace(scores=own.int() * (types > 0)[:, None])
+
     def chain(self, lattice: Lattice) -> ChainSpace:
         return ChainSpace(self.objectives.fitness, lattice, self.sentences, self.runtime)
+
+    def measure(self, labels: Tensor) -> Tensor:
+        """`[S, 2]`: each sentence's objectives under valid `labels [N]`."""
+        return measure(self.objectives, self.chain(self.unranked), labels[None])[:, 0]
 
     def _takes_shortcuts(self, search: Search) -> bool:
         # A pooled score reaches over a whole chunk, so no settled word cuts a sentence.
@@ -74,82 +114,130 @@ class ChunkSpace:
             isinstance(search, MultiObjective) and search.shortcuts and not self.objectives.pooled
         )
 
-    def solve(self, search: Search, keep_course: bool = False) -> tuple[Solution, Tensor]:
-        """The solution, and with `keep_course` the last generation `[P, N]`."""
-        none = self.sentences.starts[:0]
-        enumerated, genomes = Spans(none, none, none), none
-        if not isinstance(search, MultiObjective):
-            labels = optimum(self.objectives, self.chain(self.whole))
-            course = Course(none, none, none[:, None])
-            return Solution(labels, enumerated, none, enumerated, course), labels[None][:0]
-
-        algorithm = registry.algorithm(search)
-        budget = algorithm.evaluations
-        lattice = self.pruned if self._takes_shortcuts(search) else self.whole
-        alleles = torch.zeros_like(lattice.sizes)
-        if self._takes_shortcuts(search):
-            enumerated, genomes, evolved = settle(self.chain(lattice), budget, alleles)
-        else:
-            evolved = self.sentences.take(self.sentences.lengths > 0)
-        labels = lattice.decode(alleles).contiguous()
-        results = Evolved(
-            labels,
-            none.new_zeros(len(evolved.starts), (search.generations + 1) * keep_course),
-            labels.new_zeros(search.population * keep_course, len(labels)),
-        )
-        if len(evolved.starts):
-            evolve(self.chain(lattice).over(evolved), self.objectives, algorithm, results)
-        each = torch.ones_like(evolved.starts)
-        course = Course(each * search.generations, each * budget, results.history)
-        return Solution(labels, enumerated, genomes, evolved, course), results.population
-
-    def measure(self, labels: Tensor) -> Tensor:
-        """`[S, 2]`: each sentence's objectives under valid `labels [N]`."""
-        totals = self.sentences.starts.new_zeros(len(self.sentences.starts), 2)
-        for which, genome in in_buckets(self.objectives, self.chain(self.whole)):
-            totals[which] = genome.measure(genome.read(labels[None]))[:, 0]
-        return totals
-
-    def records(self, search: Search, nbest: int) -> Iterator[ChunkRecord[list[int]]]:
-        solution, population = self.solve(search, keep_course=True)
-        lattice, extra, walker = self.whole, None, search
-        if self.objectives.pooled:
-            lattice = lattice._replace(scores=torch.zeros_like(lattice.scores))
-            extra, walker = self._pooled, NSGA2()
-        found = report(walker, solution, self.chain(lattice), nbest, extra)
-        labels = [self.batch.gather(symbols.cpu().numpy()) for symbols in found.symbols]
-        records = starmap(Record, found.fields(labels))
-        for record, front in zip(records, self._fronts(search, solution, population), strict=True):
-            valid = [entry for entry in record.nbest if _is_valid(entry[0])]
-            yield ChunkRecord(**vars(replace(record, nbest=valid)), front=front)
-
-    def _pooled(self, bucket: Bucket, labels: Tensor) -> Tensor:
-        return ChunkGenome(self.objectives, self.chain(self.whole).over(bucket.spans)).intra_terms(
-            labels
-        )
-
-    def _fronts(self, search: Search, solution: Solution, rivals: Tensor) -> Iterator[Any]:
-        objectives, sentences, answer = self.objectives, self.sentences, solution.symbols
-        space = self.chain(self.pruned if self._takes_shortcuts(search) else self.whole)
-        evolved = solution.evolved
+    def solve(
+        self,
+        search: Search,
+        keep_course: bool = False,
+        start: Tensor | None = None,
+        hooks: Hooks = NO_HOOKS,
+    ) -> Outcome:
+        """Given labels `start [N]` or `hooks`, whole sentences evolve over all their labels."""
         if isinstance(search, Exact):
-            swept = (replace(objectives, weight=weight) for weight in _SWEEP)
-            rivals = torch.stack([optimum(o, space) for o in swept])
-            evolved = sentences
-        most, small = len(rivals) + 1, (space.over(solution.enumerated), solution.genomes)
-        parts = [*fronts.evolved_parts(objectives, space.over(evolved), answer, rivals)]
-        parts += fronts.enumerated_parts(objectives, *small, answer, most)
-        parts.sort(key=lambda part: part.start)
-        starts, lengths = self.batch.starts.numpy(), self.batch.lengths.numpy()
-        edges = [*np.searchsorted([part.start for part in parts], starts), len(parts)]
-        labels, totals = answer.cpu().numpy(), self.measure(answer).cpu().numpy()
-        for i, (start, length) in enumerate(zip(starts, lengths, strict=True)):
-            own = parts[edges[i] : edges[i + 1]]
-            genomes, changes = fronts.joined(own, start, labels[start : start + length], most)
-            points = map(tuple, ((totals[i] + changes) / NAT).tolist())
-            yield list(zip(genomes.tolist(), points, strict=True))
+            labels, none = optimum(self.objectives, self.chain(self.whole)), self._no_spans
+            course = Course(none.starts, none.starts, none.starts[:, None])
+            solution = Solution(labels, none, none.starts, none, course)
+            return Outcome(solution, labels[None][:0], self.whole)
+        if start is not None or hooks != NO_HOOKS:
+            return self._steer(search, keep_course, start, hooks)
+        algorithm = registry.algorithm(search)
+        if not self._takes_shortcuts(search):
+            return self._evolve(algorithm, self._filled(self.whole), keep_course)
+        space, alleles = self.chain(self.pruned), torch.zeros_like(self.pruned.sizes)
+        enumerated, genomes, evolved = settle(space, algorithm.evaluations, alleles)
+        found = self._evolve(algorithm, space.over(evolved), keep_course, alleles=alleles)
+        solution = found.solution._replace(enumerated=enumerated, genomes=genomes)
+        return found._replace(solution=solution)
 
+    def _steer(
+        self, search: Search, keep_course: bool, start: Tensor | None, hooks: Hooks
+    ) -> Outcome:
+        algorithm, space = registry.algorithm(search), self._filled(self.whole)
+        starts, plain = [] if start is None else [start.int()], None
+        if self._takes_shortcuts(search) or hooks.extra:
+            plain = self.solve(search, keep_course)
+            starts.append(plain.solution.symbols)
+        if starts:
+            first, is_open = first_individual(self.objectives, self.scores, space, starts, hooks)
+            lattice = self.whole.promote(self.whole.encode(first))
+            space = space._replace(lattice=lattice).take(is_open)
+            algorithm = algorithm._replace(plan=algorithm.plan._replace(warm=True))
+        return self._evolve(algorithm, space, keep_course, hooks)._replace(plain=plain)
 
-def _is_valid(labels: list[int]) -> bool:
-    pairs = zip([0, *labels], labels, strict=False)
-    return all(label & 1 or not label or label - before in (0, 1) for before, label in pairs)
+    def _evolve(
+        self,
+        algorithm: Algorithm,
+        space: ChainSpace,
+        keep_course: bool,
+        hooks: Hooks = NO_HOOKS,
+        alleles: Tensor | None = None,
+    ) -> Outcome:
+        """Outside the spans of `space`, a gene keeps its one of `alleles [N]`, or its first."""
+        schedule, lattice, none = algorithm.schedule, space.lattice, self._no_spans
+        labels = lattice.decode(torch.zeros_like(lattice.sizes) if alleles is None else alleles)
+        course = Course.blank(schedule, space.spans.starts, keep_course)
+        course.generations.fill_(schedule.generations)
+        course.evaluations.fill_(algorithm.evaluations)
+        results = Evolved(labels, course, labels.repeat(schedule.population * keep_course, 1))
+        if len(space.spans.starts):
+            run = evolve if hooks == NO_HOOKS else partial(evolve_with, hooks)
+            run(space, self.objectives, algorithm, results)
+        solution = Solution(labels, none, none.starts, space.spans, course)
+        return Outcome(solution, results.population, lattice)
+
+    @property
+    def _no_spans(self) -> Spans:
+        return Spans(*(column[:0] for column in self.sentences))
+
+    def _filled(self, lattice: Lattice) -> ChainSpace:
+        """The sentences that have words."""
+        return self.chain(lattice).take(self.sentences.lengths > 0)
+
+    def unfinished(self, search: Search, hooks: Hooks) -> tuple[Tensor, list[int]]:
+        """The model's own labels `[N]`, and the sentences where those fall short of `extra_max`."""
+        assert hooks.extra is not None and hooks.enough is not None
+        found, is_short = self.solve(search), torch.zeros_like(self.sentences.starts).bool()
+        labels = found.solution.symbols
+        for which, bucket in self.chain(found.lattice).buckets(1):
+            shown = labels[bucket.positions].long() * bucket.mask
+            is_short[which] = hooks.extra(bucket, shown[:, None])[:, 0] < hooks.enough
+        return labels, is_short.nonzero()[:, 0].tolist()
+
+    def fronts(self, search: Search, found: Outcome, extra: Extra | None = None) -> Fronts:
+        """The fronts of a search whose course was kept."""
+        solution, rivals, lattice, plain = found
+        space = self.chain(lattice)
+        if isinstance(search, Exact):
+            rivals = torch.stack(
+                [optimum(replace(self.objectives, weight=w), space) for w in _SWEEP]
+            )
+        most = len(rivals) + 1
+        if plain:
+            rivals = torch.cat([rivals, self.fronts(search, plain).labels])
+        if plain or isinstance(search, Exact):
+            solution = solution._replace(evolved=self._filled(lattice).spans)
+        entrants = Entrants(self.objectives, self.scores.own, solution, rivals, most)
+        return fronts_with(extra, space, entrants) if extra else fronts(space, entrants)
+
+    def records(
+        self, search: Search, given: ChunkBatch, names: Sequence[str], n: int
+    ) -> Iterator[ChunkRecord[list[Triple]]]:
+        found, extra = self.solve(search, True, given.start, given.hooks), given.hooks.extra
+        detail = self._report(search, found.solution, n, extra)
+        ranked = [self.batch.label(names, labels) for labels in detail.symbols]
+        front = self.fronts(search, found, extra)
+        points = (front.points[front.is_point()].double() / NAT).T.tolist()
+        chunkings = self.batch.label_each(names, front.labels, front.sizes)
+        entries: Iterator[Any] = zip(chunkings, zip(*points, strict=True), strict=True)
+        for fields, size in zip(detail.fields(ranked), front.sizes.tolist(), strict=True):
+            yield ChunkRecord(*fields, list(islice(entries, size)))  # type: ignore[call-arg]
+
+    def _report(self, search: Search, solution: Solution, n: int, extra: Extra | None) -> Report:
+        # Ties among runners-up go to the likelier label.
+        lattice, extra = self.whole if n > 1 else self.unranked, extra and on_valid(extra)
+        if self.objectives.pooled:
+            search, extra = NSGA2(), partial(self._pooled, lattice, extra)
+            lattice = lattice._replace(scores=torch.zeros_like(lattice.scores))
+        found = report(search, solution, self.chain(lattice), n, extra)
+        if n == 1:
+            return found
+        # Runners-up that are not valid IOB2 come after all that are, and are left out.
+        labels, (starts, lengths, _) = found.symbols, self.sentences
+        faults = pad((repaired(labels, labels.roll(1, 1)) != labels).cumsum(1), (1, 0)).T
+        is_invalid = faults[starts + lengths] > faults[starts]
+        return found._replace(totals=found.totals.masked_fill(is_invalid, IMPOSSIBLE))
+
+    def _pooled(
+        self, lattice: Lattice, extra: Extra | None, bucket: Bucket, labels: Tensor
+    ) -> Tensor:
+        genome = ChunkGenome(self.objectives, self.chain(lattice).over(bucket.spans))
+        return genome.intra_terms(labels) + (extra(bucket, labels) if extra else 0)

@@ -41,6 +41,12 @@ def continuing(label: int) -> int:
 
 
 @inline
+def repaired(label: int, before: int) -> int:
+    """An I becomes a B unless the label `before` it has its type. It takes no branch."""
+    return label - (continues(label) & (opening(label) != opening(before)))
+
+
+@inline
 def _close(lattice: Lattice, at: int) -> None:
     """Give each I its B, unless every candidate of the word before has its type."""
     symbols = lattice.symbols

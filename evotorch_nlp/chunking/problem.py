@@ -1,0 +1,125 @@
+"""Some sentences as a problem with two objectives, whose individuals are chunkings."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from evotorch_nlp_kernels.cpu.chunking import evaluation as kernels
+
+from ..evolve import registry
+from ..evolve.chain.bucket import Bucket
+from ..evolve.chain.evolution import Hooks
+from ..evolve.chain.solve import whole_course
+from ..evolve.fixed_point import NAT
+from ..evolve.genome import Individuals
+from ..evolve.problems.chain import ChainProblem
+from ..evolve.problems.checks import check_memory
+from ..evolve.problems.problem import Problem
+from ..evolve.problems.results import Generation, SearchResult, Watcher
+from ..evolve.search import Search
+from ..runtime.operation import Operation
+from ..steering import Steering
+from ..task import Call
+from .batch import TaggedBatch
+from .fronts import Fronts
+from .genome import ChunkGenome
+from .inputs import start_labels
+from .labels import repaired
+from .model import ChunkModel
+from .searching import ChunkSpace
+
+
+class ChunkProblem(ChainProblem):
+    """Any genes in range are a chunking: an I that continues no chunk counts as a B."""
+
+    def __init__(
+        self, call: Call[ChunkModel], batch: TaggedBatch, names: Sequence[str], prune: bool
+    ) -> None:
+        self._default, self._batch = call.search, batch
+        self._chunks = chunks = ChunkSpace(call.model, batch, 0, prune)
+        super().__init__(chunks.chain(chunks.whole), batch.salts(), names)
+
+    def evaluate(self, genes: Tensor) -> Tensor:
+        """The intra-chunk and inter-chunk objectives `[B, P, 2]` of `genes [B, P, L]`, in nats."""
+        size = self._checked("genes", genes).shape[1]
+        check_memory(f"a population of {size:,}", 16 * len(self) * size, self.device)
+        return evaluate_chunks(self, genes)
+
+    def decode(self, genes: Tensor) -> list[Any]:
+        """The (word, tag, label) triples of one individual for each sentence, `[B, L]`."""
+        return self._batch.label(self._names, self._to_symbols("genes", genes))
+
+    def encode(self, individuals: Iterable[Any]) -> Tensor:
+        """The genes `[B, L]` of a chunking of each sentence: its labels, triples or tree."""
+        chunkings, numbers = self._one_for_each_row(individuals), range(len(self))
+        labels = start_labels(self._batch, chunkings, self._names, numbers, "individuals")
+        return self._to_genes(labels)
+
+    def _to_symbols(self, name: str, genes: Tensor) -> Tensor:
+        labels = super()._to_symbols(name, genes)
+        return repaired(labels, labels.roll(1))
+
+    def _labelling(self, bucket: Bucket) -> ChunkGenome:
+        return ChunkGenome(self._chunks.objectives, bucket.space, length=bucket.length)
+
+    def _measure(self, genome: Any, genes: Tensor) -> Tensor:
+        labelling = self._labelling(genome)
+        return labelling.measure(labelling.express(genes)).double() / NAT
+
+    def _valid(self, genome: Any, genes: Tensor) -> Tensor:
+        labelling = self._labelling(genome)
+        return labelling.alleles(labelling.express(genes))
+
+    def _solve(
+        self, search: Search | None, seed: int, callback: Watcher | None, start: Tensor | None
+    ) -> SearchResult:
+        search = self._default if search is None else search
+        Steering(callback=callback).check(registry.checked(search, registry.SEVERAL_OBJECTIVES))
+        labels = None if start is None else self._to_symbols("start", start)
+        if not len(self):
+            none, nats = self._lengths.clone(), self._lengths.double()
+            return SearchResult(self.sizes, nats, none, none, nats[:, None], [], [])
+        chunks = self._chunks.seeded(seed)
+        hooks = Hooks(watch=callback and partial(self._show, callback))
+        found = chunks.solve(search, True, labels, hooks)
+        genes = self._to_genes(found.solution.symbols)
+        fitness = chunks.objectives.total((self.evaluate(genes[:, None])[:, 0] * NAT).long())
+        generations, evaluations, history = whole_course(found.solution, chunks.sentences, fitness)
+        course = generations, evaluations, history.double() / NAT
+        fronts = self._by_row(chunks.fronts(search, found))
+        return SearchResult(genes, fitness.double() / NAT, *course, *fronts)
+
+    def _by_row(self, fronts: Fronts) -> tuple[list[Tensor], list[Tensor]]:
+        """The objectives and the genes of each row's front."""
+        rows, places = fronts.is_point().nonzero().unbind(1)
+        positions, sizes = self._positions[rows], fronts.sizes.tolist()
+        genes = self._alleles[positions, fronts.labels[places[:, None], positions].long()].long()
+        points = fronts.points[rows, places].double() / NAT
+        return list(points.split(sizes)), list(genes.split(sizes))
+
+    def _show(self, callback: Watcher, bucket: Bucket, shown: Individuals, generation: int) -> bool:
+        def with_objectives(seen: Generation) -> object:
+            return callback(replace(seen, objectives=shown.terms[:, 0].double() / NAT))
+
+        return super()._show(with_objectives, bucket, shown, generation)
+
+
+@Operation
+def evaluate_chunks(problem: ChunkProblem, genes: Tensor) -> Tensor:
+    if not genes.shape[:2].numel():
+        return genes.new_zeros((*genes.shape[:2], 2), dtype=torch.float64)
+    return Problem.evaluate(problem, genes)
+
+
+@evaluate_chunks.numba
+def _(problem: ChunkProblem, genes: Tensor) -> Tensor:
+    chunks, (_, lattice, spans, runtime) = problem._chunks, problem._space
+    model = chunks.objectives.arrays(), chunks.scores.own.int().numpy()
+    space = lattice.arrays(), spans.arrays()
+    found, is_valid = kernels.evaluate(*model, *space, genes.numpy(), NAT, runtime.threads)
+    # The definition says which gene is out of range.
+    return torch.from_numpy(found) if is_valid else Problem.evaluate(problem, genes)
