@@ -6,6 +6,7 @@ from typing import Any
 from nltk.tree import Tree
 
 from ..corpus.iob import NO_TAG, OUTSIDE, chunks_of, to_iob2
+from ..drawn_tree import DrawnTree
 from ..scoring.batch import as_sentence
 from ..scoring.examples import Examples
 from .batch import Triple, is_strings
@@ -57,6 +58,6 @@ def as_tree(triples: list[Triple]) -> Tree:
     children: list[Any] = []
     pairs, done = [triple[:2] for triple in triples], 0
     for kind, start, end in chunks_of(triple[2] for triple in triples):
-        children += [*pairs[done:start], Tree(kind, pairs[start:end])]
+        children += [*pairs[done:start], DrawnTree(kind, pairs[start:end])]
         done = end
-    return Tree("S", children + pairs[done:])
+    return DrawnTree("S", children + pairs[done:])

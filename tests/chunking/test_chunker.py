@@ -153,3 +153,18 @@ def test_an_unseen_tag_passes_and_a_foreign_tag_set_is_named(kind):
 def test_bad_input_is_named(call, error, message):
     with pytest.raises(error, match=message):
         call(small("bigram"))
+
+
+def test_a_notebook_can_draw_a_tree_and_its_chunks():
+    tree = Chunker.load().parse(["The", "tide", "turned", "."])
+    assert tree == Tree.convert(tree) == pickle.loads(pickle.dumps(tree))
+    assert ">tide<" in tree._repr_svg_() and ">NP<" in tree[0]._repr_svg_()
+
+
+@pytest.mark.parametrize("blank", ["  ", "\n", "\xa0", ""])
+def test_a_whitespace_token_keeps_its_place(blank):
+    chunker, words = Chunker.load(), [blank, "They", "sold", "the", blank, "house"]
+    tagged = list(zip(words, ["_SP", "PRP", "VBD", "DT", "_SP", "NN"], strict=True))
+    for record in chunker.evolve([words, tagged]):
+        assert [triple[0] for triple in record.best] == words
+        assert labels(record.best)[1:4] == ["B-NP", "B-VP", "B-NP"]

@@ -205,8 +205,10 @@ def fronts(
         desk = Desk(
             np.zeros(lengths[first:last].max(initial=0) + 2, np.int32),
             np.empty((offered, 3), np.int64),
-            *np.zeros((2, most, 3), np.int64),
-            *np.empty((2, parts, most), np.int64),
+            np.zeros((most, 3), np.int64),
+            np.zeros((most, 3), np.int64),
+            np.empty((parts, most), np.int64),
+            np.empty((parts, most), np.int64),
             np.zeros(most, np.int64),
         )
         given = objectives, own, lattice, (starts, lengths, edges), stretches
