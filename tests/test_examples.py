@@ -2,11 +2,13 @@
 
 import re
 import runpy
+from itertools import compress, product
+from operator import le
 from pathlib import Path
 
 import pytest
 
-from evotorch_nlp import GA
+from evotorch_nlp import GA, Exact, solve
 
 ROOT = Path(__file__).parents[1]
 PAGES = ["tagging", "searches", "chunking", "parsing", "bulk"]
@@ -31,6 +33,30 @@ def test_watch_and_stop():
 def test_warm_start():
     names = run("warm_start")
     assert names["tagger"].fitness(names["better"]) > names["tagger"].fitness(names["rough"])
+
+
+def test_a_search_of_your_own():
+    names = run("a_search_of_your_own")
+    problem = names["problem"]
+    assert names["fitness"][:, 0].tolist() == solve(problem, Exact()).fitness.tolist()
+
+
+def test_another_library(english):
+    names = run("another_library")
+    optimum = solve(names["problem"], Exact()).fitness.tolist()
+    assert english.fitness(names["best"]) == (-names["result"].F).tolist() == optimum
+
+
+def test_share_out_jobs():
+    names = run("share_out_jobs")
+    for jobs, front in zip(names["days"], names["result"].objectives, strict=True):
+        points = set()
+        for machines in product(range(3), repeat=len(jobs)):
+            loads = [sum(compress(jobs, (m == i for m in machines))) for i in range(3)]
+            hours = max(loads[0], loads[1] / 2, loads[2] / 4)
+            points.add((hours, loads[0] + 2 * loads[1] + 4 * loads[2]))
+        best = [p for p in points if not any(q != p and all(map(le, q, p)) for q in points)]
+        assert list(map(tuple, (-front).tolist())) == sorted(best)
 
 
 @pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in PAGES)])
