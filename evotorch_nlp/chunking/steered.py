@@ -15,17 +15,20 @@ from torch.nn.functional import pad
 from ..evolve.chain.bucket import Bucket, ChainSpace, Extra
 from ..evolve.chain.evolution import Hooks
 from ..evolve.chain.steered import best_start
+from ..evolve.chain.viterbi import viterbi
 from .genome import in_buckets
 from .labels import repaired
 from .objectives import Objectives, Scores
 
 _INVALID = -(1 << 52)
 """Below any extra fitness that a caller can give."""
+_BANNED = -(1 << 29)
+"""Below any label's own score, and above a pair of labels that is not valid."""
 
 
 @dataclass(frozen=True)
 class RepairingFitness:
-    """A chain's `Fitness` under which labels score as they do once repaired. It has no kernels."""
+    """A chain's `Fitness` under which labels score as they do once they are repaired."""
 
     pairs: Tensor
     """[T + 1, T + 1]: the weighted sum of both objectives' tables."""
@@ -44,11 +47,6 @@ class RepairingFitness:
             for labels in (valid[..., 1:], symbols[..., 2:])
         )
         return self.pairs[valid[..., :-1], valid[..., 1:]].long() + now - drawn
-
-    def arrays(self) -> Any:
-        raise NotImplementedError("only the torch definition scores labels as if repaired")
-
-    tensors = arrays
 
 
 def _repair(count: int, labels: Tensor, before: Tensor) -> Tensor:
@@ -91,6 +89,29 @@ def _fittest(
     return best
 
 
+def _optima_like(space: ChainSpace, now: Tensor, before: Tensor) -> list[Tensor]:
+    """Each span's optimum among the labels that it uses `now`, and among all that it has not lost.
+
+    Changing single labels cannot retype a whole chunk, so a ban alone leaves poor ones behind.
+    """
+    lattice, starts, count = space.lattice, space.spans.starts, space.lattice.symbols.shape[1]
+    places = torch.arange(len(now), device=now.device)
+    owner = (torch.searchsorted(starts, places, right=True) - 1).clamp(min=0)
+    is_inside = (places >= starts[owner]) & (places < (starts + space.spans.lengths)[owner])
+
+    def uses(labels: Tensor) -> Tensor:
+        table = torch.zeros(len(starts), count + 1, dtype=torch.bool, device=now.device)
+        table[owner, torch.where(is_inside, labels, count).long()] = True
+        return table
+
+    found = []
+    for is_banned in (~uses(now), ~uses(now) & uses(before)):
+        is_hit = is_banned[owner].gather(1, lattice.symbols.long()) & is_inside[:, None]
+        limited = lattice._replace(scores=lattice.scores.masked_fill(is_hit, _BANNED))
+        found.append(lattice.decode(viterbi(space._replace(lattice=limited), 1)[0][0]))
+    return found
+
+
 def first_individual(
     objectives: Objectives, scores: Scores, space: ChainSpace, starts: list[Tensor], hooks: Hooks
 ) -> tuple[Tensor, Tensor]:
@@ -106,12 +127,17 @@ def first_individual(
         own = scores.guide
         likelihoods = own.gather(1, lattice.symbols.long().clamp(max=own.shape[1] - 1))
         lattice = lattice._replace(scores=likelihoods.int())
-    fitness = RepairingFitness(objectives.fitness.tables[0], own)
+    # It has no kernels, so the torch definitions run.
+    fitness: Any = RepairingFitness(objectives.fitness.tables[0], own)
     lenient = ChainSpace(fitness, lattice, space.spans, replace(space.runtime, backend="torch"))
     shown = hooks._replace(extra=partial(_as_repaired, hooks.extra))
     alleles, is_open = best_start(lenient, [first], shown)
     labels = lattice.decode(alleles)
     labels = repaired(labels, labels.roll(1))
-    if objectives.pooled:
-        labels = _fittest(objectives, space, [first, labels], hooks.extra)
+    changes = pad((labels != first).cumsum(0), (1, 0))
+    has_changed = changes[space.spans.starts + space.spans.lengths] > changes[space.spans.starts]
+    if has_changed.any():
+        changed = space.take(has_changed)
+        others = _optima_like(changed._replace(lattice=lattice), labels, first)
+        labels = _fittest(objectives, changed, [labels, first, *others], hooks.extra)
     return labels, is_open

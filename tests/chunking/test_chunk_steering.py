@@ -65,6 +65,20 @@ def test_a_ban_is_kept(bundled, penalty, banned):
     assert all(is_iob2(labels(sentence)) for sentence in found)
 
 
+@pytest.mark.parametrize("banned", ["-NP", "-VP"])
+def test_a_ban_reaches_the_optimum_under_that_ban(bundled, banned):
+    # A short sentence's chunkings can all be scored.
+    text = [["the", "old", "town"], ["has", "been", "sold"], ["owls", "may", "hunt"]]
+    problem = bundled.problem(text)
+    every = torch.cartesian_prod(*map(torch.arange, problem.sizes[0])).expand(len(text), -1, -1)
+    intra, inter = problem.evaluate(every).unbind(2)
+    is_banned = torch.tensor([label.endswith(banned) for label in bundled.labels])
+    is_out = is_banned[problem.symbols.gather(2, every.mT)].any(1)
+    best = (intra + bundled.weight * inter).masked_fill(is_out, -torch.inf).amax(1)
+    found = bundled.chunk_sents(text, extra_fitness=lambda p: -99.0 * count(bundled, p, banned))
+    assert bundled.fitness(found) == best.tolist()
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_rule_that_viterbi_cannot_express_against_brute_force(kind):
     chunker, text = small(kind), pairs(chunked(12, 3, longest=5))
