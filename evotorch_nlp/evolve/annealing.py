@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from evotorch_nlp_kernels.cpu.annealing import AnnealingPlan
 from evotorch_nlp_kernels.cpu.evolution import Schedule
 from evotorch_nlp_kernels.cpu.fitness import LOG_BITS
+from evotorch_nlp_kernels.cpu.searches.annealing import AnnealingPlan
 
 from .fixed_point import NAT, log
 from .genome import IntegerGenome

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from evotorch_nlp_kernels.cpu.chc import CHCPlan
 from evotorch_nlp_kernels.cpu.evolution import Schedule
+from evotorch_nlp_kernels.cpu.searches.chc import CHCPlan
 
 from .fixed_point import lowest
 from .genome import IntegerGenome
 from .loop import Algorithm, State, drawn
 from .operators import half_uniform
-from .random_numbers import RATE_ONE, Stream, random
+from .random_numbers import RATE_ONE, Stream, random, subkeys
 from .search import BITS, MOST_INDIVIDUALS, Search, check_choice, check_count, check_number
 from .selection import displace
 
@@ -74,8 +74,8 @@ def step(
 
     converged = threshold < 0
     best = individuals.fitness.argmax(-1, keepdim=True)
-    mutating = random(key, generation, Stream.MUTATE, size, genome.length)
-    copies = genome.score(genome.mutate(individuals.take(best).genes, mutating, plan.restart))
+    mutating = subkeys(key, generation, Stream.MUTATE, size)
+    copies = genome.score(genome.mutate(individuals.take(best).genes, mutating, plan.restart)[0])
     renewed = converged[..., None] & (torch.arange(size, device=key.device) != best)
     evaluated = born.sum(-1) + renewed.sum(-1)
     return State(

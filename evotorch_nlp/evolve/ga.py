@@ -6,15 +6,25 @@ import torch
 from torch import Tensor
 
 from evotorch_nlp_kernels.cpu.evolution import Schedule
-from evotorch_nlp_kernels.cpu.ga import GAPlan
+from evotorch_nlp_kernels.cpu.searches.ga import GAPlan
 
 from .fixed_point import NAT
-from .genome import IntegerGenome
+from .genome import IntegerGenome, pick, wanted
 from .loop import Algorithm, State, drawn
 from .operators import weak_cut
-from .random_numbers import RATE_ONE, Stream, chance, random, roulette
+from .random_numbers import (
+    RATE_ONE,
+    Stream,
+    chance,
+    numbers_of,
+    roulette,
+    stream_keys,
+)
 from .search import BITS, MOST_INDIVIDUALS, Search, check_choice, check_count, check_number
 from .selection import replace_unfit, scaled
+
+_STREAMS = range(Stream.SELECT, Stream.REPLACE + 1)
+"""SELECT, CROSS, CUT, MUTATE and REPLACE."""
 
 
 @dataclass(frozen=True)
@@ -66,27 +76,37 @@ def step(
     crossover = plan.crossover * left // (2 * plan.generations)
     mutation = plan.mutation * left // (2 * plan.generations)
 
-    chosen = roulette(
-        scaled(individuals.fitness), random(key, generation, Stream.SELECT, 2 * pairs)
-    )
-    parents = individuals.take(chosen)
-    mates = parents.genes.unflatten(2, (pairs, 2)).flip(3).flatten(2, 3)
+    # Every stream's keys for every individual, [B, I, P], are hashed in one pass.
+    keys = stream_keys(key, generation, _STREAMS, size)
+    selecting, crossing, cutting, _, replacing = numbers_of(keys).unbind(0)
+
+    chosen = roulette(scaled(individuals.fitness), selecting[..., : 2 * pairs])
+    parents, crossing = pick(individuals.genes, chosen), crossing[..., :pairs]
+    mates = pick(individuals.genes, chosen.unflatten(2, (pairs, 2)).flip(3).flatten(2))
 
     # [B, I, pairs]
-    crossing = random(key, generation, Stream.CROSS, pairs)
     crossed = chance(crossing, crossover) & (genome.lengths > 1)[:, None, None]
-    terms = parents.terms.unflatten(2, (pairs, 2)).sum(3)
-    cut = weak_cut(terms, genome.mask, random(key, generation, Stream.CUT, pairs))
-    cut = torch.where(crossed, cut, genome.length)
-    tail = (1 << (bits - crossing % bits)) - 1 if bits else torch.full_like(cut, -1)
-    crossed, cut, tail = (x.repeat_interleave(2, -1) for x in (crossed, cut, tail))
+    cut = _cuts(genome, individuals.terms, chosen, crossed, cutting[..., :pairs])
+    tail = ((1 << (bits - crossing % bits)) - 1).repeat_interleave(2, -1) if bits else None
+    crossed, cut = (x.repeat_interleave(2, -1) for x in (crossed, cut))
 
     # [B, I, 2 pairs, L]
-    mixed = genome.cross(parents.genes, mates, cut, tail)
-    mutating = random(key, generation, Stream.MUTATE, 2 * pairs, genome.length)
-    genes = genome.mutate(mixed, mutating, mutation)
-    born = crossed | (genes != mixed).any(-1)
+    mixed = genome.cross(parents, mates, cut, tail)
+    genes, is_mutated = genome.mutate(mixed, keys[3, ..., : 2 * pairs], mutation)
+    born = crossed | is_mutated
     born &= born.cumsum(-1) < size
-    replacing = random(key, generation, Stream.REPLACE, size)
     holders = replace_unfit(individuals.fitness, born, replacing)
-    return State(individuals.join(genome.score(genes)).take(holders), born.sum(-1))
+    return State(individuals.replaced(genome.score(genes), holders), born.sum(-1))
+
+
+def _cuts(
+    genome: IntegerGenome, terms: Tensor, chosen: Tensor, crossed: Tensor, bits: Tensor
+) -> Tensor:
+    """`[B, I, pairs]`: where each pair is cut, or L if it is not crossed."""
+    (_, islands, size, length), pairs = terms.shape, crossed.shape[2]
+    which = wanted(crossed)
+    island, terms = which // pairs, terms.reshape(-1, length)
+    one, other = (island[:, None] * size + chosen.view(-1, 2).index_select(0, which)).unbind(1)
+    both = terms.index_select(0, one).long() + terms.index_select(0, other)
+    cuts = weak_cut(both, genome.mask.index_select(0, island // islands), bits.take(which))
+    return torch.full_like(bits, length).put_(which, cuts).masked_fill_(~crossed, length)

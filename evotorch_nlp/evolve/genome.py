@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from .operators import one_point
-from .random_numbers import Stream, chance, random
+from .random_numbers import Stream, chance, numbered, random
 
 
 class Individuals(NamedTuple):
@@ -35,6 +35,19 @@ class Individuals(NamedTuple):
     def join(self, other: "Individuals") -> "Individuals":
         return Individuals(*(torch.cat(pair, 2) for pair in zip(self, other, strict=True)))
 
+    def replaced(self, children: "Individuals", holders: Tensor) -> "Individuals":
+        """Who holds each place `[B, I, P]`, counting these individuals and then the children."""
+        size = holders.shape[2]
+        if not holders.is_cpu:
+            return self.join(children).take(holders)
+        places = wanted(holders >= size)
+        sources = places // size * children.fitness.shape[2] + holders.take(places) - size
+        parts = (
+            old.flatten(0, 2).index_copy(0, places, new.flatten(0, 2).index_select(0, sources))
+            for old, new in zip(self, children, strict=True)
+        )
+        return Individuals(*(part.unflatten(0, holders.shape) for part in parts))
+
     def where(self, condition: Tensor, other: "Individuals") -> "Individuals":
         """These individuals where `condition [B, I, P]` holds, and the others elsewhere."""
         return Individuals(
@@ -42,6 +55,13 @@ class Individuals(NamedTuple):
             torch.where(condition[..., None], self.terms, other.terms),
             torch.where(condition, self.fitness, other.fitness),
         )
+
+
+def wanted(mask: Tensor) -> Tensor:
+    """The flat indices at which to work. A device takes all, as it would wait to learn of fewer."""
+    if mask.is_cpu:
+        return mask.flatten().nonzero()[:, 0]
+    return torch.arange(mask.numel(), device=mask.device)
 
 
 def pick(values: Tensor, which: Tensor) -> Tensor:
@@ -72,6 +92,9 @@ class Genome(ABC):
 class IntegerGenome(Genome):
     """Rows of genes that each choose among a few alleles. A gene holds its allele's code."""
 
+    is_coded = True
+    """Whether a code may lie beyond its gene's alleles, as it can when its bits are crossed."""
+
     def __init__(self, sizes: Tensor, lengths: Tensor) -> None:
         """`sizes [B, L]` counts each gene's alleles. What lies past `lengths [B]` is ignored."""
         self.lengths, self.length = lengths, sizes.shape[1]
@@ -92,7 +115,8 @@ class IntegerGenome(Genome):
 
     def decode(self, genes: Tensor) -> Tensor:
         """Alleles `[B, M, L]` of codes `[B, ..., L]`: a code counts round its gene's alleles."""
-        return genes.reshape(len(self), -1, self.length) % self.sizes[:, None]
+        codes = genes.reshape(len(self), -1, self.length)
+        return codes % self.sizes[:, None] if self.is_coded else codes
 
     @abstractmethod
     def draw(self, bits: Tensor) -> Tensor:
@@ -115,6 +139,11 @@ class IntegerGenome(Genome):
 
     cross = staticmethod(one_point)
 
-    def mutate(self, genes: Tensor, bits: Tensor, rate: int) -> Tensor:
-        """Draw each gene again with probability `rate`."""
-        return torch.where(chance(bits, rate), self.draw(bits), genes)
+    def mutate(self, genes: Tensor, keys: Tensor, rate: int) -> tuple[Tensor, Tensor]:
+        """Draw each gene again with probability `rate`. Each individual has one of `keys [B, ...]`.
+
+        Returns the mutants `[B, ..., L]`, and which of them differ from `genes`.
+        """
+        bits = numbered(keys[..., None], self.place)
+        mutants = torch.where(chance(bits, rate), self.draw(bits), genes)
+        return mutants, (mutants != genes).any(-1)

@@ -8,25 +8,28 @@ from .random_numbers import roulette
 
 
 def weak_cut(terms: Tensor, mask: Tensor, bits: Tensor) -> Tensor:
-    """The gene `[B, I, M]` before which to cut, drawn by how far it scores below the best.
+    """The gene `[...]` before which to cut, drawn by how far it scores below the best.
 
-    `terms [B, I, M, L]` sums both parents' gene scores. The first gene is never drawn.
+    `terms [..., L]` sums both parents' gene scores, which count where `mask [..., L]` holds. The
+    first gene is never drawn.
     """
-    inner = (mask & (mask.cumsum(-1) > 1))[:, None, None]
-    top = terms.masked_fill(~inner, IMPOSSIBLE).amax(-1, keepdim=True)
-    return roulette(torch.where(inner, top + 1 - terms, 0), bits[..., None])[..., 0]
+    inner = mask & (torch.arange(mask.shape[-1], device=mask.device) > 0)
+    top = torch.where(inner, terms, IMPOSSIBLE).amax(-1, keepdim=True)
+    return roulette((top + 1 - terms).mul_(inner), bits[..., None])[..., 0]
 
 
-def one_point(first: Tensor, second: Tensor, cut: Tensor, tail: Tensor) -> Tensor:
+def one_point(first: Tensor, second: Tensor, cut: Tensor, tail: Tensor | None = None) -> Tensor:
     """Children `[..., L]`: the first parent before gene `cut [...]`, and the second after it.
 
-    The gene at the cut takes the bits of the mask `tail [...]` from the second parent.
+    With a mask `tail [...]`, the gene at the cut takes only those bits from the second parent.
     """
     place = torch.arange(first.shape[-1], device=first.device)
-    swapped = torch.where(
-        place == cut[..., None], tail[..., None], -(place > cut[..., None]).long()
-    )
-    return first ^ ((first ^ second) & swapped)
+    children = torch.where(place < cut[..., None], first, second)
+    if tail is None:
+        return children
+    at = cut.clamp(max=len(place) - 1)[..., None]
+    own, other = first.gather(-1, at), children.gather(-1, at)
+    return children.scatter_(-1, at, (own ^ (own ^ other) & tail[..., None]).to(first.dtype))
 
 
 def half_uniform(parents: Tensor, bits: int, keys: Tensor) -> tuple[Tensor, Tensor]:
@@ -43,4 +46,4 @@ def half_uniform(parents: Tensor, bits: int, keys: Tensor) -> tuple[Tensor, Tens
     keys = keys.masked_fill(~differs, torch.iinfo(torch.int64).max).flatten(-2)
     swapped = keys.argsort(stable=True).argsort() < distance[..., None] // 2
     flips = (differences * swapped.view_as(differs)).sum(-1)
-    return parents ^ flips[..., None, :], distance
+    return parents ^ flips[..., None, :].to(parents.dtype), distance

@@ -31,16 +31,20 @@ class Stream(IntEnum):
 
 
 def _shift(x: Tensor, bits: int) -> Tensor:
-    return (x >> bits) & ((1 << (64 - bits)) - 1)
+    return (x >> bits).bitwise_and_((1 << (64 - bits)) - 1)
+
+
+def _mix(key: Tensor, index: Tensor | int) -> Tensor:
+    offset = signed((index + 1) * _STRIDE) if isinstance(index, int) else (index + 1) * _STRIDE
+    x = key + offset
+    x = x.bitwise_xor_(_shift(x, 30)).mul_(_FIRST)
+    return x.bitwise_xor_(_shift(x, 27)).mul_(_SECOND)
 
 
 def fold(key: Tensor, index: Tensor | int) -> Tensor:
     """Hash int64 keys with an index; the two broadcast."""
-    offset = signed((index + 1) * _STRIDE) if isinstance(index, int) else (index + 1) * _STRIDE
-    x = key + offset
-    x = (x ^ _shift(x, 30)) * _FIRST
-    x = (x ^ _shift(x, 27)) * _SECOND
-    return x ^ _shift(x, 31)
+    x = _mix(key, index)
+    return x.bitwise_xor_(_shift(x, 31))
 
 
 def signed(number: int) -> int:
@@ -53,10 +57,37 @@ def random(key: Tensor, generation: int, stream: Stream, *shape: int) -> Tensor:
 
     Each axis is hashed by itself, so padding an axis changes no number.
     """
-    bits = fold(fold(key, generation), stream)
+    return numbers_of(subkeys(key, generation, stream, *shape))
+
+
+def subkeys(key: Tensor, generation: int, stream: Stream, *shape: int) -> Tensor:
+    """Keys `[..., *shape]`, of which `numbered` makes what one more axis of `random` would hold."""
+    keys = fold(fold(key, generation), stream)
     for size in shape:
-        bits = fold(bits[..., None], torch.arange(size, device=key.device))
-    return _shift(bits, 1)
+        keys = fold(keys[..., None], torch.arange(size, device=key.device))
+    return keys
+
+
+def stream_keys(key: Tensor, generation: int, streams: range, size: int) -> Tensor:
+    """`[streams, ..., size]`: the `subkeys` of several streams, at the cost of one."""
+    uses = torch.arange(streams.start, streams.stop, device=key.device)
+    keys = fold(fold(key, generation), uses.view(-1, *[1] * key.dim()))
+    return fold(keys[..., None], torch.arange(size, device=key.device))
+
+
+def numbers_of(keys: Tensor) -> Tensor:
+    """The random number, of 63 bits, that each key stands for."""
+    return _shift(keys, 1)
+
+
+def numbered(keys: Tensor, index: Tensor) -> Tensor:
+    """The random number that each key has at an index; the two broadcast."""
+    return numbers_of(fold(keys, index))
+
+
+def hits(keys: Tensor, index: Tensor, rate: int) -> Tensor:
+    """`chance(numbered(keys, index), rate)`, without the steps that cannot change the top bits."""
+    return _shift(_mix(keys, index), 40) < rate
 
 
 def sample_numbers(seed: int, below: int, *shape: int) -> Tensor:

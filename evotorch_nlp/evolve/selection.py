@@ -81,10 +81,13 @@ def replace_unfit(fitness: Tensor, born: Tensor, bits: Tensor) -> Tensor:
     """
     size = fitness.shape[-1]
     best, lag = fitness.argmax(-1, keepdim=True), lags(fitness).clamp(max=1 << 40) + 1
-    turn = (-lag * ((bits & 0xFFFF) + 1)).scatter(-1, best, 0).argsort(stable=True).argsort()
-    child = (~born).byte().argsort(stable=True).gather(-1, turn.clamp(max=born.shape[-1] - 1))
+    order = (-lag * ((bits & 0xFFFF) + 1)).scatter(-1, best, 0).argsort(stable=True)
+    places = torch.arange(size, device=order.device)
+    turn = order.scatter(-1, order, places.expand_as(order))
+    # The nth child that is born takes the place whose turn is n.
+    child = torch.searchsorted(born.cumsum(-1), turn, right=True)
     stays = turn >= born.sum(-1, keepdim=True)
-    return torch.where(stays, torch.arange(size, device=turn.device), size + child)
+    return torch.where(stays, places, size + child)
 
 
 def tournament(bits: Tensor, size: int) -> Tensor:

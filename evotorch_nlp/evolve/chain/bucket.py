@@ -1,17 +1,20 @@
 """Spans of like length as padded tensors, on which populations are drawn and scored."""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from evotorch_nlp_kernels.cpu.jit import Array
+
 from ...runtime.choice import Runtime
 from ..genome import Individuals, IntegerGenome
-from ..random_numbers import roulette
+from ..random_numbers import hits, numbered, roulette
 from .fitness import Fitness
 from .lattice import Lattice, Spans, buckets
+from .term_table import TermTable, fill_terms, lay_out_terms
 
 Extra = Callable[["Bucket", Tensor], Tensor]
 """A fitness of whole spans, added to the model's: symbols `[B, M, L]` in, scores `[B, M]` out."""
@@ -31,6 +34,9 @@ class ChainSpace(NamedTuple):
     def take(self, which: Tensor) -> "ChainSpace":
         return self.over(self.spans.take(which))
 
+    def arrays(self) -> tuple[Any, Any, tuple[Array, Array, Array]]:
+        return self.fitness.arrays(), self.lattice.arrays(), self.spans.arrays()
+
     def buckets(self, cells: int, extra: Extra | None = None) -> Iterator[tuple[Tensor, "Bucket"]]:
         """Spans of like length, and their indices. Each gene will take up so many `cells`."""
         for which in buckets(self.spans.lengths, cells):
@@ -41,7 +47,7 @@ class Bucket(IntegerGenome):
     """B spans, padded to L genes."""
 
     def __init__(self, space: ChainSpace, extra: Extra | None = None, length: int = 0) -> None:
-        fitness, lattice, spans, _ = self.space = space
+        fitness, lattice, spans, self.runtime = self.space = space
         self.fitness, self.lattice, self.spans, self.extra = fitness, lattice, spans, extra
         self.reach = reach = fitness.left + fitness.right
         length = length or int(spans.lengths.max())
@@ -51,18 +57,57 @@ class Bucket(IntegerGenome):
         self.positions = self.around[:, reach : reach + length]
         super().__init__(lattice.sizes[self.positions], spans.lengths)
         # [B, L + reach]: the genes whose terms depend on the span
-        scored = slice(fitness.left, self.length + 2 * reach - fitness.right)
+        scored = slice(fitness.left, length + 2 * reach - fitness.right)
         self.scored = self.around[:, scored]
         self.counted = place[scored] < spans.lengths[:, None] + fitness.left
+        self.table: TermTable | None = None
 
     def take(self, rows: Tensor) -> "Bucket":
-        return Bucket(self.space.take(rows), self.extra, self.length)
+        part = Bucket(self.space.take(rows), self.extra, self.length)
+        part.is_coded, part.table = self.is_coded, self.table and self.table.take(rows)
+        return part
+
+    def tabulate(self, individuals: int) -> None:
+        """Score each term under all its combinations now, if that pays for such a population."""
+        sizes = pad(self.sizes, (self.reach, self.reach), value=1)
+        if (layout := lay_out_terms(sizes, self.reach, individuals)) is not None:
+            self.table = fill_terms(layout, self._terms_at)
+
+    def _terms_at(self, terms: Tensor, alleles: Tensor) -> Tensor:
+        """Some `terms [M]`, counted through all spans, under their `alleles [M, reach + 1]`."""
+        position = self.scored.flatten()[terms]
+        near = torch.arange(-self.fitness.left, self.fitness.right + 1, device=terms.device)
+        seen = (position[:, None] + near).clamp(0, len(self.lattice.sizes) - 1)
+        symbols = self.lattice.symbols.take(seen * self.lattice.symbols.shape[1] + alleles)
+        found = self.fitness.terms(symbols.long()[:, None], position[:, None])[:, 0, 0]
+        found += self.lattice.scores[position, alleles[:, self.fitness.left]]
+        return found * self.counted.flatten()[terms]
 
     def draw(self, bits: Tensor) -> Tensor:
         """Alleles drawn by weight, one for each random number of `bits [B, ..., L]`."""
         weights = self.lattice.weights[self.positions].long()
         drawn = roulette(weights, bits.reshape(len(self), -1, self.length).mT)
-        return (drawn * self.free[..., None]).mT.reshape(bits.shape)
+        return (drawn.int() * self.free[..., None]).mT.reshape(bits.shape).contiguous()
+
+    def mutate(self, genes: Tensor, keys: Tensor, rate: int) -> tuple[Tensor, Tensor]:
+        """On the CPU, only genes with a choice are tried, and only those that are hit are drawn."""
+        if not keys.is_cpu:  # A device would have to wait to learn which those are.
+            return super().mutate(genes, keys, rate)
+        span, gene = self.free.nonzero().unbind(1)
+        size = keys[0].numel()
+        own = keys.reshape(len(self), size).index_select(0, span)
+        free, which = hits(own, gene[:, None], rate).nonzero().unbind(1)
+        span, gene, bits = span[free], gene[free], numbered(own[free, which], gene[free])
+        weights = self.lattice.weights.index_select(0, self.positions[span, gene])
+        drawn = roulette(weights, bits[:, None])[:, 0].to(genes.dtype)
+        mutants = genes.expand(*keys.shape, -1).clone(memory_format=torch.contiguous_format)
+        individual = span * size + which
+        cells, is_changed = (
+            individual * self.length + gene,
+            torch.zeros_like(keys, dtype=torch.bool),
+        )
+        is_changed.view(-1)[individual[mutants.take(cells) != drawn]] = True
+        return mutants.put_(cells, drawn), is_changed
 
     def symbols(self, genes: Tensor) -> Tensor:
         """The symbols `[B, M, L]` of codes `[B, ..., L]`, with 0 past each span's end."""
@@ -76,15 +121,19 @@ class Bucket(IntegerGenome):
 
     def score(self, genes: Tensor) -> Individuals:
         """Score individuals `[B, ..., L]`."""
-        left, right = self.fitness.left, self.fitness.right
         alleles = pad(self.decode(genes), (self.reach, self.reach))
+        terms = self.table(alleles) if self.table else self._terms(alleles)
+        own = terms.narrow(-1, self.fitness.right, self.length).reshape(genes.shape)
+        total = terms.sum(-1, dtype=self.table.sum_type if self.table else torch.int64)
+        total = total.long().reshape(genes.shape[:-1])
+        return Individuals(genes, own, total if self.extra is None else total + self.bonus(genes))
+
+    def _terms(self, alleles: Tensor) -> Tensor:
+        """`[B, M, L + reach]`, from `alleles [B, M, L + 2 reach]`."""
         cells = self.around[:, None] * self.lattice.symbols.shape[1] + alleles
         terms = self.fitness.terms(self.lattice.symbols.take(cells).long(), self.scored)
-        terms = terms + self.lattice.scores.take(cells.narrow(-1, left, terms.shape[-1]))
-        terms = terms * self.counted[:, None]
-        own = terms.narrow(-1, right, self.length).reshape(genes.shape)
-        total = terms.sum(-1).reshape(genes.shape[:-1])
-        return Individuals(genes, own, total if self.extra is None else total + self.bonus(genes))
+        terms += self.lattice.scores.take(cells.narrow(-1, self.fitness.left, terms.shape[-1]))
+        return terms * self.counted[:, None]
 
     def write(self, genes: Tensor, alleles: Tensor) -> None:
         """Put one individual `[B, L]` a span into the chain's `alleles [N]`."""

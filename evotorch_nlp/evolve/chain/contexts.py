@@ -29,7 +29,7 @@ class SparseTable:
     def __call__(self, row: Tensor, column: Tensor) -> Tensor:
         key = row * self.width + column
         if len(self.dense) == (len(self.rows) - 1) * self.width:
-            return self.dense[key].long()
+            return self.dense.take(key).long()
         at = torch.searchsorted(self.keys, key.contiguous()).clamp(max=len(self.keys) - 1)
         return self.values[at].long() * (self.keys[at] == key)
 

@@ -50,6 +50,8 @@ def evolve_with(
     individuals = 2 * schedule.migration.islands * schedule.population * max(schedule.bits, 1)
     cells = max(individuals, space.lattice.symbols.shape[1])
     for which, bucket in space.buckets(cells, hooks.extra):
+        bucket.is_coded = bool(schedule.bits)
+        bucket.tabulate(schedule.migration.islands * schedule.population)
         key = algorithm.island_keys(bucket.spans.keys)
         run = loop.run(algorithm, bucket, key, keep_history, hooks.watch)
         bucket.write(run.best.genes, alleles)
@@ -64,8 +66,7 @@ def evolve(space: ChainSpace, algorithm: Algorithm, alleles: Tensor, keep_histor
 
 @evolve.numba
 def _(space: ChainSpace, algorithm: Algorithm, alleles: Tensor, keep_history: bool) -> Course:
-    arrays = space.fitness.arrays(), space.lattice.arrays(), space.spans.arrays()
-    plan, schedule = algorithm.plan, algorithm.schedule
+    plan, schedule, arrays = algorithm.plan, algorithm.schedule, space.arrays()
     course = kernels.evolve(
         plan, schedule, *arrays, alleles.numpy(), keep_history, space.runtime.threads
     )

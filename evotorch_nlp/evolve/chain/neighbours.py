@@ -4,6 +4,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from evotorch_nlp_kernels.cpu import neighbours as kernels
+
 from ...runtime.operation import Operation
 from ..fixed_point import IMPOSSIBLE, NAT
 from ..random_numbers import fold
@@ -20,6 +22,7 @@ def cells_for_changes(space: ChainSpace) -> int:
     return space.lattice.symbols.shape[1] * (2 * (space.fitness.left + space.fitness.right) + 1)
 
 
+@Operation
 def model_gains(bucket: Bucket, genes: Tensor) -> Tensor:
     """`[B, L, K]`: the change of fitness when one gene of `genes [B, L]` takes another allele.
 
@@ -39,6 +42,13 @@ def model_gains(bucket: Bucket, genes: Tensor) -> Tensor:
     terms = bucket.fitness.terms(windows[:, None], scored)
     local[span, gene, allele] = terms.sum((1, 2)) + lattice.scores[position, allele]
     return torch.where(valid, local - local.gather(2, genes[..., None]), IMPOSSIBLE)
+
+
+@model_gains.numba
+def _(bucket: Bucket, genes: Tensor) -> Tensor:
+    space, threads = bucket.space, bucket.runtime.threads
+    own = genes.long().contiguous().numpy()
+    return torch.from_numpy(kernels.gains(*space.arrays(), own, threads))
 
 
 def extra_gains(bucket: Bucket, genes: Tensor, own: Tensor) -> Tensor:
@@ -124,10 +134,10 @@ def surroundings_with(
     """Around the alleles `best [N]`: confidences `[N]`, runners-up `[n, N]`, fitness `[S, n]`."""
     shares = best.new_zeros(len(best), dtype=torch.float64)
     ranked = best.new_zeros(n, len(best))
-    totals = best.new_full((len(space.spans.starts), n), IMPOSSIBLE)
+    totals = space.spans.starts.new_full((len(space.spans.starts), n), IMPOSSIBLE)
     totals[:, 0] = 0
     for which, bucket in space.buckets(max(cells_for_changes(space), 6 * n), extra):
-        genes = best[bucket.positions] * bucket.mask
+        genes = best[bucket.positions].long() * bucket.mask
         shares[bucket.positions[bucket.mask]] = confidence(bucket, genes)[bucket.mask]
         found, scores = runners_up(bucket, genes, n)
         totals[which, : scores.shape[1]] = scores
@@ -139,3 +149,10 @@ def surroundings_with(
 @Operation
 def surroundings(space: ChainSpace, best: Tensor, n: int) -> tuple[Tensor, Tensor, Tensor]:
     return surroundings_with(None, space, best, n)
+
+
+@surroundings.numba
+def _(space: ChainSpace, best: Tensor, n: int) -> tuple[Tensor, Tensor, Tensor]:
+    found = kernels.surroundings(*space.arrays(), best.numpy(), n, NAT, space.runtime.threads)
+    shares, ranked, totals = map(torch.from_numpy, found)
+    return shares, ranked, totals

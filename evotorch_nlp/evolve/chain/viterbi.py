@@ -11,6 +11,7 @@ from .. import selection
 from ..fixed_point import IMPOSSIBLE
 from .bucket import Bucket, ChainSpace
 from .lattice import BUDGET, buckets
+from .marginals import contenders, is_worth_pruning
 
 MOST_WINDOWS = 1 << 24
 """Combinations of alleles in one gene's window, times the number of answers asked for."""
@@ -31,6 +32,15 @@ def viterbi(space: ChainSpace, n: int) -> tuple[Tensor, Tensor]:
 
     Where a span has fewer than n genomes, the other fitnesses are IMPOSSIBLE.
     """
+    lattice, width = space.lattice, space.fitness.left + space.fitness.right + 1
+    if not is_worth_pruning(space, _products(lattice.sizes, width), n):
+        return _within_limits(space, n)
+    kept, sizes = contenders(space, n)
+    alleles, totals = _within_limits(space._replace(lattice=lattice.select(kept, sizes)), n)
+    return kept.gather(1, alleles.long().T).T.int(), totals
+
+
+def _within_limits(space: ChainSpace, n: int) -> tuple[Tensor, Tensor]:
     fitness, lattice, spans, _ = space
     reach = fitness.left + fitness.right
     states = _products(lattice.sizes, reach)

@@ -60,9 +60,13 @@ class ChainProblem(Problem):
         return self._space.over(self._space.spans._replace(keys=self._keys(seed)))
 
     def _genome(self, rows: Tensor) -> Bucket:
-        return Bucket(self._space.take(rows), length=max(1, int(self._lengths[rows].max())))
+        bucket = Bucket(self._space.take(rows), length=max(1, int(self._lengths[rows].max())))
+        bucket.is_coded = False
+        return bucket
 
     def _measure(self, genome: Any, genes: Tensor) -> Tensor:
+        if genome.table is None:
+            genome.tabulate(genes.shape[1] // 16)
         return (genome.score(genes).fitness * (genome.lengths > 0)[:, None]).double() / NAT
 
     def _to_symbols(self, name: str, genes: Tensor) -> Tensor:
@@ -137,12 +141,8 @@ def evaluate_chain(problem: ChainProblem, genes: Tensor) -> Tensor:
 
 @evaluate_chain.numba
 def _(problem: ChainProblem, genes: Tensor) -> Tensor:
-    size, (fitness, lattice, spans, runtime) = (
-        problem._checked("genes", genes).shape[1],
-        problem._space,
-    )
+    size, arrays = problem._checked("genes", genes).shape[1], problem._space.arrays()
     check_memory(f"a population of {size:,}", 8 * len(problem) * size, problem.device)
-    space = fitness.arrays(), lattice.arrays(), spans.arrays()
-    found, is_valid = kernels.evaluate(*space, genes.numpy(), NAT, runtime.threads)
+    found, is_valid = kernels.evaluate(*arrays, genes.numpy(), NAT, problem.runtime.threads)
     # The definition says which gene is out of range.
     return torch.from_numpy(found) if is_valid else Problem.evaluate(problem, genes)

@@ -40,7 +40,7 @@ def hux(first: Tensor, second: Tensor, seed: int = 0) -> tuple[Tensor, Tensor]:
     check_tensor("second", second, _population("first", first).shape, first.device)
     bits = _random(first, seed, Stream.CROSS, first.shape[-1])
     children = half_uniform(torch.stack([first, second], -2), 0, bits[..., None])[0]
-    return children[..., 0, :].to(first.dtype), children[..., 1, :].to(first.dtype)
+    return children[..., 0, :], children[..., 1, :]
 
 
 def mutate(genes: Tensor, sizes: Tensor | int, rate: float, seed: int = 0) -> Tensor:

@@ -72,9 +72,6 @@ class OwnMultiGenome(OwnGenome):
         vars(self).update(vars(genome))
         self.objectives = objectives
 
-    def cross(self, first: Tensor, second: Tensor, cut: Tensor) -> Tensor:  # type: ignore[override]
-        return torch.where(self.place < cut[..., None], first, second)
-
     def mutate_once(self, genes: Tensor, bits: Tensor, rate: int) -> Tensor:
         """Give one gene another allele."""
         at = roulette(self.free.long(), bits[..., 1])

@@ -9,7 +9,7 @@ from torch.nn.functional import pad
 
 from ...runtime.choice import Runtime, survive_fork
 from ..chain.lattice import BUDGET, buckets
-from ..random_numbers import Stream, fold, random, signed
+from ..random_numbers import Stream, fold, numbered, signed, subkeys
 from ..search import Search
 from .checks import as_rate, check_integers, check_memory, check_range, check_tensor, whole
 from .own import solve_own
@@ -69,7 +69,9 @@ class Problem:
         """Random individuals `[B, population, L]`, in int64."""
         genes, keys = self._blank(whole("population", population, 0)), self._seeded(seed)
         for rows, part, genome in self._pieces(genes.shape[1]):
-            drawn = genome.draw(_bits(keys[rows], Stream.DRAW, part, genome.length))
+            drawn = genome.draw(
+                numbered(_own_keys(keys[rows], Stream.DRAW, part)[..., None], genome.place)
+            )
             genes[rows, part, : genome.length] = self._valid(genome, drawn).long()
         return genes
 
@@ -91,7 +93,7 @@ class Problem:
         for rows, part, genome in self._pieces(first.shape[1]):
             head = self._own("first", first, rows, part, genome)
             tail = self._own("second", second, rows, part, genome)
-            cuts = _bits(keys[rows], Stream.CUT, part, 1)
+            cuts = numbered(_own_keys(keys[rows], Stream.CUT, part)[..., None], genome.place[:1])
             cuts = 1 + cuts % (genome.lengths - 1).clamp(min=1)[:, None, None]
             mixed = torch.where(genome.place < cuts, head, tail)
             children[rows, part, : genome.length] = self._valid(genome, mixed)
@@ -102,8 +104,8 @@ class Problem:
         mutants, chance = self._blank(self._checked("genes", genes).shape[1]), as_rate("rate", rate)
         keys = self._seeded(seed)
         for rows, part, genome in self._pieces(genes.shape[1]):
-            bits = _bits(keys[rows], Stream.MUTATE, part, genome.length)
-            changed = genome.mutate(self._own("genes", genes, rows, part, genome), bits, chance)
+            own = self._own("genes", genes, rows, part, genome)
+            changed, _ = genome.mutate(own, _own_keys(keys[rows], Stream.MUTATE, part), chance)
             mutants[rows, part, : genome.length] = self._valid(genome, changed)
         return mutants
 
@@ -217,10 +219,10 @@ def solve(
     return problem._solve(search, signed(whole("seed", seed)), callback, start)
 
 
-def _bits(keys: Tensor, stream: Stream, part: slice, length: int) -> Tensor:
-    """Random numbers `[b, part, length]`, which do not depend on how the population is cut."""
+def _own_keys(keys: Tensor, stream: Stream, part: slice) -> Tensor:
+    """`[b, part]`: each individual's key, which does not depend on how the population is cut."""
     individuals = torch.arange(part.start, part.stop, device=keys.device)
-    return random(fold(keys[:, None], individuals), 0, stream, length)
+    return fold(subkeys(keys, 0, stream)[:, None], individuals)
 
 
 def _padded(name: str, rows: Sequence[Any], width: int | None = None) -> Tensor:

@@ -4,11 +4,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import annealing, chc, ga
 from .fitness import Fitness
 from .jit import Array, by_type, helper, kernel, spread
 from .keys import DRAW, fold, random, stream
-from .population import Lattice, Pool, Span, allocate, copy, decode, draw, enter, fittest, score
+from .population import (
+    MEMO_CELLS,
+    Lattice,
+    Pool,
+    Span,
+    allocate,
+    copy,
+    decode,
+    draw,
+    enter,
+    fittest,
+    open_memo,
+    score,
+)
+from .searches import annealing, chc, ga
 from .selection import Migration, migration
 
 _step = by_type(
@@ -35,15 +48,18 @@ class Schedule(NamedTuple):
 def _populate(
     schedule: Schedule, fitness: Fitness, lattice: Lattice, span: Span, pool: Pool, key: int
 ) -> None:
-    for row in range(schedule.migration.islands * span.population):
+    rows = schedule.migration.islands * span.population
+    for row in range(rows):
         island, p = divmod(row, span.population)
-        drawing = fold(stream(fold(key, island), 0, DRAW), p)
+        pool.values[row] = fold(stream(fold(key, island), 0, DRAW), p)
         for i in range(span.length):
             pool.genes[row, i] = 0
-        if p > 0 or not schedule.warm:
-            for j in range(span.free):
-                i = pool.free[j]
-                pool.genes[row, i] = draw(lattice, span.start + i, random(drawing, i))
+    for i in pool.free[: span.free]:
+        for row in range(rows):
+            pool.genes[row, i] = draw(lattice, span.start + i, random(pool.values[row], i))
+        for row in range(0, rows * schedule.warm, span.population):
+            pool.genes[row, i] = 0
+    for row in range(rows):
         score(fitness, lattice, span, pool, row, row - 1)
 
 
@@ -83,6 +99,7 @@ def _evolve(
     for s in range(len(starts)):
         free = enter(fitness, lattice, pool, starts[s], lengths[s])
         span = Span(starts[s], lengths[s], free, schedule.bits, size)
+        open_memo(fitness, lattice, span, pool, rows * (schedule.generations + 1) // 2)
         _populate(schedule, fitness, lattice, span, pool, keys[s])
         generation, evaluated = 0, rows
         while True:
@@ -134,7 +151,7 @@ def evolve(
         starts, lengths, keys = (column[first:last] for column in spans)
         length = int(lengths.max())
         scratch = 2 * (rows + length * max(schedule.bits, 1) + fitness.left + fitness.right)
-        pool = allocate(rows, length, fitness.left + fitness.right, scratch)
+        pool = allocate(rows, length, fitness.left + fitness.right, scratch, MEMO_CELLS)
         outputs = (result[first:last] for result in results)
         _evolve(
             plan, schedule, travel, fitness, lattice, starts, lengths, keys, pool, alleles, *outputs

@@ -5,13 +5,14 @@ import numpy as np
 from .jit import Array, helper, inline, kernel
 
 DRAW, SELECT, CROSS, CUT, MUTATE, REPLACE, MIGRATE = range(7)
+STRIDE, FIRST, SECOND = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
 
 
 @inline
 def fold(key: int, index: int) -> np.int64:
-    x = np.uint64(key) + np.uint64(index + 1) * np.uint64(0x9E3779B97F4A7C15)
-    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    x = np.uint64(key) + np.uint64(index + 1) * np.uint64(STRIDE)
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(FIRST)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(SECOND)
     return np.int64(x ^ (x >> np.uint64(31)))
 
 

@@ -3,12 +3,18 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from .fitness import Fitness, term
 from .jit import Array, helper, inline
-from .keys import below, chance, random
+from .keys import STRIDE, below, random
+from .rows import LANES, hit_lanes, padded, splice
 
 IMPOSSIBLE = -(1 << 62)
+MEMO_CELLS = 1 << 17
+_BLOCK = 7 * LANES
+"""Genes whose hits are held in one integer."""
+_NO_MEMO = np.uint32(0xFFFFFFFF)
 
 
 class Lattice(NamedTuple):
@@ -38,18 +44,30 @@ class Pool(NamedTuple):
     free: Array
     values: Array
     order: Array
+    memo: Array
+    """Each term under each combination of the alleles that it sees, once that has been met."""
+    layout: Array
+    """For each term, its first cell in the memo; then each gene that it sees, and its stride."""
+    offsets: Array
+    """For each free gene, what the hash adds to a key."""
+    changed: Array
+    """The genes of a child that are unlike its parent's."""
 
 
-def allocate(rows: int, length: int, reach: int, scratch: int = 0) -> Pool:
+def allocate(rows: int, length: int, reach: int, scratch: int = 0, memo: int = 0) -> Pool:
     return Pool(
-        np.zeros((rows, length), np.int32),
-        np.zeros((rows, length + reach), np.int64),
+        np.zeros((rows, padded(length)), np.int32),
+        np.zeros((rows, padded(length + reach)), np.int64),
         np.zeros(rows, np.int64),
         np.zeros(rows, np.int64),
         np.zeros(length + 2 * reach, np.int32),
         np.zeros(length, np.int64),
-        np.zeros(scratch, np.int64),
-        np.zeros(scratch, np.int64),
+        np.zeros(scratch + LANES, np.int64),
+        np.zeros(scratch + LANES, np.int64),
+        np.empty(memo, np.int64),
+        np.zeros((length + reach + 1, 1 + 2 * max(reach + 1, 3)), np.uint32),
+        np.zeros(padded(length), np.int64),
+        np.zeros(length + 2, np.int64),
     )
 
 
@@ -59,9 +77,9 @@ def enter(fitness: Fitness, lattice: Lattice, pool: Pool, start: int, length: in
     reach = fitness.left + fitness.right
     for i in range(length + 2 * reach):
         pool.window[i] = lattice.symbols[start - reach + i, 0]
-    free = 0
+    free, pool.layout[0, 0] = 0, _NO_MEMO
     for i in range(length):
-        pool.free[free] = i
+        pool.free[free], pool.offsets[free] = i, np.int64(np.uint64(i + 1) * np.uint64(STRIDE))
         free += lattice.sizes[start + i] > 1
     return free
 
@@ -74,29 +92,33 @@ def decode(lattice: Lattice, position: int, code: int) -> int:
 
 @inline
 def draw(lattice: Lattice, position: int, bits: int) -> int:
-    size, total = lattice.sizes[position], 0
+    at, total = np.uint64(position), 0
+    weights, size = lattice.weights[at], lattice.sizes[at]
     for allele in range(size):
-        total += lattice.weights[position, allele]
+        total += weights[allele]
     ball = below(bits, total)
     for allele in range(size - 1):
-        ball -= lattice.weights[position, allele]
+        ball -= weights[allele]
         if ball < 0:
             return allele
     return size - 1
 
 
-@helper
-def mutate(lattice: Lattice, span: Span, pool: Pool, row: int, key: int, rate: int) -> bool:
-    """Draw each gene again with probability `rate`, and tell whether any changed."""
-    changed = False
-    for j in range(span.free):
-        i = pool.free[j]
-        bits = random(key, i)
-        if chance(bits, rate):
-            allele = draw(lattice, span.start + i, bits)
-            changed |= allele != pool.genes[row, i]
-            pool.genes[row, i] = allele
-    return changed
+@inline
+def mutate(lattice: Lattice, span: Span, pool: Pool, row: int, key: int, rate: int) -> int:
+    """Draw each gene again with probability `rate`. Returns how many `pool.changed` lists."""
+    genes, count = pool.genes[np.uint64(row)], 0
+    for first in range(0, span.free, _BLOCK):
+        hits, left = 0, min(span.free - first, _BLOCK)
+        for at in range(0, left, LANES):
+            hits |= hit_lanes(key, pool.offsets, first + at, rate) << at
+        hits &= (1 << left) - 1
+        while hits:
+            i = pool.changed[np.uint64(count)] = pool.free[np.uint64(first + trailing_zeros(hits))]
+            allele, hits = draw(lattice, span.start + i, random(key, i)), hits & hits - 1
+            count += allele != genes[np.uint64(i)]
+            genes[np.uint64(i)] = allele
+    return count
 
 
 @inline
@@ -116,8 +138,68 @@ def express(fitness: Fitness, lattice: Lattice, span: Span, pool: Pool, row: int
 
 
 @helper
+def open_memo(fitness: Fitness, lattice: Lattice, span: Span, pool: Pool, individuals: int) -> None:
+    """After `enter`: lay out a memo of the span's terms, if it pays for so many individuals."""
+    reach, used = fitness.left + fitness.right, 0
+    most = min(len(pool.memo), 4 * individuals * (span.length + reach))
+    for t in range(span.length + reach):
+        pool.layout[t, 0], stride = used, 1
+        for d in range(reach + 1):
+            size = lattice.sizes[span.start + t + d - reach]
+            pool.layout[t, 1 + 2 * d] = t + d - reach if size > 1 else 0
+            pool.layout[t, 2 + 2 * d] = stride if size > 1 else 0
+            stride = min(stride * size, most + 1)
+        used += stride
+        if used > most:
+            pool.layout[0, 0] = _NO_MEMO
+            return
+    for cell in range(used):
+        pool.memo[cell] = IMPOSSIBLE
+
+
+@inline
+def has_memo(pool: Pool) -> bool:
+    return pool.layout[0, 0] != _NO_MEMO
+
+
+@inline
+def term_of(fitness: Fitness, lattice: Lattice, span: Span, pool: Pool, row: int, t: int) -> int:
+    """The row's term that sees the genes up to `t`, from the memo if it is there."""
+    reach = fitness.left + fitness.right
+    genes, seen = pool.genes[np.uint64(row)], pool.layout[np.uint64(t)]
+    cell = np.uint64(seen[0])
+    if has_memo(pool):
+        if span.bits or reach > 2:
+            for d in range(reach + 1):
+                gene = seen[1 + 2 * d]
+                cell += np.uint64(seen[2 + 2 * d] * decode(lattice, span.start + gene, genes[gene]))
+        else:
+            a, b, c = (
+                np.uint32(genes[seen[1]]),
+                np.uint32(genes[seen[3]]),
+                np.uint32(genes[seen[5]]),
+            )
+            cell += a * seen[2] + b * seen[4] + c * seen[6]
+        if pool.memo[cell] != IMPOSSIBLE:
+            return pool.memo[cell]
+    for i in range(max(t - reach, 0), min(t + 1, span.length)):
+        express(fitness, lattice, span, pool, row, i)
+    found = gene_term(fitness, lattice, span, pool, row, t - fitness.right)
+    if has_memo(pool):
+        pool.memo[cell] = found
+    return found
+
+
+@helper
 def score(fitness: Fitness, lattice: Lattice, span: Span, pool: Pool, row: int, like: int) -> None:
-    """Score a row, reusing the terms of row `like` (-1 for none) where the two agree."""
+    """Score a row. Without a memo, the terms of row `like` (-1 for none) are reused."""
+    if has_memo(pool):
+        total = 0
+        for t in range(span.length + fitness.left + fitness.right):
+            pool.terms[row, t] = found = term_of(fitness, lattice, span, pool, row, t)
+            total += found
+        pool.fitness[row] = total
+        return
     for j in range(span.free):
         express(fitness, lattice, span, pool, row, pool.free[j])
     reach = fitness.left + fitness.right
@@ -135,15 +217,14 @@ def score(fitness: Fitness, lattice: Lattice, span: Span, pool: Pool, row: int, 
 
 @inline
 def copy_genes(span: Span, pool: Pool, source: int, target: int) -> None:
-    for i in range(span.length):
-        pool.genes[target, i] = pool.genes[source, i]
+    splice(pool.genes[source], pool.genes[source], 0, span.length, pool.genes[target])
 
 
-@helper
+@inline
 def copy(fitness: Fitness, span: Span, pool: Pool, source: int, target: int) -> None:
     copy_genes(span, pool, source, target)
-    for t in range(span.length + fitness.left + fitness.right):
-        pool.terms[target, t] = pool.terms[source, t]
+    terms = pool.terms[source]
+    splice(terms, terms, 0, span.length + fitness.left + fitness.right, pool.terms[target])
     pool.fitness[target] = pool.fitness[source]
 
 

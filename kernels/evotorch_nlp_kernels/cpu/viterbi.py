@@ -3,8 +3,10 @@
 import numpy as np
 
 from .fitness import Fitness, term
-from .jit import Array, kernel, spread
+from .jit import Array, helper, inline, kernel, spread
 from .population import IMPOSSIBLE, Lattice
+
+_LANES = 4
 
 
 @kernel
@@ -97,3 +99,89 @@ def viterbi(
 
     spread(work, len(starts), 4, threads)
     return alleles, totals
+
+
+@inline
+def _sweep(far: Array, count: int, before: Array, reached: Array) -> None:
+    """`reached[j]` is the best of `before[i] + far[i, j]`, over the first `count` i."""
+    for j in range(len(reached)):
+        reached[j] = -np.inf
+    for i in range(0, count, 2):  # Two rows at a time halve the loads and stores of `reached`.
+        k = min(i + 1, count - 1)
+        x, y, one, other = before[i], before[k], far[i], far[k]
+        for j in range(len(reached)):
+            a, b, c = x + one[j], y + other[j], reached[j]
+            a = a if a > b else b
+            reached[j] = a if a > c else c
+
+
+@helper
+def _advance(
+    tables: Array, lattice: Lattice, at: int, step: int, old: Array, new: Array, far: Array
+) -> None:
+    """From the best sums `old[b, a]` that end in the two genes before `at`, to `new[c, b]`.
+
+    With a `step` of -1 the chain is read backwards, and the tables are their transposes.
+    """
+    symbols, sizes, first, second = lattice.symbols, lattice.sizes, at - 2 * step, at - step
+    for a in range(sizes[first]):
+        for c in range(sizes[at]):
+            far[a, c] = tables[1, symbols[first, a], symbols[at, c]]
+    reached = far[-1, : -(-sizes[at] // _LANES) * _LANES]
+    for b in range(sizes[second]):
+        _sweep(far, sizes[first], old[b], reached)
+        near = tables[0, symbols[second, b]]
+        for c in range(sizes[at]):
+            new[c, b] = reached[c] + near[symbols[at, c]] + lattice.scores[at, c]
+
+
+@kernel
+def _marginals(
+    tables: Array,
+    mirrored: Array,
+    lattice: Lattice,
+    starts: Array,
+    lengths: Array,
+    forward: Array,
+    backward: Array,
+    far: Array,
+    found: Array,
+) -> None:
+    symbols, sizes = lattice.symbols, lattice.sizes
+    for s in range(len(starts)):
+        start, end = starts[s], starts[s] + lengths[s]
+        forward[0, 0, 0] = backward[end & 1, 0, 0] = 0
+        for at in range(start, end):
+            _advance(tables, lattice, at, 1, forward[at - start], forward[at - start + 1], far)
+        _advance(mirrored, lattice, end - 1, -1, backward[end & 1], backward[~end & 1], far)
+        for at in range(end - 1, start - 1, -1):
+            # Both sums hold this gene and the one before it, whose share is taken out once.
+            ahead, behind = forward[at - start + 1], backward[~at & 1]
+            _advance(mirrored, lattice, at - 1, -1, backward[at & 1], behind, far)
+            for c in range(sizes[at]):
+                best = -np.inf
+                for b in range(sizes[at - 1]):
+                    twice = tables[0, symbols[at - 1, b], symbols[at, c]]
+                    best = max(best, ahead[c, b] + behind[b, c] - twice - lattice.scores[at - 1, b])
+                found[at, c] = best - lattice.scores[at, c]
+
+
+def marginals(
+    tables: Array, lattice: Lattice, starts: Array, lengths: Array, threads: int
+) -> Array:
+    """`[N, K]`: the best fitness that has each allele, less a constant for each span.
+
+    The pair `tables` reach two genes. Sums are floats, which hold them exactly, since only floats
+    have a vector maximum of 64 bits on most processors.
+    """
+    found, width = np.full(lattice.symbols.shape, IMPOSSIBLE), lattice.symbols.shape[1]
+    both = tables, np.ascontiguousarray(tables.transpose(0, 2, 1))
+
+    def work(first: int, last: int) -> None:
+        spans = starts[first:last], lengths[first:last]
+        forward, backward = (np.empty((x, width, width)) for x in (spans[1].max() + 1, 2))
+        far = np.zeros((width + 1, width + _LANES))
+        _marginals(*both, lattice, *spans, forward, backward, far, found)
+
+    spread(work, len(starts), 2, threads)
+    return found

@@ -4,7 +4,7 @@ import triton
 import triton.language as tl
 from triton.language import tensor as Tile
 
-from ..cpu.chc import CHCPlan
+from ..cpu.searches.chc import CHCPlan
 from .fitness import Fitness
 from .island import Island
 from .keys import CROSS, MUTATE, SELECT, fold, random

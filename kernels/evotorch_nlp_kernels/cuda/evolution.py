@@ -8,10 +8,10 @@ import triton.language as tl
 from torch import Tensor
 from triton.language import tensor as Tile
 
-from ..cpu.annealing import AnnealingPlan
-from ..cpu.chc import CHCPlan
 from ..cpu.evolution import Schedule
-from ..cpu.ga import GAPlan
+from ..cpu.searches.annealing import AnnealingPlan
+from ..cpu.searches.chc import CHCPlan
+from ..cpu.searches.ga import GAPlan
 from . import annealing, chc, ga
 from .fitness import TERMS, Fitness, logs
 from .island import Island

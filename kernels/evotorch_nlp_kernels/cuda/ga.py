@@ -4,7 +4,7 @@ import triton
 import triton.language as tl
 from triton.language import tensor as Tile
 
-from ..cpu.ga import GAPlan
+from ..cpu.searches.ga import GAPlan
 from .fitness import Fitness
 from .island import Island
 from .keys import CROSS, CUT, MUTATE, REPLACE, SELECT, chance, fold, random, spin

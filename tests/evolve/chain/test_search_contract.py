@@ -7,11 +7,12 @@ import torch
 
 from evotorch_nlp import CHC, GA, Annealing, Exact, Islands
 from evotorch_nlp.evolve import registry
-from evotorch_nlp.evolve.chain import contexts, lattice
+from evotorch_nlp.evolve.chain import contexts, lattice, term_table
 from evotorch_nlp.evolve.chain.bucket import Bucket, ChainSpace
 from evotorch_nlp.evolve.chain.solve import first_fitness, solve
 from evotorch_nlp.evolve.chain.viterbi import viterbi
 from evotorch_nlp.evolve.fixed_point import IMPOSSIBLE
+from evotorch_nlp_kernels.cpu import evolution as kernels
 from samples import NUMBA, TORCH, problem
 
 SEARCHES = [
@@ -20,6 +21,7 @@ SEARCHES = [
     GA(population=2, generations=9, crossover=1, mutation=1, shortcuts=False),
     GA(population=7, generations=30, coding="bin4", tolerance=1.5, shortcuts=False),
     GA(population=5, generations=0, coding="bin7", shortcuts=False),
+    GA(population=70, generations=3, mutation=0.5, shortcuts=False),
     CHC(generations=25, shortcuts=False),
     CHC(population=5, coding="int", generations=20, restart=1, shortcuts=False),
     CHC(population=2, coding="bin7", generations=6),
@@ -32,7 +34,7 @@ SEARCHES = [
     Islands(GA(generations=3, shortcuts=False), count=1, every=1),
     Exact(),
 ]
-LENGTHS = [1, 0, 2, 63, 3, 17, 1, 8, 5, 30]
+LENGTHS = [1, 0, 2, 63, 3, 17, 1, 8, 5, 30, 170]
 
 
 def flat(solution):
@@ -121,6 +123,16 @@ def test_viterbi_and_enumeration_equal_brute_force(runtime, context):
                 first_fitness(ChainSpace(fitness, space.promote(alleles[rank]), spans, TORCH))[i]
                 == total
             )
+
+
+@pytest.mark.parametrize("search", [SEARCHES[0], SEARCHES[3], SEARCHES[6]], ids=repr)
+def test_ready_terms_change_nothing(search, monkeypatch):
+    case = problem((1, 1), LENGTHS, seed=10)
+    expected = solve(search, ChainSpace(*case, TORCH)).symbols
+    monkeypatch.setattr(term_table, "_PAYS", 0)
+    monkeypatch.setattr(kernels, "MEMO_CELLS", 0)
+    for runtime in (TORCH, NUMBA):
+        assert solve(search, ChainSpace(*case, runtime)).symbols.equal(expected)
 
 
 def test_evolution_closes_most_of_the_gap_to_the_optimum():

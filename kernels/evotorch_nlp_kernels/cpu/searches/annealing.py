@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from .fitness import LOG_BITS, LOGS, Fitness
-from .jit import Array, inline
-from .keys import MUTATE, below, random, stream
-from .population import Lattice, Pool, Span, copy, draw, express, fittest, gene_term
+from ..fitness import LOG_BITS, LOGS, Fitness
+from ..jit import Array, inline
+from ..keys import MUTATE, below, random, stream
+from ..population import Lattice, Pool, Span, copy, draw, express, fittest, gene_term
 
 
 class AnnealingPlan(NamedTuple):

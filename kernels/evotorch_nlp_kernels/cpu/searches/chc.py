@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from .fitness import Fitness
-from .jit import helper
-from .keys import CROSS, MUTATE, SELECT, argsort, fold, random, stream
-from .population import Lattice, Pool, Span, copy, copy_genes, fittest, mutate, score
-from .selection import displace
+from ..fitness import Fitness
+from ..jit import helper
+from ..keys import CROSS, MUTATE, SELECT, argsort, fold, random, stream
+from ..population import Lattice, Pool, Span, copy, copy_genes, fittest, mutate, score
+from ..selection import displace
 
 
 class CHCPlan(NamedTuple):

@@ -1,0 +1,1 @@
+"""One generation of each search over a chain."""
