@@ -56,7 +56,7 @@ def steering(text: Text, few: int, rounds: int) -> None:
     }
     for call, sentences in cases.values():
         call(sentences[: min(few, 200)])
-    times = in_turns({name: partial(*case) for name, case in cases.items()}, rounds)
+    times = in_turns({name: partial(call, part) for name, (call, part) in cases.items()}, rounds)
     rates = {name: sum(map(len, cases[name][1])) / time for name, time in times.items()}
     rows = [
         [name, f"{len(cases[name][1]):,}", f"{rate:,.0f}", f"{100 * rate / rates['Plain']:.3g}%"]
