@@ -3,17 +3,23 @@
 import json
 import os
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import safetensors.torch
+import torch
 from safetensors import SafetensorError
 from torch import Tensor
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The newest that is read. A model is written in the oldest format that holds it."""
 BUNDLED = ("en-xpos", "en-upos", "en-chunker", "en-parser")
 
 _KEY = "evotorch_nlp"
+_MOST_HEADER = 100_000_000
+"""The bytes of a header that safetensors will read."""
+_MOVED = "config"
 
 Config = dict[str, Any]
 Tensors = dict[str, Tensor]
@@ -51,13 +57,25 @@ def _checksum(config: Config, tensors: Tensors) -> int:
 
 
 def pack(task: str, config: Config, tensors: Tensors) -> bytes:
+    """Format 1 has the whole config in its header. Format 2 has its lists and maps as tensors."""
     tensors = {name: tensor.cpu().contiguous() for name, tensor in tensors.items()}
-    header = {
-        "format": FORMAT_VERSION,
-        "task": task,
-        "checksum": _checksum(config, tensors),
-        "config": config,
-    }
+    with suppress(SafetensorError):  # Only some versions refuse to write what they cannot read.
+        data = _write(1, task, config, tensors)
+        if int.from_bytes(data[:8], "little") <= _MOST_HEADER:
+            return data
+    moved = {key: _as_tensor(x) for key, x in config.items() if isinstance(x, list | dict)}
+    kept = {key: value for key, value in config.items() if key not in moved}
+    return _write(2, task, kept, tensors | prefixed(_MOVED, moved))
+
+
+def _as_tensor(value: object) -> Tensor:
+    text = json.dumps(value, ensure_ascii=False, separators=(",", ":"), sort_keys=True)
+    return torch.frombuffer(bytearray(text, "utf-8", "surrogatepass"), dtype=torch.uint8)
+
+
+def _write(version: int, task: str, config: Config, tensors: Tensors) -> bytes:
+    checksum = _checksum(config, tensors)
+    header = {"format": version, "task": task, "checksum": checksum, "config": config}
     return safetensors.torch.save(tensors, {_KEY: json.dumps(header, sort_keys=True)})
 
 
@@ -81,7 +99,11 @@ def unpack(data: bytes, task: str, source: object) -> tuple[Config, Tensors]:
     try:
         config, stored_task = header["config"], header["task"]
         tensors = safetensors.torch.load(data)
-        is_whole = version == FORMAT_VERSION and header["checksum"] == _checksum(config, tensors)
+        is_whole = version in (1, 2) and header["checksum"] == _checksum(config, tensors)
+        if is_whole and version == 2:
+            for name, text in section(_MOVED, tensors).items():
+                config[name] = json.loads(text.numpy().tobytes().decode("utf-8", "surrogatepass"))
+                del tensors[f"{_MOVED}.{name}"]
     except (SafetensorError, ValueError, KeyError, TypeError, RuntimeError):
         raise damaged from None
     if not is_whole:

@@ -9,6 +9,8 @@ from evotorch_nlp import Tagger, storage
 
 STORED = Path(__file__).parents[1] / "stored"
 EXPECTED = json.loads((STORED / "expected.json").read_text(encoding="utf-8"))
+# The same models, written in format 2.
+EXPECTED |= {name.replace("v1-", "v2-"): expected for name, expected in EXPECTED.items()}
 
 
 @pytest.mark.parametrize("name", EXPECTED)
@@ -54,13 +56,35 @@ def test_damage_is_reported(damage, tmp_path):
         Tagger.load(tmp_path / "model")
 
 
-def test_a_newer_format_asks_for_an_upgrade(trained, tmp_path, monkeypatch):
-    tagger = trained("counts")
-    with monkeypatch.context() as patch:
-        patch.setattr(storage, "FORMAT_VERSION", 99)
-        tagger.save(tmp_path / "model")
+def test_a_newer_format_asks_for_an_upgrade(tmp_path):
+    (tmp_path / "model").write_bytes(storage._write(99, "tagger", {}, {}))
     with pytest.raises(ValueError, match=r"format 99.*upgrade"):
         Tagger.load(tmp_path / "model")
+
+
+def repacked(path):
+    task = storage.task_of(path)
+    return storage.pack(task, *storage.unpack(path.read_bytes(), task, path))
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("v1-*.safetensors")), ids=lambda p: p.name)
+def test_format_1_is_kept_while_it_holds_a_model_and_format_2_holds_the_same(path, monkeypatch):
+    task, old = storage.task_of(path), path.read_bytes()
+    assert repacked(path) == old
+    monkeypatch.setattr(storage, "_MOST_HEADER", int.from_bytes(old[:8], "little") - 1)
+    new = repacked(path)
+    monkeypatch.undo()
+    assert b'format\\": 2' in new
+    assert storage.pack(task, *storage.unpack(new, task, "new")) == old
+
+
+def test_more_words_than_a_header_holds():
+    config = {"words": ["\ud800", '"\0', *(f"{'ж' * 1000}{i}" for i in range(15_000))], "n": 1}
+    data = storage.pack("tagger", config, {})
+    assert int.from_bytes(data[:8], "little") < 1000
+    assert storage.unpack(data, "tagger", "large") == (config, {})
+    with pytest.raises(ValueError, match="damaged"):
+        storage.unpack(data.replace(b"14999", b"14998"), "tagger", "large")
 
 
 def test_other_things_than_a_tagger(tmp_path):
