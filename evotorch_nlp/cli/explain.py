@@ -4,13 +4,15 @@ from importlib.metadata import version
 
 import torch
 
+from evotorch_nlp_kernels.cpu.simd import processor_features
+
 from ..evolve import registry
 from ..evolve.chain.evolution import EVOLUTION, variant
 from ..evolve.chain.shortcuts import ENUMERATION
 from ..evolve.ga import GA
 from ..evolve.multi import NSGA2
 from ..evolve.pareto import CROWDING, SORTING
-from ..runtime.choice import GET_TRITON, LEAST_TOKENS, Runtime, device_fault
+from ..runtime.choice import GET_TRITON, LEAST_TOKENS, WHY_NOT_MPS, Runtime, device_fault
 from ..runtime.kernel_check import kernel_fault
 
 _ASKED = "it was asked for"
@@ -28,7 +30,15 @@ def explained(device: str, backend: str) -> dict[str, object]:
         name = torch.cuda.get_device_name(runtime.device)
         rows["gpu"] = f"{name}, {free:.1f} of {total:.1f} GB free"
     chosen, why = _backend(runtime, backend)
-    return rows | {"backend": chosen, "why this backend": why, "threads": runtime.threads}
+    rows |= {"backend": chosen, "why this backend": why, "threads": runtime.threads}
+    return rows | {"processor": _processor(), "mps": f"refused: {WHY_NOT_MPS}"}
+
+
+def _processor() -> str:
+    features, slower = processor_features(), "the network's product is about six times slower"
+    if "+avx2" not in features:
+        return f"no AVX2, so {slower} on this CPU"
+    return f"has AVX2{' and AVX-512' * ('+avx512bw' in features)}; without AVX2 {slower}"
 
 
 def _why_device(runtime: Runtime, backend: str) -> str:

@@ -14,6 +14,7 @@ CPU = torch.device("cpu")
 LEAST_TOKENS = 20_000
 """Under device "auto", a job of fewer tokens stays on the CPU. An estimate, not a measurement."""
 GET_TRITON = "install evotorch-nlp with its extra 'cuda'"
+WHY_NOT_MPS = "Apple's MPS has no 64-bit floats, which exact scores need"
 
 _PROCESS = os.getpid()
 
@@ -148,6 +149,8 @@ def _usable(device: str | torch.device) -> torch.device:
         ) from None
     if chosen.type == "cpu":
         return CPU
+    if chosen.type == "mps":
+        raise ValueError(f"device '{device}' is refused: {WHY_NOT_MPS}; use device 'cpu' or 'auto'")
     if chosen.type == "cuda":
         if not torch.cuda.is_available():
             raise ValueError(

@@ -13,7 +13,8 @@ from torch import Tensor
 
 from ..evolve.chain.lattice import Spans, keyed
 from ..runtime.choice import Runtime
-from .spelling import Features, features, normalise, spell
+from ..runtime.overlap import collector_paused
+from .spelling import Features, features, normalised, spell
 
 _SHARING_PAYS = 2000
 
@@ -62,8 +63,8 @@ class Batch:
         distinct, inverse = distinct_codes(codes, len(self.forms) * len(names))
         words, labels = np.divmod(distinct, len(names))
         pairs = zip(np.array(self.forms, object)[words], names[labels], strict=True)
-        shared = np.fromiter(pairs, object, len(distinct)).take(inverse)
-        return self.gather(shared)
+        with collector_paused():
+            return self.gather(np.fromiter(pairs, object, len(distinct)).take(inverse))
 
     def gather(self, values: np.ndarray[Any, Any]) -> list[list[Any]]:
         """Each sentence's part of `values [N]`."""
@@ -111,14 +112,13 @@ def encode(sentences: Sequence[Sequence[str]], gap: int, runtime: Runtime) -> Ba
     try:
         distinct, types, starts, lengths = lay_out(sentences, gap)
         forms = ["", *distinct]
-        is_ascii = "".join(forms).isascii()
+        words = normalised(forms)
     except TypeError:
         token = next(t for t in chain.from_iterable(sentences) if not isinstance(t, str))
         raise TypeError(
             f"a token must be a str, not {type(token).__name__} ({token!r:.40}): "
             "give each sentence as a list of words"
         ) from None
-    words = forms if is_ascii else list(map(normalise, forms))
     return Batch(sentences, forms, words, types, starts, lengths, runtime)
 
 

@@ -1,7 +1,9 @@
 """Hashed spelling features of word types: the word, its affixes and its shape."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +11,7 @@ import torch
 from torch import Tensor
 
 from evotorch_nlp_kernels.cpu import spelling as kernels
+from evotorch_nlp_kernels.cpu.jit import Array
 from evotorch_nlp_kernels.cpu.spelling import LONG_WORD, LOWER, PREFIXES, SLOTS, SUFFIXES, UPPER
 
 from ..evolve.random_numbers import fold
@@ -16,6 +19,11 @@ from ..runtime.choice import Runtime
 from ..runtime.operation import Operation
 
 _APOSTROPHES = str.maketrans("\u2019\u02bc", "''")
+_LIGATURES = {code: unicodedata.normalize("NFKC", chr(code)) for code in range(0xFB00, 0xFB07)}
+_ENDS = r"\n\r\v\f\x85\u2028\u2029"
+_BLANKS = rf"[^\S{_ENDS}]*+"
+_BREAK = rf"{_BLANKS}[{_ENDS}]\s*+"
+_HYPHENATION = re.compile(rf"\xad(?:{_BREAK})?|(?<=\S){_BLANKS}[-\u2010]{_BREAK}(?=\S)")
 
 
 class Spelling(NamedTuple):
@@ -37,9 +45,25 @@ class Features(NamedTuple):
     """[V] int64: 1 if the word has a capital, plus 2 if it has a small letter."""
 
 
-def normalise(word: str) -> str:
-    """The form under which a model knows a word: composed accents and plain apostrophes."""
+def composed(word: str) -> str:
+    """A word with composed accents and plain apostrophes."""
     return word if word.isascii() else unicodedata.normalize("NFC", word).translate(_APOSTROPHES)
+
+
+def normalise(word: str) -> str:
+    """The form under which a model knows a word: `composed`, and without typesetting.
+
+    That is ligatures, soft hyphens, and a hyphen with the line break after it.
+    """
+    if not word.isprintable():  # A soft hyphen is not, and neither is a line break.
+        word = _HYPHENATION.sub("", word) or word
+    return word if word.isascii() else composed(word.translate(_LIGATURES))
+
+
+def normalised(words: list[str]) -> list[str]:
+    """`normalise` for each word. Plain ASCII comes back as the same list, at a glance."""
+    text = "".join(words)
+    return words if text.isascii() and text.isprintable() else list(map(normalise, words))
 
 
 def _describe(code: int) -> tuple[int, int, int]:
@@ -57,16 +81,20 @@ _ASCII = np.array([_describe(code) for code in range(128)], np.int32)
 
 def spell(words: Sequence[str]) -> Spelling:
     """Lay out the characters of normalised words, with no Python step per word or character."""
-    offsets = np.zeros(len(words) + 1, np.int64)
-    np.cumsum(np.fromiter(map(len, words), np.int64, len(words)), out=offsets[1:])
+    return Spelling(*map(torch.from_numpy, spelled_arrays(words)))
+
+
+def spelled_arrays(words: Sequence[str]) -> tuple[Array, Array]:
+    offsets = np.fromiter(accumulate(map(len, words), initial=0), np.int64, len(words) + 1)
     text = "".join(words)
     codes = np.frombuffer(text.encode("utf-32-le", "surrogatepass"), np.int32)
     characters = _ASCII.take(codes, 0, mode="clip")
     if not text.isascii():
         beyond = codes >= 128
-        distinct, inverse = np.unique(codes[beyond], return_inverse=True)
-        characters[beyond] = np.array(list(map(_describe, distinct.tolist())), np.int32)[inverse]
-    return Spelling(torch.from_numpy(characters), torch.from_numpy(offsets))
+        distinct = np.unique(rare := codes[beyond])
+        described = np.array(list(map(_describe, distinct.tolist())), np.int32)
+        characters[beyond] = described[distinct.searchsorted(rare)]
+    return characters, offsets
 
 
 @Operation

@@ -33,7 +33,7 @@ class CountsTagModel:
         self, batch: Batch, constraints: Constraints | None, keep: Keep
     ) -> tuple[ContextFitness, Lattice]:
         lexicon = self.lexicon
-        entries = lexicon.rows(batch.words)[batch.types.to(self.rivals.device)]
+        entries = lexicon.rows(batch)[batch.types.to(self.rivals.device)]
         symbols, counts = lexicon.tags[entries], lexicon.counts[entries]
         symbols[:, 0] = torch.where(entries <= UNKNOWN, self.tags, symbols[:, 0])
         scores = self._lexical(counts)

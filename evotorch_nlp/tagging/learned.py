@@ -25,7 +25,8 @@ class LearnedTagModel:
         self.scorer = open_scorer(config, tensors)
         self.pairs = PairFitness(tensors["pairs"])
         self._any_tag = torch.ones(1, tags, dtype=torch.bool, device=tensors["pairs"].device)
-        self._likely = self._flat(MOST_ALLELES, MARGIN)
+        self.pruning = self._flat(MOST_ALLELES, MARGIN)
+        """That of `Keep.LIKELY`."""
 
     def _flat(self, most: int, margin: int) -> Pruning:
         return Pruning(min(most, self.tags), self.pairs.tables.new_full((self.tags,) * 2, margin))
@@ -42,7 +43,7 @@ class LearnedTagModel:
         if keep in (Keep.ALL, Keep.UNRANKED):
             pruning = self._flat(self.tags, torch.iinfo(torch.int32).max)
         else:
-            pruning = self._likely if keep is Keep.LIKELY else self._optimal
+            pruning = self.pruning if keep is Keep.LIKELY else self._optimal
         return self.pairs, self.scorer.lattice(batch, *self._masks(batch, constraints), pruning)
 
     def likely(self, lattice: Lattice) -> Lattice:
@@ -54,7 +55,7 @@ class LearnedTagModel:
         """Sets of tags `[M, T]`, and the one `[N]` that each token is limited to."""
         masks = self._any_tag
         if self.lexicon.words:
-            entries = self.lexicon.rows(batch.words)
+            entries = self.lexicon.rows(batch)
             masks = (self.lexicon.dense(entries, self.tags) > 0) | (entries <= UNKNOWN)[:, None]
             rows = batch.types.to(masks.device, copy=True)
         else:

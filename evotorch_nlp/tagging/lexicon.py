@@ -1,7 +1,7 @@
 """Words with their candidate tags and how often each was seen."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from itertools import repeat
 from numbers import Real
 
@@ -10,8 +10,9 @@ import torch
 from torch import Tensor
 
 from ..runtime.devices import upload
+from ..scoring.batch import Batch
 from ..scoring.examples import Examples
-from ..scoring.spelling import normalise
+from ..scoring.spelling import composed, normalise, normalised
 from ..storage import Tensors
 
 GAP_ROW, UNKNOWN = 0, 1
@@ -52,9 +53,17 @@ def seen_entries(examples: Examples) -> Entries:
 class Lexicon:
     """Candidate tags as padded rows `[2 + words, C]` int32, the most frequent first."""
 
-    def __init__(self, words: Sequence[str], tensors: Tensors) -> None:
+    def __init__(self, words: list[str], tensors: Tensors) -> None:
         self.words = words
         self._rows = {word: row for row, word in enumerate(words, 2)}
+        # Release 0.1.0 stored words with their ligatures and hyphenation. Each keeps its own row,
+        # and lends it to its plain spelling if that has none.
+        self._typeset: dict[str, int] = {}
+        if (plain := normalised(words)) != words:
+            for row, (word, spelling) in enumerate(zip(words, plain, strict=True), 2):
+                if word != spelling:
+                    self._typeset[word] = row
+                    self._rows.setdefault(spelling, row)
         sizes = tensors["sizes"]
         self.sizes = torch.cat([sizes.new_zeros(2), sizes])
         width = max(1, int(self.sizes.max()))
@@ -77,9 +86,12 @@ class Lexicon:
         sizes = torch.tensor([len(entries[word]) for word in words], dtype=torch.int32)
         return words, {"sizes": sizes, "tags": tags.contiguous(), "counts": -counts}
 
-    def rows(self, words: Sequence[str]) -> Tensor:
+    def rows(self, batch: Batch) -> Tensor:
         """`[V]` int32: the row of each of a batch's word types."""
-        rows = np.fromiter(map(self._rows.get, words, repeat(UNKNOWN)), np.int32, len(words))
+        found = map(self._rows.get, batch.words, repeat(UNKNOWN))
+        if self._typeset:
+            found = map(self._typeset.get, map(composed, batch.forms), found)
+        rows = np.fromiter(found, np.int32, len(batch.words))
         rows[0] = GAP_ROW
         return upload(torch.from_numpy(rows), self.sizes.device)
 

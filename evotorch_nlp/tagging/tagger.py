@@ -1,43 +1,19 @@
-"""The public tagger."""
+"""The public tagger: the core, with NLTK's interfaces."""
 
-import os
-from collections.abc import Iterable, Mapping
-from functools import partial
-from typing import Any, Self
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
-import torch
 from nltk.tag.api import TaggerI
 
-from ..evolve.chain.solve import first_fitness
-from ..evolve.fixed_point import NAT
-from ..evolve.problems.checks import whole
-from ..evolve.record import Record
-from ..evolve.search import Search
-from ..runtime.choice import Runtime, survive_fork
-from ..runtime.devices import batch_size, upload
-from ..scoring.batch import as_sentence, encode
-from ..scoring.examples import TaggedSentences, split
-from ..steering import Callback, ExtraFitness, Steering
-from ..storage import Config, Tensors, section
-from ..task import Call, Group, Task, grouped
-from .constraints import Allowed, Starts, from_allowed, from_tags, start_tags
-from .counts import CountsTagModel
-from .learned import LearnedTagModel
-from .lexicon import Lexicon
-from .model import Keep, TagModel
-from .problem import TagProblem
-from .searching import TagBatch, best_tags, kept_by, space_of, tag_records, unfinished
-from .training import train
+from .core import Tagged, TaggerCore
 
-Tagged = list[tuple[str, str]]
+_NEAR = 500
+"""During one pass over a longer list, only this many words each way are checked for changes."""
 
 
-_MOST_CELLS = 1 << 22
-"""Tokens times tags in a batch, where every tag of every token is held at once."""
-
-
-class Tagger(Task[TagModel], TaggerI):
+class Tagger(TaggerCore, TaggerI):
     """A part-of-speech tagger that searches by evolution. Get one from `load` or `train`.
 
     It does not change once made, so threads can share it, and it can be pickled.
@@ -46,186 +22,51 @@ class Tagger(Task[TagModel], TaggerI):
     [('The', 'DT'), ('tide', 'NN'), ('turned', 'VBD'), ('.', '.')]
     """
 
-    _name = "tagger"
-
-    @staticmethod
-    def _assemble(config: Config, tensors: Tensors, device: torch.device) -> TagModel:
-        placed = {name: tensor.to(device) for name, tensor in tensors.items()}
-        lexicon = Lexicon(config["words"], section("lexicon", placed))
-        kind = LearnedTagModel if config["fitness"] == "learned" else CountsTagModel
-        return kind(config, placed, lexicon, len(config["tagset"]))
+    backoff = None
+    """It tags every word, so it ends any chain of NLTK's sequential taggers."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        self._tag_ids = {tag: i for i, tag in enumerate(self._config["tagset"])}
-        self._names = np.array(self._config["tagset"], object)
-        self._plain = self._call(())[0]
-
-    @classmethod
-    def load(
-        cls,
-        model: str | os.PathLike[str] = "en-xpos",
-        device: str | torch.device = "auto",
-        backend: str = "auto",
-    ) -> Self:
-        """Open a bundled model ("en-xpos" or "en-upos") or a file that `save` wrote."""
-        return super().load(model, device, backend)
-
-    @classmethod
-    def train(
-        cls,
-        tagged_sents: TaggedSentences,
-        fitness: str = "learned",
-        context: tuple[int, int] = (1, 1),
-        lexicon: Mapping[str, Mapping[str, int]] | None = None,
-        dev: TaggedSentences | None = None,
-        seed: int = 0,
-        *,
-        rare_cut: bool = False,
-        lexical: bool = False,
-        device: str | torch.device = "auto",
-        backend: str = "auto",
-        progress: bool | None = None,
-    ) -> Self:
-        """Learn from sentences of (word, tag) pairs, in any language and tag set.
-
-        Args:
-            tagged_sents: the examples. A word whose tag is None serves only as context.
-            fitness: "learned", or "counts" for the papers' model.
-            context: for "counts", how many tags it sees to the left and right, up to 3 each.
-            lexicon: words mapped to `{tag: count}`. It fixes those words' candidate tags.
-            dev: for "learned", held-out sentences on which the best epoch is chosen.
-            seed: the same seed and data give the same model on the same machine.
-            rare_cut: for "counts", drop contexts under 5% of their tag's most frequent one.
-            lexical: for "counts", add log P(tag | word) to each gene's score.
-            progress: whether to show progress. By default, only on a terminal.
-        """
-        runtime = Runtime.choose(device, backend)
-        counting = {"context": context, "rare_cut": rare_cut, "lexical": lexical}
-        stored = train(
-            tagged_sents, fitness, counting, lexicon, dev, whole("seed", seed), runtime, progress
-        )
-        return cls._new(*stored, device, backend)
+        self._thread = threading.local()
 
     @property
-    def tagset(self) -> list[str]:
-        """The tags' names. A tag's id is its index."""
-        return list(self._tag_ids)
+    def _taggers(self) -> list["Tagger"]:
+        """NLTK reads this of a tagger that it is given as `backoff`."""
+        return [self]
 
-    def __repr__(self) -> str:
-        return f"<Tagger: {self.fitness_model}, {len(self._tag_ids)} tags, {self.backend}>"
+    def choose_tag(self, tokens: Sequence[str], index: int, history: Sequence[str] = ()) -> str:
+        """The tag that `tag` gives `tokens[index]`, as NLTK asks of a `backoff` tagger.
 
-    def tag(self, tokens: Iterable[str]) -> Tagged:
-        """Tag one sentence. For many, `tag_sents` is far faster."""
-        survive_fork()
-        call = self._plain
-        if call.runtime.device.type == "cuda":  # Only `tag_sents` copes with a full device.
-            return self.tag_sents([tokens])[0]
-        batch = encode([as_sentence(tokens)], call.model.gap, call.runtime)
-        return self._tagged(call, TagBatch(batch))[0]
-
-    def tag_sents(
-        self,
-        sentences: Iterable[Iterable[str]],
-        search: Search | None = None,
-        seed: int = 0,
-        allowed: Allowed | None = None,
-        extra_fitness: ExtraFitness | None = None,
-        *,
-        callback: Callback | None = None,
-        start: Starts | None = None,
-        extra_max: float | None = None,
-    ) -> list[Tagged]:
-        """Tag sentences. Each one's result depends only on its own words, the search and the seed.
-
-        Args:
-            allowed: for each sentence and token, None or the set of tags that it may take.
-            extra_fitness: maps a `Population` to nats `[B, P]`, which are added to its fitness.
-            callback: sees the `Population` of each generation, and stops it by returning True.
-            start: a tagging of each sentence, as tags or pairs, for the search to begin from.
-            extra_max: a promise that `extra_fitness` never exceeds it. A sentence whose plain
-                answer reaches it is finished.
+        Each thread remembers its last sentence, so that is tagged once. `history` sways nothing.
         """
-        steering = Steering(extra_fitness, callback, extra_max)
-        call, sentences = self._call(sentences, search, seed, steering)
-        size = self._group_size(call, call.steering.has_functions or start is not None)
-        return self._run(call, grouped(sentences, size, allowed=allowed, start=start), self._tagged)
+        last: _Remembered | None = getattr(self._thread, "last", None)
+        if last is None or not last.answers(tokens, index, history):
+            words = tokens if isinstance(tokens, str | bytes | tuple) else list(tokens)
+            last = self._thread.last = _Remembered(words, self.tag(words))
+        last.tokens, last.index, last.history = tokens, index, history
+        return last.tagged[index][1]
 
-    def evolve(
-        self,
-        sentences: Iterable[Iterable[str]],
-        search: Search | None = None,
-        seed: int = 0,
-        nbest: int = 1,
-        *,
-        allowed: Allowed | None = None,
-        extra_fitness: ExtraFitness | None = None,
-        callback: Callback | None = None,
-        start: Starts | None = None,
-        extra_max: float | None = None,
-    ) -> list[Record[Tagged]]:
-        """Like `tag_sents`, with a record of each search: n-best, confidence and history."""
-        steering = Steering(extra_fitness, callback, extra_max)
-        call, sentences = self._call(sentences, search, seed, steering)
-        groups = grouped(sentences, self._group_size(call, True), allowed=allowed, start=start)
-        return self._run(call, groups, partial(self._records, whole("nbest", nbest, 1)))
+    tag_one = choose_tag
 
-    def fitness(self, tagged_sents: Iterable[Iterable[tuple[str, str]]]) -> list[float]:
-        """The fitness of each given tagging, in nats."""
-        words, tags = split(tagged_sents, keep_empty=True)
-        call, sentences = self._call(words)
-        groups = grouped(sentences, self._group_size(call, True), start=tags)
-        return self._run(call, groups, self._fitness)
 
-    def problem(
-        self,
-        sentences: Iterable[Iterable[str]],
-        *,
-        allowed: Allowed | None = None,
-        prune: bool = False,
-    ) -> TagProblem:
-        """The sentences as a `Problem`, on `device`. Their words are scored once, here.
+@dataclass
+class _Remembered:
+    """A sentence that was tagged, and the arguments of the last question about it."""
 
-        A word's alleles are all its candidate tags or, with `prune`, those that shortcuts keep.
-        """
-        call, group = self._whole_call(sentences, allowed=allowed)
-        return TagProblem(call, self._encode(call, group), self._tag_ids, prune)
+    words: Sequence[str]
+    """A copy, unless it cannot change."""
+    tagged: Tagged
+    tokens: object = None
+    index: int = 0
+    history: object = None
 
-    def _group_size(self, call: Call[TagModel], holds_all_tags: bool) -> int:
-        """The kernel of the learned model prunes as it scores, so it takes far more tokens."""
-        prunes = isinstance(call.model, LearnedTagModel) and call.runtime.has_cpu_kernels
-        is_narrow = prunes and kept_by(call.search) is Keep.LIKELY and not holds_all_tags
-        cells = batch_size(_MOST_CELLS, call.runtime.device) * (8 if is_narrow else 1)
-        return cells // len(self._tag_ids)
-
-    def _encode(self, call: Call[TagModel], group: Group) -> TagBatch:
-        batch, numbers = encode(group.sentences, call.model.gap, call.runtime), group.numbers
-        device, constraints, start = call.runtime.device, None, None
-        if "allowed" in group.given:
-            constraints = from_allowed(batch, group.given["allowed"], self._tag_ids, numbers)
-            constraints = constraints.to(device)
-        if "start" in group.given:
-            start = upload(start_tags(batch, group.given["start"], self._tag_ids, numbers), device)
-        return TagBatch(
-            batch, constraints, start, call.steering.hooks(batch.starts, numbers), group
-        )
-
-    def _tagged(self, call: Call[TagModel], given: TagBatch) -> list[Tagged]:
-        if given.hooks.enough is None or given.start is not None or given.group is None:
-            return given.batch.attach(self._names, best_tags(call, given).symbols)
-        # Only the sentences that are not finished have all their tags ranked.
-        tags, places = unfinished(call, given)
-        tagged = given.batch.attach(self._names, tags)
-        if places:
-            rest = self._encode(call, given.group.take(places))._replace(group=None)
-            for place, pairs in zip(places, self._tagged(call, rest), strict=True):
-                tagged[place] = pairs
-        return tagged
-
-    def _records(self, n: int, call: Call[TagModel], given: TagBatch) -> list[Record[Tagged]]:
-        return tag_records(call, given, self._names, n)
-
-    def _fitness(self, call: Call[TagModel], given: TagBatch) -> list[float]:
-        assert given.start is not None
-        space = space_of(call, given.batch, from_tags(given.start, len(self._names)), Keep.LIKELY)
-        return (first_fitness(space).double() / NAT).tolist()
+    def answers(self, tokens: Sequence[str], index: int, history: object) -> bool:
+        if tokens is self.words:
+            return True
+        if len(tokens) != len(self.words) or isinstance(tokens, str | bytes):
+            return False
+        # NLTK keeps one history for a pass. To compare a whole book at each word would take hours.
+        goes_on = tokens is self.tokens and history is self.history and self.index < index
+        goes_on = goes_on and isinstance(history, list) and len(history) == index
+        near = slice(max(index - _NEAR, 0), index + _NEAR) if goes_on else slice(None)
+        return list(tokens[near]) == list(self.words[near])

@@ -12,6 +12,7 @@ from ..scoring.examples import TaggedSentences, split
 from ..scoring.window.fitting import fit
 from ..scoring.window.recipe import Recipe
 from ..storage import Config, Tensors, prefixed
+from .blanks import without_blanks
 from .counts import WIDEST
 from .lexicon import Lexicon, checked_entries, seen_entries
 
@@ -34,18 +35,18 @@ def train(
         raise ValueError(f"unknown fitness {fitness!r}: choose 'learned' or 'counts'")
     counting = counting | {"context": _checked_context(counting["context"])}
     entries = {} if lexicon is None else checked_entries(lexicon)
-    examples = split(tagged_sents)
+    examples, blank = without_blanks(split(tagged_sents))
     tags = examples.tagset()
     if not tags:
         raise ValueError("there is no tagged word to train on: give sentences of (word, tag) pairs")
-    tagset = sorted(tags.union(*entries.values()))
+    tagset = sorted(tags.union(*entries.values(), [blank] if blank else []))
     tag_ids = {tag: i for i, tag in enumerate(tagset)}
     runtime = runtime.for_job(sum(map(len, examples.words)))
 
     if fitness == "learned":
         for name in (name for name in counting if counting[name] != COUNTING_DEFAULTS[name]):
             warnings.warn(f"{name} has no effect unless fitness is 'counts'", stacklevel=3)
-        held_out = None if dev is None else split(dev)
+        held_out = None if dev is None else without_blanks(split(dev))[0]
         tensors = fit(examples, held_out, tag_ids, seed, runtime, progress, recipe)
         config: Config = {"scorer": "window", "search": registry.to_json(GA())}
     else:
@@ -59,6 +60,7 @@ def train(
         config = {"context": [left, right], "lexical": bool(counting["lexical"]), "search": search}
     words, candidates = Lexicon.tabulate(entries, tag_ids)
     config |= {"fitness": fitness, "tagset": tagset, "words": words, "metadata": {}}
+    config |= {"blank": blank} if blank else {}
     return config, tensors | prefixed("lexicon", candidates)
 
 

@@ -13,6 +13,7 @@ from torch.nn.functional import pad
 
 from evotorch_nlp_kernels.cpu import window as kernels
 from evotorch_nlp_kernels.cpu.shortlist import Limits
+from evotorch_nlp_kernels.cpu.tagging.memo import Memos
 from evotorch_nlp_kernels.cpu.window import FIRST_SHIFT, MOST_HIDDEN, MOST_SHARE, WINDOW
 
 from ...evolve.chain.lattice import HALF_LIFE, WEIGHT_BITS, Lattice, Pruning
@@ -87,8 +88,10 @@ class WindowScorer(Scorer):
         return self.tensors["first"].double(), self.tensors["second"].double()
 
     @cached_property
-    def _network(self) -> kernels.Network:
-        return kernels.arrange(**{name: tensor.numpy() for name, tensor in self.tensors.items()})
+    def arrays(self) -> tuple[kernels.Network, Memos]:
+        """The same network for the Numba kernels, and their memos of words' shares."""
+        network = kernels.arrange(**{name: x.numpy() for name, x in self.tensors.items()})
+        return network, Memos(WINDOW * network.cases.shape[1])
 
     def scores(self, batch: Batch) -> Tensor:
         return _scores(batch, self)
@@ -116,7 +119,7 @@ def _scores(batch: Batch, scorer: WindowScorer) -> Tensor:
 @_scores.numba
 def _(batch: Batch, scorer: WindowScorer) -> Tensor:
     keys, threads = batch.features.keys.numpy(), batch.runtime.threads
-    return torch.from_numpy(kernels.all_scores(scorer._network, keys, _chain(batch), threads))
+    return torch.from_numpy(kernels.all_scores(*scorer.arrays, keys, _chain(batch), threads))
 
 
 @Operation
@@ -130,5 +133,5 @@ def _lattice(
 def _(batch: Batch, scorer: WindowScorer, masks: Tensor, rows: Tensor, pruning: Pruning) -> Lattice:
     limits = Limits(masks.numpy(), rows.numpy(), pruning.margins.numpy(), HALF_LIFE, WEIGHT_BITS)
     words = batch.features.keys.numpy(), _chain(batch)
-    found = kernels.lattice(scorer._network, *words, limits, pruning.most, batch.runtime.threads)
+    found = kernels.lattice(*scorer.arrays, *words, limits, pruning.most, batch.runtime.threads)
     return Lattice(*map(torch.from_numpy, found))

@@ -9,6 +9,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from .jit import Array
@@ -42,6 +43,11 @@ def tiles(matrix: Array) -> Array:
     result = aligned(laid.shape, np.int16)
     result[:] = laid
     return result
+
+
+def processor_features(context: Any = None) -> list[str]:
+    """What the kernels are compiled for, in LLVM's words, such as "+avx2"."""
+    return str((context or cpu_target.target_context).codegen().magic_tuple()[2]).split(",")
 
 
 def _vector(bits: int, lanes: int) -> Any:
@@ -163,7 +169,7 @@ def multiply(typing: Any, vector: Any, tile: Any, out: Any) -> Any:
             context.make_array(kind)(context, builder, value)
             for kind, value in zip(signature.args, arguments, strict=True)
         )
-        features = context.codegen().magic_tuple()[2].split(",")
+        features = processor_features(context)
         given = builder.extract_value(w.shape, 1)
         for width in _WIDTHS:
             with builder.if_then(builder.icmp_unsigned("==", given, given.type(width))):

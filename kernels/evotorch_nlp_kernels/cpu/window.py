@@ -11,6 +11,7 @@ from .jit import Array, inline, kernel, spread
 from .population import Lattice
 from .shortlist import Limits, shortlist
 from .simd import ROW_BYTES, TILE, aligned, inputs, multiply, prefetch, sum_rows, tiles
+from .tagging.memo import Memo, Memos, recall
 
 WINDOW = 5
 FIRST_SHIFT = 10
@@ -77,26 +78,26 @@ def _find(network: Network, keys: Array, rows: Array) -> None:
 def _project(
     network: Network,
     keys: Array,
-    first: int,
-    last: int,
+    words: Array,
+    places: Array,
     rows: Array,
     vectors: Array,
     sums: Array,
     shares: Array,
 ) -> None:
-    """Each word type's share of the first layer, at each place in the window."""
-    for block in range(first, last, _BLOCK):
-        count = min(_BLOCK, last - block)
+    """Some words' shares of the first layer at each place in the window, into their `places`."""
+    for block in range(0, len(words), _BLOCK):
+        count = min(_BLOCK, len(words) - block)
         for i in range(count):
-            _find(network, keys[block + i], rows[i])
-        for slot in range(0 if block else rows.shape[1]):
+            _find(network, keys[words[block + i]], rows[i])
+        for slot in range(0 if words[block] else rows.shape[1]):
             rows[0, slot] = slot == 0  # The gap
         for i in range(count):
             sum_rows(network.embeddings, rows[i], vectors[i])
         for tile in range(len(network.first)):
             for i in range(count):
                 multiply(vectors[i], network.first[tile], sums)
-                out = shares[block + i, tile * TILE :]
+                out = shares[places[words[block + i]], tile * TILE :]
                 for j in range(TILE):
                     share = np.int32(sums[j] + (1 << FIRST_SHIFT - 1)) >> np.int32(FIRST_SHIFT)
                     out[j] = min(max(np.int32(share), np.int32(-MOST_SHARE)), np.int32(MOST_SHARE))
@@ -112,11 +113,12 @@ def _case(chain: Chain, start: int, end: int) -> int:
 
 @inline
 def _token(
-    network: Network, shares: Array, types: Array, at: int, bias: Array, hidden: Array, out: Array
+    network: Network, shares: Array, rows: Array, at: int, bias: Array, hidden: Array, out: Array
 ) -> None:
-    a, b, c = shares[types[at - 2], 0], shares[types[at - 1], 1], shares[types[at], 2]
-    prefetch(shares[types[min(at + 4, len(types) - 1)]])
-    d, e = shares[types[at + 1], 3], shares[types[at + 2], 4]
+    """`rows [N]` says where in `shares` each position's word is."""
+    a, b, c = shares[rows[at - 2], 0], shares[rows[at - 1], 1], shares[rows[at], 2]
+    prefetch(shares[rows[min(at + 4, len(rows) - 1)]])
+    d, e = shares[rows[at + 1], 3], shares[rows[at + 2], 4]
     for j in range(len(bias)):
         total = np.int16(bias[j] + a[j] + b[j] + c[j] + d[j] + e[j])
         hidden[j] = min(max(total, np.int16(0)), np.int16(MOST_HIDDEN))
@@ -130,6 +132,7 @@ def _token(
 def _score(
     network: Network,
     shares: Array,
+    rows: Array,
     chain: Chain,
     limits: Limits,
     first: int,
@@ -142,7 +145,7 @@ def _score(
         start, end = chain.starts[sentence], chain.starts[sentence] + chain.lengths[sentence]
         bias = network.cases[_case(chain, start, end)]
         for at in range(start, end):
-            _token(network, shares, chain.types, at, bias, hidden, scores)
+            _token(network, shares, rows, at, bias, hidden, scores)
             shortlist(scores, limits, at, lattice)
 
 
@@ -150,6 +153,7 @@ def _score(
 def _score_all(
     network: Network,
     shares: Array,
+    rows: Array,
     chain: Chain,
     first: int,
     last: int,
@@ -161,51 +165,64 @@ def _score_all(
         start, end = chain.starts[sentence], chain.starts[sentence] + chain.lengths[sentence]
         bias = network.cases[_case(chain, start, end)]
         for at in range(start, end):
-            _token(network, shares, chain.types, at, bias, hidden, scores)
+            _token(network, shares, rows, at, bias, hidden, scores)
             for tag in range(found.shape[1]):
                 found[at, tag] = scores[tag]
 
 
-def _shares(network: Network, keys: Array, threads: int) -> Array:
-    units = network.cases.shape[1]
-    shares = aligned((len(keys), WINDOW * units), np.int16)
+def _shares(
+    network: Network, memo: Memo, shares: Array, keys: Array, chain: Chain, threads: int
+) -> tuple[Array, Array]:
+    """The table as `[rows, WINDOW, H]`, with every word in it, and each position's row `[N]`."""
+    places, missing = np.empty(len(keys), np.int32), np.empty(len(keys), np.int32)
 
     def project(first: int, last: int) -> None:
         vectors = inputs(_BLOCK, network.embeddings.shape[1])
-        rows = np.empty((_BLOCK, keys.shape[1]), np.int64)
-        _project(network, keys, first, last, rows, vectors, np.empty(TILE, np.int32), shares)
+        space = np.empty((_BLOCK, keys.shape[1]), np.int64), vectors, np.empty(TILE, np.int32)
+        _project(network, keys, missing[first:last], places, *space, shares)
 
-    spread(project, len(keys), 500, threads)
-    return shares.reshape(-1, WINDOW, units)
+    if count := recall(memo, keys, places, missing):
+        spread(project, count, 500, threads)
+    return shares.reshape(len(shares), WINDOW, -1), places.take(chain.types)
 
 
 def lattice(
-    network: Network, keys: Array, chain: Chain, limits: Limits, most: int, threads: int
+    network: Network,
+    memos: Memos,
+    keys: Array,
+    chain: Chain,
+    limits: Limits,
+    most: int,
+    threads: int,
 ) -> Lattice:
     """The `most` best tags of each token. Gaps get the tag after the last."""
-    units, positions = network.cases.shape[1], len(chain.types)
-    shares = _shares(network, keys, threads)
-    symbols, scores, weights = np.zeros((3, positions, most), np.int32)
-    symbols[:, 0] = len(network.bias)
-    found = Lattice(symbols, scores, weights, np.ones(positions, np.int32))
+    units, positions, borrowed = network.cases.shape[1], len(chain.types), memos.borrow(len(keys))
+    shares = _shares(network, *borrowed, keys, chain, threads)
+    tables = np.zeros((3, positions, most), np.int32)
+    found = Lattice(tables[0], tables[1], tables[2], np.empty(positions, np.int32))
+    found.symbols[:, 0] = len(network.bias)
+    found.sizes.fill(1)
 
     def score(first: int, last: int) -> None:
         space = inputs(1, units)[0], np.empty(len(network.second) * TILE, np.int32)
-        _score(network, shares, chain, limits, first, last, *space, found)
+        _score(network, *shares, chain, limits, first, last, *space, found)
 
     spread(score, len(chain.starts), 2000 * len(chain.starts) // positions, threads)
+    memos.give_back(*borrowed)
     return found
 
 
-def all_scores(network: Network, keys: Array, chain: Chain, threads: int) -> Array:
+def all_scores(network: Network, memos: Memos, keys: Array, chain: Chain, threads: int) -> Array:
     """`[N, T]` int32: every tag's score, with 0 in the gaps."""
-    shares = _shares(network, keys, threads)
+    borrowed = memos.borrow(len(keys))
+    shares = _shares(network, *borrowed, keys, chain, threads)
     found = np.zeros((len(chain.types), len(network.bias)), np.int32)
 
     def score(first: int, last: int) -> None:
         hidden = inputs(1, network.cases.shape[1])[0]
         scores = np.empty(len(network.second) * TILE, np.int32)
-        _score_all(network, shares, chain, first, last, hidden, scores, found)
+        _score_all(network, *shares, chain, first, last, hidden, scores, found)
 
     spread(score, len(chain.starts), 2000 * len(chain.starts) // len(found), threads)
+    memos.give_back(*borrowed)
     return found
