@@ -73,8 +73,8 @@ def test_no_result_depends_on_what_the_memo_holds(trained, monkeypatch, rows, in
 
 
 def test_a_word_is_missing_from_the_memo_only_once():
-    keys = np.random.default_rng(0).integers(1, 1 << 62, (50, memo.SLOTS))
-    kept, _ = memo.Memos(8).borrow(50)
+    keys = np.random.default_rng(0).integers(1, 1 << 62, (50, 17))
+    kept, _ = memo.Memos(8).borrow(*keys.shape)
     first, second, missing = np.zeros((3, 50), np.int32)
     assert memo.recall(kept, keys[:30], first, missing) == 30
     assert memo.recall(kept, keys, second, missing) == 20

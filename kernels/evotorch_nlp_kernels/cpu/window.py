@@ -196,7 +196,7 @@ def lattice(
     threads: int,
 ) -> Lattice:
     """The `most` best tags of each token. Gaps get the tag after the last."""
-    units, positions, borrowed = network.cases.shape[1], len(chain.types), memos.borrow(len(keys))
+    units, positions, borrowed = network.cases.shape[1], len(chain.types), memos.borrow(*keys.shape)
     shares = _shares(network, *borrowed, keys, chain, threads)
     tables = np.zeros((3, positions, most), np.int32)
     found = Lattice(tables[0], tables[1], tables[2], np.empty(positions, np.int32))
@@ -214,7 +214,7 @@ def lattice(
 
 def all_scores(network: Network, memos: Memos, keys: Array, chain: Chain, threads: int) -> Array:
     """`[N, T]` int32: every tag's score, with 0 in the gaps."""
-    borrowed = memos.borrow(len(keys))
+    borrowed = memos.borrow(*keys.shape)
     shares = _shares(network, *borrowed, keys, chain, threads)
     found = np.zeros((len(chain.types), len(network.bias)), np.int32)
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from ..jit import Array, inline, kernel
 from ..simd import aligned
-from ..spelling import SLOTS
 
 ROWS = 20_480
 """Room for the word types of the largest batch of prose. Unused rows take no memory."""
@@ -21,9 +20,9 @@ class Memo(NamedTuple):
     """Row 0 is the gap's. Only one batch at a time may use a memo."""
 
     keys: Array
-    """[rows, SLOTS]: each row's word."""
+    """[rows, slots]: each row's word."""
     latest: Array
-    """The row that was last given to a word with these low bits in its first key."""
+    """The row that was last given to a word whose keys give this bucket."""
     turns: Array
     """[rows]: the number of the last batch that used each row."""
     clock: Array
@@ -37,14 +36,15 @@ class Memos:
         self._width = width
         self._idle: list[tuple[Memo, Array]] = []
 
-    def borrow(self, words: int) -> tuple[Memo, Array]:
+    def borrow(self, words: int, slots: int) -> tuple[Memo, Array]:
+        """One with room for `words`. Each has `slots` keys, the same number in every batch."""
         if words <= ROWS:
             try:
                 return self._idle.pop()
             except IndexError:
                 pass
         rows = max(words, ROWS)
-        keys, index = np.empty((rows, SLOTS), np.int64), np.zeros(_INDEX, np.int32)
+        keys, index = np.empty((rows, slots), np.int64), np.zeros(_INDEX, np.int32)
         memo = Memo(keys, index, np.zeros(rows, np.int64), np.zeros(2, np.int64))
         return memo, aligned((rows, self._width), np.int16)
 
@@ -55,18 +55,26 @@ class Memos:
 
 
 @inline
+def _bucket(memo: Memo, keys: Array) -> int:
+    mixed = 0
+    for slot in range(len(keys)):
+        mixed ^= keys[slot]
+    return mixed & (len(memo.latest) - 1)
+
+
+@inline
 def _find(memo: Memo, keys: Array) -> int:
     """A word's row, or 0."""
-    row = memo.latest[keys[0] & (len(memo.latest) - 1)]
+    row = memo.latest[_bucket(memo, keys)]
     difference = 0
-    for slot in range(SLOTS):
+    for slot in range(len(keys)):
         difference |= memo.keys[row, slot] ^ keys[slot]
     return 0 if difference else row
 
 
 @kernel
 def recall(memo: Memo, keys: Array, places: Array, missing: Array) -> int:
-    """Give each word of `keys [V, SLOTS]` a row, in `places [V]`. Word 0 is the gap.
+    """Give each word of `keys [V, slots]` a row, in `places [V]`. Word 0 is the gap.
 
     The words whose rows are yet to be filled go into `missing`, and their number is returned.
     """
@@ -84,8 +92,8 @@ def recall(memo: Memo, keys: Array, places: Array, missing: Array) -> int:
         while memo.turns[hand] == turn:
             hand = hand + 1 if hand + 1 < len(memo.turns) else 0
         places[word], memo.turns[hand] = hand, turn
-        memo.latest[keys[word, 0] & (len(memo.latest) - 1)] = hand
-        for slot in range(SLOTS):
+        memo.latest[_bucket(memo, keys[word])] = hand
+        for slot in range(keys.shape[1]):
             memo.keys[hand, slot] = keys[word, slot]
         missing[count] = word
         count += 1
