@@ -7,16 +7,23 @@ characters that are not whitespace.
 Sentences: the `# text` lines of each paragraph (`# newpar`, `# newdoc`) are joined with spaces and
 tokenized together. A predicted boundary is correct when a gold sentence ends at the same character.
 The end of a paragraph is given, so it is not counted.
+
+With --speed, the file is raw text, and the rates of tokenizing it are printed instead. Each is that
+of a first pass, with no word remembered from before.
 """
 
 import argparse
-from collections.abc import Iterable
+import time
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
+from pathlib import Path
 
 from evotorch_nlp.corpus import tokenize
+from evotorch_nlp.corpus.formats import text as raw
 from evotorch_nlp.corpus.formats.conllu import ConlluSentence
 from evotorch_nlp.corpus.reading import read_stream
+from evotorch_nlp.corpus.tokenizer.boundaries import stretches
 
 
 @dataclass
@@ -65,13 +72,38 @@ def score(path: str) -> tuple[Matches, Matches]:
     return words, boundaries
 
 
+def print_rates(text: str) -> None:
+    from evotorch_nlp.corpus.tokenizer import scan, words
+
+    chunks = [text[at : at + (1 << 16)] for at in range(0, len(text), 1 << 16)]
+    parts = list(stretches([raw.visible(chunk) for chunk in chunks], 1 << 18, frozenset()))
+    count = sum(len(scan.scan(part).starts) for part in parts)
+    ways: dict[str, Callable[[str], object]] = {
+        "arrays": lambda part: scan.scan(raw.visible(part)),
+        "sentences": lambda part: list(raw.read([part], "text")),
+        "the definition": lambda part: list(raw._read_plainly(part, "", 1, 0, True, frozenset())),
+    }
+    for name, way in ways.items():
+        scan._inner_cuts.cache_clear()
+        words._MEMO.clear()
+        began = time.perf_counter()
+        for part in parts:
+            way(part)
+        print(f"{name:<16}{count / (time.perf_counter() - began):>12,.0f} tokens a second")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("treebank", help="a CoNLL-U file with `# text` lines")
+    parser.add_argument("--speed", action="store_true", help="time a file of raw text instead")
+    options = parser.parse_args()
     try:
-        words, boundaries = score(parser.parse_args().treebank)
+        if options.speed:
+            print_rates(Path(options.treebank).read_text("utf-8"))
+            return
+        words, boundaries = score(options.treebank)
     except (OSError, ValueError) as error:
         raise SystemExit(str(error)) from None
     print(f"words                {words}\nsentence boundaries  {boundaries}")

@@ -1,8 +1,11 @@
 """The public tokenizer. Users' pickles name `Token` by this module."""
 
+from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
-from .formats.text import read
+from .formats.text import kernels_pay, read, visible
+from .tokenizer.words import abbreviation_set
 
 
 class Token(NamedTuple):
@@ -13,15 +16,30 @@ class Token(NamedTuple):
     end: int
 
 
-def tokenize(text: str) -> list[list[Token]]:
+def tokenize(text: str, abbreviations: Iterable[str] = ()) -> list[list[Token]]:
     """Split English text into sentences of tokens, as the English Web Treebank does.
+
+    `abbreviations` adds to the built-in ones, as in `["Abb.", "z.B."]`.
 
     >>> [[token.word for token in sentence] for sentence in tokenize("Don't run. Walk!")]
     [['Do', "n't", 'run', '.'], ['Walk', '!']]
     """
     if not isinstance(text, str):
         raise TypeError(f"tokenize takes one str, not {type(text).__name__}")
+    known = abbreviation_set(abbreviations)
+    if kernels_pay(len(text)):
+        return _tokenize_at_once(text, known)
     return [
-        [Token(word, *span) for word, span in zip(sentence.words, sentence.spans(), strict=True)]
-        for sentence in read([text], "text")
+        [Token(text[start:end], start, end) for start, end in sentence.spans()]
+        for sentence in read([text], "text", abbreviations=known)
     ]
+
+
+def _tokenize_at_once(text: str, abbreviations: frozenset[str]) -> list[list[Token]]:
+    from .tokenizer.scan import scan
+
+    found = scan(visible(text), True, abbreviations)
+    starts, ends, counts = found.starts.tolist(), found.ends.tolist(), found.sentence_ends.tolist()
+    words = map(text.__getitem__, map(slice, starts, ends))
+    tokens = list(map(partial(tuple.__new__, Token), zip(words, starts, ends, strict=True)))
+    return list(map(tokens.__getitem__, map(slice, [0, *counts], counts)))

@@ -41,3 +41,49 @@ FUSED = {
         "that|s what|s there|s he|s she|s"
     )
 }
+
+# Words after which a capital letter is a label and no initial: "vitamin D."
+LABELLED = _words(
+    "annex appendix article band block building category chapter class clause column complex "
+    "concourse cyclin division drive exhibit factor fig. figure form gate grade group hepatitis "
+    "influenza item kinase letter level line model option panel part phase plan platform point "
+    "protein row schedule section series side size stage step subtype table team terminal tier "
+    "type unit variant version vitamin vitamins war ward wing zone"
+)
+# They open sentences too, and are nobody's surname.
+LATER_OPENERS = _words(
+    "About Afterwards Although Another Because Before Both By Despite During Each Even Every "
+    "Everyone Finally From Instead Later Many Meanwhile Most Neither Nevertheless Nobody None Not "
+    "Nothing Of Once One Only Others Several Since Someone Such Therefore Though Thus To Today "
+    "Unfortunately Unless Until With Within Without"
+)
+# Surnames that are ordinary words as well.
+SURNAMES = _words(
+    "Baker Ball Banks Barber Bell Best Bird Bishop Black Bond Booth Bridges Brooks Brown Burns "
+    "Bush Butler Carpenter Chase Cook Cross Day Drew Farmer Field Fields Fish Fisher Flowers Ford "
+    "Foster Fox Frost Gates Gold Grant Gray Green Grey Hall Hill Hood Hope House Hunt Hunter King "
+    "Knight Lamb Lane Law Little Long Love Low Mann Marsh May Miles Mills Moon Moss Page Park "
+    "Parks Porter Potter Power Powers Price Read Reed Rice Rich Rivers Rose Sharp Short Singer "
+    "Small Snow Sparks Stone Strong Summers Swift Wall Walker Ward Waters Watts Weeks Wells West "
+    "White Winter Wise Wolf Wood Woods Young"
+)
+# Verbs that tie a quotation to its speaker.
+SAYING = _words(
+    "add adds added answer answers answered ask asks asked barked begged begs bellowed blurted "
+    "call calls called chanted complained continued continues countered cried cries cry declared "
+    "declares demand demanded demands echoed enquired enquires exclaim exclaimed exclaims gasped "
+    "groaned growled hissed inquire inquired inquires insisted insists interrupted joked mumbled "
+    "murmured murmurs mused muttered mutters objected offered persisted pleaded pleads prompted "
+    "protested queried quipped recalled recalls remarked repeated repeats replied replies reply "
+    "responded responds retorted roared said say says scream screamed screams shout shouted shouts "
+    "shrieked snapped snaps snarled sobbed stammered suggested teased tells thought told tweeted "
+    "urged wailed warned whisper whispered whispers wonder wondered wonders writes wrote yell "
+    "yelled yells"
+)
+# Small words that may stand between a speaker's first name and the verb.
+IN_SPEAKER = _words("again al and bin da de der had has once the then van von would")
+# A line that ends in one of these was wrapped in the middle of a phrase.
+UNFINISHED = _words(
+    "a about an and are as at be been between but by for from her his in into is its my of on or "
+    "our than that the their to was were which with your"
+)

@@ -6,9 +6,12 @@ reads a bounded distance, so time is linear in the length of any run.
 
 import re
 import unicodedata
+from collections.abc import Iterable
+from functools import partial
 from itertools import accumulate, chain, pairwise
 
 from .english import ABBREVIATIONS, BEFORE_NUMBER, FUSED, PREFIXES
+from .hyphens import SOFT_HYPHEN
 
 
 def _any_of(words: frozenset[str]) -> str:
@@ -36,7 +39,7 @@ _TOKEN = re.compile(
             r"(?:(?:https?|ftps?|file)://|www\.|mailto:)[^<>\"“”]++",  # See _trim_address.
             r"\w[\w.+%'-]{0,63}+@\w++(?:[.-]\w++)*",
             rf"(?:\w[\w-]{{0,62}}+\.){{1,5}}(?:{_SUFFIXES}){_END}(?:/[\w/%=&?#~-]*+(?:\.\w++)*)?",
-            rf"(?<!\w)[@#]{_LETTER}\w*+",
+            rf"(?<!\w)(?:@|#[\d_]{{0,40}}+){_LETTER}\w*+",
             r"(?-i:[a-z]{2,20}+(?:\.[a-z]{2,20}+){2,8}\b|US\$)",
             rf"{_ABBREVIATION}(?!{_LETTER}\b)",
             rf"(?:{_LETTER}\.){{1,8}}{_LETTER}{_END}",
@@ -63,9 +66,12 @@ _TOKEN = re.compile(
 _ADDRESS = re.compile(r"[a-z]{3,5}://|www\.|mailto:", re.IGNORECASE)
 _ENDS_IN_ABBREVIATION = re.compile(rf"(?<![\w.'&]){_ABBREVIATION}\Z", re.IGNORECASE)
 _NUMBERED = re.compile(rf"\b(?:{_any_of(BEFORE_NUMBER)})\Z", re.IGNORECASE)
-_STOP_BEFORE_NUMBER = re.compile(r"\.\s\d")
+_STOP_BEFORE_NUMBER = re.compile(r"\.\s++\d")
 _TYPED_APOSTROPHE = re.compile(r"(?<=\w)`(?=\w)")
 _LOOK_ALIKES = {"’": "'", "ʼ": "'", "´": "'", "‐": "-", "‑": "-"}
+_LIGATURES = {chr(code): unicodedata.normalize("NFKC", chr(code)) for code in range(0xFB00, 0xFB07)}
+_PLAIN = str.maketrans({**_LOOK_ALIKES, **_LIGATURES, SOFT_HYPHEN: ""})
+_MOST_PARTS = 12  # The patterns are taken to cut no user's abbreviation into more words than this.
 _JOINER, _KEYCAP = "\u200d", "\u20e3"
 
 
@@ -84,33 +90,87 @@ class _Memo(dict[str, tuple[str, ...]]):
 _MEMO = _Memo()
 
 
-def split_words(sentence: str) -> list[str]:
+def abbreviation_set(abbreviations: Iterable[str]) -> frozenset[str]:
+    """A user's abbreviations as the tokenizer takes them: each spelling, with its full stop."""
+    if isinstance(abbreviations, str | bytes) or not isinstance(abbreviations, Iterable):
+        raise TypeError(f"abbreviations must be a list such as ['Abb.'], not {abbreviations!r}")
+    found: set[str] = set()
+    for entry in abbreviations:
+        if not isinstance(entry, str):
+            raise TypeError(f"an abbreviation must be a str such as 'Abb.', not {entry!r}")
+        parts = entry.split()
+        if parts and not any(map(str.isalnum, entry)):
+            raise ValueError(f"the abbreviation {entry!r} has no letter or digit; remove it")
+        # Of "et seq." only the last word is abbreviated, and of "z. B." both are.
+        for part in [part for part in parts if part.endswith(".")] or parts[-1:]:
+            word = part.removesuffix(".") + "."
+            for spelling in (word, word[0].upper() + word[1:], word.upper()):
+                found.update(unicodedata.normalize(form, spelling) for form in ("NFC", "NFD"))
+    return frozenset(found)
+
+
+def split_words(sentence: str, abbreviations: frozenset[str] = frozenset()) -> list[str]:
     """The words of one sentence: all its characters but whitespace, unchanged and in order."""
     runs = sentence.split()
-    pieces = list(map(_MEMO.__getitem__, runs))
-    if _STOP_BEFORE_NUMBER.search(sentence):
-        for index, (words, after) in enumerate(pairwise(pieces.copy())):
-            if len(words) > 1 and words[-1] == "." and _is_numbered(words[-2], after[0]):
-                pieces[index] = (*words[:-2], words[-2] + ".")
-    found = list(chain.from_iterable(pieces))
-    # An abbreviation that ends the sentence gives up its full stop.
-    if len(found) > 1 and found[-1][-1] == "." and found[-1][0].isalpha():
-        found[-1:] = found[-1][:-1], "."
+    if abbreviations or _STOP_BEFORE_NUMBER.search(sentence):
+        before_number = [run[0].isdecimal() for run in runs[1:]] + [False]
+        pieces = map(partial(split_run, abbreviations=abbreviations), runs, before_number)
+        found = list(chain.from_iterable(pieces))
+    else:
+        found = list(chain.from_iterable(map(_MEMO.__getitem__, runs)))
+    if len(found) > 1:
+        found[-1:] = as_last(found[-1])
     return found
 
 
-def ends_in_abbreviation(run: str, after: str) -> bool:
+def split_run(run: str, before_number: bool, abbreviations: frozenset[str]) -> tuple[str, ...]:
+    """The words of the text between two spaces."""
+    words = _MEMO[run]
+    if abbreviations and "." in run:
+        words = _with_abbreviations(words, abbreviations)
+    if before_number and len(words) > 1 and words[-1] == "." and _is_numbered(words[-2]):
+        return (*words[:-2], words[-2] + ".")
+    return words
+
+
+def as_last(word: str) -> tuple[str, ...]:
+    """An abbreviation that ends its sentence gives up its full stop."""
+    return (word[:-1], ".") if word[-1] == "." and word[0].isalpha() else (word,)
+
+
+def ends_in_abbreviation(run: str, after: str, abbreviations: frozenset[str]) -> bool:
     """Whether the full stop that ends `run` belongs to a word, given the text after it."""
+    if abbreviations and split_run(run, False, abbreviations)[-1] in abbreviations:
+        return True
     run = run if run.isascii() else _outline(run)[0]
-    return bool(_ENDS_IN_ABBREVIATION.search(run)) or _is_numbered(run[:-1], after)
+    if _ENDS_IN_ABBREVIATION.search(run):
+        return True
+    return after[:1].isdecimal() and _is_numbered(run[:-1])
 
 
-def _is_numbered(word: str, after: str) -> bool:
-    return after[0].isdigit() and bool(_NUMBERED.search(word))
+def plain_spelling(text: str) -> str:
+    """Without soft hyphens and ligatures, and with the apostrophes and hyphens of ASCII."""
+    return text if text.isascii() else text.translate(_PLAIN)
+
+
+def _with_abbreviations(words: tuple[str, ...], abbreviations: frozenset[str]) -> tuple[str, ...]:
+    """Join the words that together are one of the user's abbreviations."""
+    joined: list[str] = []
+    start = 0
+    while start < len(words):
+        ends = range(min(len(words), start + _MOST_PARTS), start, -1)
+        end = next((end for end in ends if "".join(words[start:end]) in abbreviations), start + 1)
+        joined.append("".join(words[start:end]))
+        start = end
+    return tuple(joined)
+
+
+def _is_numbered(word: str) -> bool:
+    return bool(_NUMBERED.search(plain_spelling(word)))
 
 
 def _is_plain(run: str) -> bool:
-    return run.isalpha() and run.lower() not in FUSED and "ʼ" not in run
+    return run.isascii() and run.isalpha() and run.lower() not in FUSED
 
 
 def _may_abbreviate(letters: str) -> bool:
@@ -128,7 +188,7 @@ def _split_run(run: str) -> tuple[str, ...]:
         cuts = _cuts(run)
     else:
         outline, starts = _outline(run)
-        cuts = [starts[cut] for cut in _cuts(outline)]
+        cuts = sorted({starts[cut] for cut in _cuts(outline)})  # A ligature is never cut.
     return tuple(run[start:end] for start, end in pairwise(cuts))
 
 
@@ -164,8 +224,11 @@ def _outline(run: str) -> tuple[str, list[int]]:
         if index and _extends(run, index, starts[-1]):
             if character == _KEYCAP:
                 outline[-1] = _KEYCAP
-            elif outline[-1].isalpha():
+            elif outline[-1].isalpha() and character != SOFT_HYPHEN:
                 outline[-1] = _foreign_letter(outline[-1])
+        elif letters := _LIGATURES.get(character):
+            outline += letters
+            starts += [index] * len(letters)
         else:
             plain = _LOOK_ALIKES.get(character, character)
             outline.append(_foreign_letter(plain) if plain.isalpha() and plain > "z" else plain)
