@@ -24,7 +24,7 @@ class Population:
     """P taggings of each of B whole sentences, padded to L words. B, P and L vary between calls."""
 
     tags: Tensor
-    """[B, P, L] int64: indices into `tagger.tagset`, and 0 where `mask` is False."""
+    """[B, P, L] int64: indices into `tagger.tagset` or `chunker.labels`; 0 where `mask` is False."""
     mask: Tensor
     """[B, L] bool: True for the sentences' words."""
     sentence: Tensor

@@ -58,14 +58,14 @@ class ChunkBatch(NamedTuple):
     """What it was encoded from."""
 
 
-class Outcome(NamedTuple):
+class Chunkings(NamedTuple):
     """A search that has ended."""
 
     solution: Solution
     population: Tensor
     """[P, N]: the last generation of the evolved spans, if the course was kept."""
     lattice: Lattice
-    plain: "Outcome | None" = None
+    plain: "Chunkings | None" = None
     """The model's own search, if this one went on from it."""
 
 
@@ -120,13 +120,13 @@ class ChunkSpace:
         keep_course: bool = False,
         start: Tensor | None = None,
         hooks: Hooks = NO_HOOKS,
-    ) -> Outcome:
+    ) -> Chunkings:
         """Given labels `start [N]` or `hooks`, whole sentences evolve over all their labels."""
         if isinstance(search, Exact):
             labels, none = optimum(self.objectives, self.chain(self.whole)), self._no_spans
             course = Course(none.starts, none.starts, none.starts[:, None])
             solution = Solution(labels, none, none.starts, none, course)
-            return Outcome(solution, labels[None][:0], self.whole)
+            return Chunkings(solution, labels[None][:0], self.whole)
         if start is not None or hooks != NO_HOOKS:
             return self._steer(search, keep_course, start, hooks)
         algorithm = registry.algorithm(search)
@@ -140,7 +140,7 @@ class ChunkSpace:
 
     def _steer(
         self, search: Search, keep_course: bool, start: Tensor | None, hooks: Hooks
-    ) -> Outcome:
+    ) -> Chunkings:
         algorithm, space = registry.algorithm(search), self._filled(self.whole)
         starts, plain = [] if start is None else [start.int()], None
         if self._takes_shortcuts(search) or hooks.extra:
@@ -160,7 +160,7 @@ class ChunkSpace:
         keep_course: bool,
         hooks: Hooks = NO_HOOKS,
         alleles: Tensor | None = None,
-    ) -> Outcome:
+    ) -> Chunkings:
         """Outside the spans of `space`, a gene keeps its one of `alleles [N]`, or its first."""
         schedule, lattice, none = algorithm.schedule, space.lattice, self._no_spans
         labels = lattice.decode(torch.zeros_like(lattice.sizes) if alleles is None else alleles)
@@ -172,7 +172,7 @@ class ChunkSpace:
             run = evolve if hooks == NO_HOOKS else partial(evolve_with, hooks)
             run(space, self.objectives, algorithm, results)
         solution = Solution(labels, none, none.starts, space.spans, course)
-        return Outcome(solution, results.population, lattice)
+        return Chunkings(solution, results.population, lattice)
 
     @property
     def _no_spans(self) -> Spans:
@@ -192,7 +192,7 @@ class ChunkSpace:
             is_short[which] = hooks.extra(bucket, shown[:, None])[:, 0] < hooks.enough
         return labels, is_short.nonzero()[:, 0].tolist()
 
-    def fronts(self, search: Search, found: Outcome, extra: Extra | None = None) -> Fronts:
+    def fronts(self, search: Search, found: Chunkings, extra: Extra | None = None) -> Fronts:
         """The fronts of a search whose course was kept."""
         solution, rivals, lattice, plain = found
         space = self.chain(lattice)

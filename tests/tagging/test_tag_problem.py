@@ -42,8 +42,9 @@ def test_evaluate_agrees_with_the_models_fitness(tagger, prune):
 @pytest.mark.parametrize("context", [(0, 0), (2, 0), (0, 2), (3, 3)])
 def test_any_context_is_evaluated(context, backend):
     tagger = Tagger.train(corpus(60, seed=1), "counts", context, lexical=True, backend=backend)
-    problem = tagger.problem(TEXT)
+    problem = tagger.problem([*TEXT, ["new"] * 20])
     genes = problem.sample(200)
+    assert problem.evaluate(genes).equal(Problem.evaluate(problem, genes))
     assert problem.evaluate(genes)[:, -1].tolist() == tagger.fitness(problem.decode(genes[:, -1]))
 
 
@@ -124,8 +125,8 @@ def test_a_problem_may_be_empty(tagger, text):
         (lambda genes: genes[:, :1].expand(-1, 10**12, -1), MemoryError, "smaller population"),
     ],
 )
-def test_bad_genes_are_named(trained, backend, spoil, error, named):
-    problem = trained("counts", backend).problem(TEXT)
+def test_bad_genes_are_named(tagger, spoil, error, named):
+    problem = tagger.problem(TEXT)
     bad = spoil(problem.sample(3))
     for call in problem.evaluate, problem.mutate, lambda x: problem.crossover(x, x):
         with pytest.raises(error, match=named):

@@ -48,7 +48,7 @@ def evolve_with(
     schedule = algorithm.schedule
     course = Course.blank(schedule, space.spans.starts, keep_history)
     individuals = 2 * schedule.migration.islands * schedule.population * max(schedule.bits, 1)
-    cells = max(individuals, space.lattice.symbols.shape[1])
+    cells = max(individuals, space.lattice.symbols.shape[1]) * (4 if hooks.extra else 2)
     for which, bucket in space.buckets(cells, hooks.extra):
         bucket.is_coded = bool(schedule.bits)
         bucket.tabulate(schedule.migration.islands * schedule.population)

@@ -119,13 +119,16 @@ def _variants(symbols: Tensor, costs: Tensor, by_symbol: Tensor) -> Iterator[Ten
         yield torch.where(current == some[:, None], ranked[:, 1:2], current)
     for boost in (*_BOOSTS, -_NO_ALLELE):  # Favour one.
         for some in numbers(alphabet):
-            yield torch.where(by_symbol[:, some] > -boost, some[:, None], current)
+            yield torch.where(by_symbol.index_select(1, some) > -boost, some[:, None], current)
     for some in numbers(_RANDOM_BANS):  # Ban a random half of the symbols.
-        is_free = random(some, 0, Stream.SCOUT, alphabet) & 1 > 0
-        variants = ranked[:, -1:].expand(-1, len(some), -1)
-        for choice in reversed(ranked.unbind(1)[:-1]):
-            variants = torch.where(is_free[:, choice].transpose(0, 1), choice[:, None], variants)
-        yield variants
+        is_banned = (~random(some, 0, Stream.SCOUT, alphabet) & 1).byte().T.contiguous()
+        # [B L, M]: each gene counts its banned alleles, up to the first that is not.
+        passed = is_banned.new_zeros(count * length, len(some))
+        is_stuck = passed + 1
+        for choice in ranked.unbind(1)[:-1]:
+            is_stuck &= is_banned.index_select(0, choice.flatten())
+            passed += is_stuck
+        yield ranked.gather(1, passed.view(count, length, -1).mT.long())
     for some in numbers(
         _NOISY
     ):  # Offer each gene a rival, and up to 2, 4, 8, 16 or 32 nats for it.

@@ -19,7 +19,9 @@ def best_start(space: ChainSpace, starts: list[Tensor], hooks: Hooks) -> tuple[T
     """
     given = torch.stack([space.lattice.encode(symbols) for symbols in starts])
     alleles, is_open = torch.zeros_like(given[0]), space.spans.lengths > 0
-    for which, bucket in space.buckets(cells_for_changes(space), hooks.extra):
+    # The repair tries each gene many times over, so padding costs it the more.
+    cells = cells_for_changes(space) * (8 if hooks.extra else 1)
+    for which, bucket in space.buckets(cells, hooks.extra):
         rivals = (given[:, bucket.positions] * bucket.mask).transpose(0, 1)
         genes = rivals[bucket.rows(), bucket.score(rivals).fitness.argmax(1)]
         if hooks.extra:

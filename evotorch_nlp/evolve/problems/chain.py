@@ -53,6 +53,11 @@ class ChainProblem(Problem):
         alleles = torch.arange(table.shape[2], device=self.device)
         return table.masked_fill(alleles >= self._sizes[..., None], -1)
 
+    @cached_property
+    def _arrays(self) -> tuple[Any, Any, Any, kernels.Memo]:
+        fitness, lattice, spans = self._space.arrays()
+        return fitness, lattice, spans, kernels.memo(fitness, lattice, *spans[:2])
+
     def _keys(self, seed: int) -> Tensor:
         return keyed(self._salts, *self._space.spans[:2], seed, self.runtime).keys
 
@@ -66,7 +71,7 @@ class ChainProblem(Problem):
 
     def _measure(self, genome: Any, genes: Tensor) -> Tensor:
         if genome.table is None:
-            genome.tabulate(genes.shape[1] // 16)
+            genome.tabulate(genes.shape[1] // 4)
         return (genome.score(genes).fitness * (genome.lengths > 0)[:, None]).double() / NAT
 
     def _to_symbols(self, name: str, genes: Tensor) -> Tensor:
@@ -141,8 +146,9 @@ def evaluate_chain(problem: ChainProblem, genes: Tensor) -> Tensor:
 
 @evaluate_chain.numba
 def _(problem: ChainProblem, genes: Tensor) -> Tensor:
-    size, arrays = problem._checked("genes", genes).shape[1], problem._space.arrays()
+    size = problem._checked("genes", genes).shape[1]
     check_memory(f"a population of {size:,}", 8 * len(problem) * size, problem.device)
-    found, is_valid = kernels.evaluate(*arrays, genes.numpy(), NAT, problem.runtime.threads)
+    found, is_valid = kernels.evaluate(*problem._arrays, genes.numpy(), problem.runtime.threads)
+    found /= NAT
     # The definition says which gene is out of range.
     return torch.from_numpy(found) if is_valid else Problem.evaluate(problem, genes)

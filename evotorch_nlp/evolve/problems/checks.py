@@ -61,8 +61,8 @@ def check_tensor(
 
 def check_range(name: str, genes: Tensor, sizes: Tensor, rows: Tensor) -> None:
     """`genes [b, P, L]` must lie under their `sizes [b, L]`. They are the problem's `rows [b]`."""
-    bad = (genes < 0) | (genes >= sizes[:, None])
-    if bad.any():
+    if genes.numel() and ((genes.amin(1) < 0) | (genes.amax(1) >= sizes)).any():
+        bad = (genes < 0) | (genes >= sizes[:, None])
         row, individual, gene = bad.nonzero()[0].tolist()
         value, most = int(genes[row, individual, gene]), int(sizes[row, gene]) - 1
         raise ValueError(

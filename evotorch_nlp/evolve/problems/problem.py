@@ -47,6 +47,8 @@ class Problem:
 
     def _lay_out(self, sizes: Tensor, runtime: Runtime) -> None:
         self._sizes, self.runtime = sizes, runtime
+        self._buckets: tuple[int, list[tuple[Tensor, Any]]] = 0, []
+        """The rows and genomes of the last population's size, since the next is likely the same."""
         ends = torch.arange(1, sizes.shape[1] + 1, device=sizes.device) * (sizes > 0)
         self._lengths = pad(ends, (1, 0)).amax(1)
 
@@ -157,8 +159,12 @@ class Problem:
     def _pieces(self, size: int) -> Iterator[tuple[Tensor, slice, Any]]:
         """Rows of like length and some of their `size` individuals, in a bounded memory."""
         survive_fork()
-        for rows in buckets(self._lengths.clamp(min=1), max(size, 64)):
-            genome = self._genome(rows)
+        cells, kept = self._buckets
+        if cells != max(size, 64):
+            cells, lengths = max(size, 64), self._lengths.clamp(min=1)
+            kept = [(rows, self._genome(rows)) for rows in buckets(lengths, 4 * cells)]
+            self._buckets = cells, kept
+        for rows, genome in kept:
             step = max(1, BUDGET // (len(rows) * genome.length))
             for first in range(0, size, step):
                 yield rows, slice(first, min(first + step, size)), genome
@@ -168,7 +174,7 @@ class Problem:
 
     def _own(self, name: str, genes: Tensor, rows: Tensor, part: slice, genome: Any) -> Tensor:
         """A checked copy of one piece of the genes, with 0 as padding."""
-        own = genes[rows, part, : genome.length].long()
+        own = genes[:, part, : genome.length].index_select(0, rows).long()
         own *= self._sizes[rows, None, : genome.length] > 0
         check_range(name, own, genome.sizes, rows)
         return own

@@ -1,72 +1,139 @@
 """The fitness of a caller's own individuals."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .fitness import Fitness, term
-from .jit import Array, inline, kernel, spread
-from .population import (
-    MEMO_CELLS,
-    Lattice,
-    Pool,
-    Span,
-    allocate,
-    enter,
-    has_memo,
-    open_memo,
-    term_of,
-)
+from .fitness import Contexts, Fitness, Pairs, term
+from .jit import Array, by_type, helper, inline, kernel, spread
+from .population import IMPOSSIBLE, Lattice
 from .simd import prefetch
 
 _AHEAD = 6
+_UNSET = -(1 << 31)
+_MOST_EACH, _MOST_CELLS = 1 << 9, 1 << 26
+"""Cells of the memo for each gene of a span, and in all. Other spans are scored without it."""
+
+
+class Memo(NamedTuple):
+    """Each context term under each combination of the alleles that it sees, once that was met.
+
+    It lasts from call to call. Threads may share it, since they would write the same values.
+    """
+
+    starts: Array
+    """[N]: the first cell of the term that sees the genes up to this one; -1 if it has none."""
+    counts: Array
+    values: Array
+
+
+def memo(fitness: Fitness, lattice: Lattice, starts: Array, lengths: Array) -> Memo:
+    reach, counts = fitness.left + fitness.right, np.ones(len(lattice.sizes), np.int64)
+    for back in range(reach + 1):
+        counts = np.minimum(counts * np.roll(lattice.sizes, back), _MOST_CELLS)
+    running = np.r_[0, counts.cumsum()]
+    cells = running[starts + lengths + reach] - running[starts]
+    fits = (cells <= _MOST_EACH * (lengths + reach)) & isinstance(fitness, Contexts)
+    fits &= (cells * fits).cumsum() <= _MOST_CELLS
+    is_kept = np.r_[False, fits][np.searchsorted(starts, np.arange(len(counts)), "right")]
+    ends = (counts * is_kept).cumsum()
+    return Memo(np.where(is_kept, ends - counts, -1), counts, np.full(ends[-1], _UNSET, np.int32))
 
 
 @inline
-def _total(fitness: Fitness, lattice: Lattice, span: Span, pool: Pool) -> int:
-    reach, total = fitness.left + fitness.right, 0
-    symbols, scores = lattice.symbols[span.start :], lattice.scores[span.start :]
-    window = pool.window[reach:]
-    for i in range(span.length):
-        allele = np.uint32(pool.genes[0, i])
-        window[i], total = symbols[i, allele], total + scores[i, allele]
-    for i in range(-fitness.right, span.length + fitness.left):
-        total += term(fitness, pool.window, np.int64(np.uint32(reach + i)), span.start + i)
+def _pair_total(
+    fitness: Pairs, lattice: Lattice, memo: Memo, start: int, genes: Array, work: Array
+) -> int:
+    symbols, scores, sizes = lattice.symbols[start:], lattice.scores[start:], lattice.sizes[start:]
+    near, far, total = fitness.tables[0], fitness.tables[1], 0
+    before = earlier = gap = np.uint32(lattice.symbols[0, 0])
+    for i in range(len(genes)):
+        allele = np.uint64(genes[i])
+        if allele >= np.uint64(sizes[i]):
+            return IMPOSSIBLE
+        own = np.uint32(symbols[i, allele])
+        total += np.int64(scores[i, allele]) + near[before, own] + far[earlier, own]
+        before, earlier = own, before
+    total += np.int64(near[before, gap]) + far[earlier, gap]
+    return total + (np.int64(near[gap, gap]) + far[before, gap]) * (fitness.left - 1)
+
+
+@helper
+def _context_term(fitness: Contexts, lattice: Lattice, last: int, seen: Array, work: Array) -> int:
+    """The term that sees the alleles `seen`, which end at the position `last`."""
+    first, window = last - fitness.left - fitness.right, work[1]
+    for d in range(len(seen)):
+        window[d] = lattice.symbols[first + d, seen[d]]
+    at = first + fitness.left
+    return lattice.scores[at, seen[fitness.left]] + term(fitness, window, fitness.left, at)
+
+
+@inline
+def _context_total(
+    fitness: Contexts, lattice: Lattice, memo: Memo, start: int, genes: Array, work: Array
+) -> int:
+    """A term's cell is a mixed-radix number, which loses its oldest allele and gains a new one."""
+    reach, total, cell = fitness.left + fitness.right, 0, 0
+    sizes, starts, counts = lattice.sizes[start:], memo.starts[start:], memo.counts[start:]
+    oldest, newest = work[0], work[0, reach + 1 :]
+    if starts[0] < 0:
+        return _without_memo(fitness, lattice, start, genes, work)
+    for t in range(len(genes) + reach):
+        allele = np.int64(genes[t]) if t < len(genes) else 0
+        if np.uint64(allele) >= np.uint64(sizes[t]):
+            return IMPOSSIBLE
+        newest[t] = allele
+        cell = cell * sizes[t] + (allele - oldest[t] * counts[t])
+        place = np.uint64(starts[t] + cell)
+        if memo.values[place] == _UNSET:
+            seen = oldest[t + 1 : t + reach + 2]
+            memo.values[place] = _context_term(fitness, lattice, start + t, seen, work)
+        total += memo.values[place]
     return total
+
+
+@helper
+def _without_memo(
+    fitness: Contexts, lattice: Lattice, start: int, genes: Array, work: Array
+) -> int:
+    reach, window, total = fitness.left + fitness.right, work[1], 0
+    for i in range(-reach, len(genes) + reach):
+        allele = np.int64(genes[i]) if 0 <= i < len(genes) else 0
+        if not 0 <= allele < lattice.sizes[start + i]:
+            return IMPOSSIBLE
+        window[reach + i] = lattice.symbols[start + i, allele]
+        total += lattice.scores[start + i, allele]
+    for i in range(-fitness.right, len(genes) + fitness.left):
+        total += term(fitness, window, reach + i, start + i)
+    return total
+
+
+_total = by_type({Pairs: _pair_total, Contexts: _context_total})
+"""The fitness of one whole sequence's genes, or IMPOSSIBLE if one of them is no allele."""
 
 
 @kernel
 def _evaluate(
     fitness: Fitness,
     lattice: Lattice,
-    starts: Array,
-    lengths: Array,
+    memo: Memo,
+    spans: tuple[Array, Array, Array],
     genes: Array,
     first: int,
     last: int,
-    unit: int,
-    pool: Pool,
+    work: Array,
     found: Array,
 ) -> bool:
-    size, reach = genes.shape[1], fitness.left + fitness.right
+    size = genes.shape[1]
     for s in range(first // size, (last - 1) // size + 1):
-        start, length = starts[s], lengths[s]
-        span = Span(start, length, enter(fitness, lattice, pool, start, length), 0, 1)
-        open_memo(fitness, lattice, span, pool, size)
-        for p in range(max(first - s * size, 0), min(last - s * size, size)):
+        start, length, own = spans[0][s], spans[1][s], genes[s]
+        for p in range(max(first - s * size, 0), min(last - s * size, size) if length else 0):
             # Padding keeps the rows too far apart for the processor to foresee them.
-            prefetch(genes[s, min(p + _AHEAD, size - 1), :length])
-            own, sizes, is_valid = genes[s, p], lattice.sizes[start : start + length], True
-            for i in range(length):
-                is_valid &= (own[i] >= 0) & (own[i] < sizes[i])
-                pool.genes[0, i] = own[i]
-            if not is_valid:
+            prefetch(own[min(p + _AHEAD, size - 1), : length + 7])
+            total = _total(fitness, lattice, memo, start, own[p, :length], work)
+            if total == IMPOSSIBLE:
                 return False
-            total = 0
-            if has_memo(pool):
-                for t in range(length + reach):
-                    total += term_of(fitness, lattice, span, pool, 0, t)
-            else:
-                total = _total(fitness, lattice, span, pool)
-            found[s, p] = total / unit if length else 0
+            found[s, p] = total
     return True
 
 
@@ -74,18 +141,17 @@ def evaluate(
     fitness: Fitness,
     lattice: Lattice,
     spans: tuple[Array, Array, Array],
+    memo: Memo,
     genes: Array,
-    unit: int,
     threads: int,
 ) -> tuple[Array, bool]:
-    """The fitness `[S, P]` of `genes [S, P, L]` over `unit`, and whether all genes are alleles."""
-    (starts, lengths, _), found, verdicts = spans, np.empty(genes.shape[:2]), []
+    """The fitness `[S, P]` of `genes [S, P, L]` as floats, and whether all genes are alleles."""
+    found, verdicts = np.zeros(genes.shape[:2]), []
 
     def work(first: int, last: int) -> None:
-        pool = allocate(1, genes.shape[2], fitness.left + fitness.right, 0, MEMO_CELLS)
-        given = starts, lengths, genes, first, last, unit
-        verdicts.append(_evaluate(fitness, lattice, *given, pool, found))
+        space = np.zeros((2, genes.shape[2] + 2 * (fitness.left + fitness.right) + 1), np.int64)
+        verdicts.append(_evaluate(fitness, lattice, memo, spans, genes, first, last, space, found))
 
     if found.size:
-        spread(work, found.size, 5000, threads)
+        spread(work, found.size, 10_000, threads)
     return found, all(verdicts)

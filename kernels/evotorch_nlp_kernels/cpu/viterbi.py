@@ -6,8 +6,6 @@ from .fitness import Fitness, term
 from .jit import Array, helper, inline, kernel, spread
 from .population import IMPOSSIBLE, Lattice
 
-_LANES = 4
-
 
 @kernel
 def _viterbi(
@@ -103,16 +101,21 @@ def viterbi(
 
 @inline
 def _sweep(far: Array, count: int, before: Array, reached: Array) -> None:
-    """`reached[j]` is the best of `before[i] + far[i, j]`, over the first `count` i."""
+    """`reached[j]` is the best of `before[i] + far[i, j]`, over the first `count` i.
+
+    The last two columns of `far` hold each row's least and most, which rule out most rows.
+    """
+    floor = -np.inf
+    for i in range(count):
+        floor = max(floor, before[i] + far[i, -2])
     for j in range(len(reached)):
-        reached[j] = -np.inf
-    for i in range(0, count, 2):  # Two rows at a time halve the loads and stores of `reached`.
-        k = min(i + 1, count - 1)
-        x, y, one, other = before[i], before[k], far[i], far[k]
-        for j in range(len(reached)):
-            a, b, c = x + one[j], y + other[j], reached[j]
-            a = a if a > b else b
-            reached[j] = a if a > c else c
+        reached[j] = floor
+    for i in range(count):
+        if before[i] + far[i, -1] > floor:
+            own, row = before[i], far[i]
+            for j in range(len(reached)):
+                new, old = own + row[j], reached[j]
+                reached[j] = new if new > old else old
 
 
 @helper
@@ -125,14 +128,17 @@ def _advance(
     """
     symbols, sizes, first, second = lattice.symbols, lattice.sizes, at - 2 * step, at - step
     for a in range(sizes[first]):
+        row, least, most = tables[1, symbols[first, a]], 1 << 62, IMPOSSIBLE
         for c in range(sizes[at]):
-            far[a, c] = tables[1, symbols[first, a], symbols[at, c]]
-    reached = far[-1, : -(-sizes[at] // _LANES) * _LANES]
+            far[a, c] = score = row[np.uint32(symbols[at, c])]
+            least, most = min(least, score), max(most, score)
+        far[a, -2], far[a, -1] = least, most
+    reached = far[-1, : sizes[at]]
     for b in range(sizes[second]):
         _sweep(far, sizes[first], old[b], reached)
         near = tables[0, symbols[second, b]]
         for c in range(sizes[at]):
-            new[c, b] = reached[c] + near[symbols[at, c]] + lattice.scores[at, c]
+            new[c, b] = reached[c] + near[np.uint32(symbols[at, c])] + lattice.scores[at, c]
 
 
 @kernel
@@ -180,7 +186,7 @@ def marginals(
     def work(first: int, last: int) -> None:
         spans = starts[first:last], lengths[first:last]
         forward, backward = (np.empty((x, width, width)) for x in (spans[1].max() + 1, 2))
-        far = np.zeros((width + 1, width + _LANES))
+        far = np.zeros((width + 1, width + 2))
         _marginals(*both, lattice, *spans, forward, backward, far, found)
 
     spread(work, len(starts), 2, threads)
