@@ -81,21 +81,6 @@ def treebank(options: argparse.Namespace) -> None:
         print_table(["Sentences of 8 to 12 words", "ViterbiParser", "Default", "Default is"], [row])
 
 
-def confidence(options: argparse.Namespace) -> None:
-    """How often a phrase is right, by its confidence."""
-    from evotorch_nlp.parsing.trees import constituents
-
-    golds = [s.analysis for s in read_trees([options.test]) if len(s.words) <= 40]
-    bands: dict[float, list[bool]] = {0.99: [], 0.9: [], 0.6: [], 0: []}
-    for gold, record in zip(golds, Parser.load(options.model).evolve(tagged(golds)), strict=True):
-        right, found = ({node[:3] for node in x.phrases} for x in (gold, analyse(record.best)))
-        for part, share in zip(constituents(record.best), record.confidence, strict=True):
-            if part in found:
-                bands[next(least for least in bands if share >= least)].append(part in right)
-    rows = [[f"{k}", f"{len(v)}", f"{statistics.mean(v):.0%}"] for k, v in bands.items() if v]
-    print_table(["Confidence from", "Phrases", "Right"], rows)
-
-
 def kilobytes(field: str) -> int:
     lines = Path("/proc/self/status").read_text().splitlines()
     return next(int(line.split()[1]) for line in lines if line.startswith(field))
@@ -191,7 +176,7 @@ def grammars(options: argparse.Namespace) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(required=True)
-    for task in (treebank, confidence, lengths, grammars):
+    for task in (treebank, lengths, grammars):
         command = commands.add_parser(task.__name__)
         command.set_defaults(task=task)
         if task is grammars:

@@ -9,6 +9,7 @@ from nltk.tree import Tree
 
 from evotorch_nlp import Parser, Tagger
 from evotorch_nlp.corpus import read_tagged
+from evotorch_nlp.drawn_tree import DrawnTree
 from evotorch_nlp.parsing import batches
 from evotorch_nlp.parsing.learned.model import LearnedParseModel
 from evotorch_nlp.parsing.learned.scorer import SpanScorer
@@ -41,7 +42,7 @@ def floor_of(trees: list[Tree]) -> Work:
 
     def floor(text: Text) -> object:
         deque(map(known.get, chain.from_iterable(chain.from_iterable(text))), 0)
-        made = empty_nodes(labels) + words
+        made = empty_nodes(DrawnTree, labels) + words
         link(map(made.__getitem__, parents), map(made.__getitem__, children))
         return made
 

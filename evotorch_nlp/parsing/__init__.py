@@ -1,5 +1,6 @@
 """Constituency parsing over populations of gene tables."""
 
 from .parser import Parser
+from .populations.population import TreePopulation
 
-__all__ = ["Parser"]
+__all__ = ["Parser", "TreePopulation"]

@@ -73,8 +73,8 @@ def searchable(sentences: list[Tokens], model: ParseModel) -> dict[int, int]:
 def keys(sentences: Sequence[Tokens], seed: int, device: torch.device) -> Tensor:
     """`[B]`: random keys that hash the seed with each sentence's own words."""
     texts = (plain_form("\0".join(sentence.words)) for sentence in sentences)
-    sums = torch.tensor([zlib.crc32(text.encode("utf-8", "surrogatepass")) for text in texts])
-    return upload(fold(sums, signed(seed)), device)
+    sums = [zlib.crc32(text.encode("utf-8", "surrogatepass")) for text in texts]
+    return upload(fold(torch.tensor(sums, dtype=torch.int64), signed(seed)), device)
 
 
 def alike(

@@ -27,6 +27,8 @@ LEAST_SCORE = -400 * NAT
 Label = tuple[str, ...]
 """The phrases over one span, innermost first."""
 
+_MOST_OTHER_LABELS = 1024
+
 
 class Rule(NamedTuple):
     parent: int
@@ -41,6 +43,7 @@ class Chain(NamedTuple):
     score: int
     label: Label
     marked: bool = False
+    """Whether it makes its span a phrase, and so earns the span's bonus."""
 
 
 def log_score(probability: float) -> int:
@@ -73,9 +76,27 @@ def closure(
             if (name := names[symbol]) is not None:
                 label += (name,)
             if symbol in tops:
-                yield Chain(bottom, symbol, -cost, label)
+                yield Chain(bottom, symbol, -cost, label, bool(label))
             for rule in above[symbol]:
                 heapq.heappush(queue, (cost - rule.score, rule.parent, label))
+
+
+def all_labels(
+    best: Sequence[Label], names: Iterable[str], unary: Iterable[tuple[str, str]]
+) -> list[Label]:
+    """The labels of the best chains, and then the shortest others that unary rules allow.
+
+    The search never makes those, but a caller's trees may have them. `unary` has (parent, child).
+    """
+    above = defaultdict(list)
+    for parent, child in sorted(set(unary)):
+        above[child].append(parent)
+    queue: list[Label] = [(name,) for name in sorted(set(names))]
+    most, longest = len(queue) + _MOST_OTHER_LABELS, max(map(len, best)) + 2
+    for label in queue:
+        if len(label) < longest and len(queue) < most:
+            queue += [(*label, parent) for parent in above[label[-1]]]
+    return list(dict.fromkeys([*best, *queue]))
 
 
 class Grammar:
@@ -101,8 +122,11 @@ class Grammar:
                 "use a smaller one"
             )
         parent, left, right, score = np.array(binary, np.int64).T.copy()
-        columns = [(c.top, c.bottom, c.score, c.marked) for c in ordered]
-        top, bottom, chain_score, marked = np.array(columns, np.int64).T.copy()
+        self.labels: list[Label] = sorted({chain.label for chain in ordered})
+        """What the chains stand for. The first is no phrase at all."""
+        ids = {label: i for i, label in enumerate(self.labels)}
+        columns = [(c.top, c.bottom, c.score, c.marked, ids[c.label]) for c in ordered]
+        top, bottom, chain_score, marked, label = np.array(columns, np.int64).T.copy()
         least = int(min(score.min(), chain_score.min()))
         if least < LEAST_SCORE:
             raise ValueError(
@@ -110,11 +134,22 @@ class Grammar:
             )
         by_top = top.argsort(kind="stable")
         starts = (x.searchsorted(np.arange(symbols + 2)) for x in (parent, bottom, top[by_top]))
-        arrays = parent, left, right, score, top, bottom, chain_score, marked, by_top, *starts
+        arrays = (
+            parent,
+            left,
+            right,
+            score,
+            top,
+            bottom,
+            chain_score,
+            marked,
+            label,
+            by_top,
+            *starts,
+        )
         scalars = symbols + 1, start, least - NAT
         self.host = Rules(*scalars, *arrays)
         self.rules = Rules(*scalars, *(upload(torch.from_numpy(x), device) for x in arrays))
-        self.labels = np.fromiter((chain.label for chain in ordered), object, len(ordered))
         self._terminals = terminals
         self._wheels: Wheels | None = None
 

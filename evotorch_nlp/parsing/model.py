@@ -1,7 +1,7 @@
 """A batch of sentences as the search sees it, and what a fitness model must supply."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,13 +11,16 @@ import torch
 from nltk.tree import Tree
 from torch import Tensor
 
+from evotorch_nlp_kernels.cpu.jit import Array
 from evotorch_nlp_kernels.cpu.parsing.genes import CHAIN
 
 from ..corpus.formats.ptb import unescape
+from ..drawn_tree import DrawnTree
 from ..runtime.choice import Runtime
 from ..runtime.devices import upload
 from ..scoring.spelling import normalise
-from .grammar import Grammar
+from .grammar import Grammar, Label
+from .phrases import END, LABEL, Phrases, Vocabulary, from_genes
 
 
 class Tokens(NamedTuple):
@@ -29,6 +32,15 @@ class Tokens(NamedTuple):
 def plain_form(word: str) -> str:
     """A word with its brackets unescaped, its accents composed and its apostrophes straight."""
     return normalise(unescape(word))
+
+
+class Favours(NamedTuple):
+    """What each label earns over each span, beside the model's own score."""
+
+    rows: Tensor
+    """[B, L + 1, L + 1]: each span's row of `gains`."""
+    gains: Tensor
+    """[S, U], for the labels that the search can make."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +57,8 @@ class ParseSpace:
     runtime: Runtime
     fences: Tensor | None = None
     """What a learned model keeps in order to name the spans afterwards."""
+    favours: Favours | None = None
+    """What the chart adds to the chains' scores."""
 
     @classmethod
     def plain(
@@ -71,6 +85,7 @@ class ParseSpace:
             lengths=self.lengths[rows],
             bonus=self.bonus[rows],
             fences=None if self.fences is None else self.fences[rows],
+            favours=self.favours and self.favours._replace(rows=self.favours.rows[rows]),
         )
 
     def spans(self) -> Tensor:
@@ -88,7 +103,15 @@ class ParseModel(ABC):
 
     grammar: Grammar
     labels: np.ndarray[Any, Any]
-    """The `Label` that each of `label_ids` stands for."""
+    """The `Label` that each of `label_ids` stands for. The first is no phrase at all."""
+    searched: int
+    """How many of the labels, from the first, the search can make."""
+    flat_label = 0
+    """That of a flat tree."""
+    node: type[DrawnTree] = DrawnTree
+    """The class of its trees."""
+    calibration: Sequence[float] | None = None
+    """The offset and slope that turn a phrase's log odds into those of its being right."""
     tagset: Sequence[str] = ()
     """The tags that it was trained on. A model without any reads only words."""
 
@@ -101,8 +124,28 @@ class ParseModel(ABC):
         """In nats, and minus infinity for a tree that the model cannot make."""
 
     @abstractmethod
-    def root(self, nodes: list[Any]) -> Tree:
+    def score(self, space: ParseSpace, owners: Tensor, tables: Tensor) -> Tensor:
+        """`[T]`: the same as scores, for the tables `[T, G, 3]` of the sentences `owners [T]`."""
+
+    @abstractmethod
+    def spans(self, tree: Tree, length: int) -> tuple[list[Any], dict[tuple[int, int], Label]]:
+        """A caller's tree, which should have `length` words, as its words and labelled spans."""
+
+    @abstractmethod
+    def root(self, nodes: list[Any]) -> DrawnTree:
         """The tree whose outermost gene gave these nodes."""
+
+    def has_wrapper(self, is_one_node: bool) -> bool:
+        """Whether `root` puts a bracket around the nodes."""
+        return False
+
+    def factors(self, tree: Tree) -> list[list[float]]:
+        """For each of a parse's `subtrees()`, the probabilities of the rules to its children."""
+        raise NotImplementedError
+
+    def odds(self, space: ParseSpace, phrases: Phrases) -> Array | None:
+        """The log odds of each phrase `[B, N]`, if the model can tell without listing trees."""
+        return None
 
     @abstractmethod
     def as_nltk(self) -> Any:
@@ -118,4 +161,31 @@ class ParseModel(ABC):
 
     def label_ids(self, space: ParseSpace, genes: Tensor) -> Tensor:
         """`[B, G]`: the phrases that each gene of `[B, G, FIELDS]` stands for."""
-        return genes[..., CHAIN].clamp(min=0)
+        return self.grammar.rules.label[genes[..., CHAIN]]
+
+    def favoured(
+        self, space: ParseSpace, owners: Tensor, pool: Tensor, favours: Favours
+    ) -> tuple[ParseSpace, Callable[[Tensor], Tensor]]:
+        """The sentences `owners [T]` with favours within their pools, and their `label_ids`."""
+        copies = replace(space.take(owners), favours=favours)
+        return copies, lambda genes: self.label_ids(copies, genes)
+
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        return Vocabulary(self.labels.tolist(), self.grammar.rules.top.device)
+
+    def flat(self, lengths: Tensor, size: int) -> Tensor:
+        """The tables `[..., size, 3]` of flat trees over `lengths [...]`."""
+        tables = lengths.new_zeros(*lengths.shape, size, 3)
+        tables[..., 0, END], tables[..., 0, LABEL] = lengths, self.flat_label * (lengths > 0)
+        return tables
+
+    def tables(self, space: ParseSpace, genes: Tensor, is_parse: Tensor) -> Tensor:
+        """The phrase tables of `genes [B, M, G, FIELDS]`: flat trees where there is no parse."""
+        labels = self.label_ids(space, genes.flatten(1, 2)).view(genes.shape[:3])
+        flat = self.flat(space.lengths[:, None], genes.shape[2])
+        return from_genes(genes, labels).where(is_parse[..., None, None], flat)
+
+
+def as_objects(labels: Sequence[Label]) -> Array:
+    return np.fromiter(labels, object, len(labels))

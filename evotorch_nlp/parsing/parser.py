@@ -13,30 +13,34 @@ import torch
 from nltk.grammar import CFG
 from nltk.parse.api import ParserI
 from nltk.tree import Tree
+from torch import Tensor
 
-from ..evolve.fixed_point import IMPOSSIBLE
 from ..evolve.problems.checks import whole
 from ..evolve.record import Record
 from ..evolve.search import Search
 from ..runtime.choice import Runtime, survive_fork
 from ..runtime.devices import Result
+from ..steering import Steering
 from ..storage import Config, Tensors
 from ..tagging import Tagger
 from ..task import Call, Group, Task, grouped
-from . import batches, training, trees
+from . import batches, searching, training, trees
 from .batches import Sentence
 from .learned.model import LearnedParseModel
-from .model import ParseModel, ParseSpace, Tokens
-from .report import record
+from .model import ParseModel, Tokens
+from .populations.population import TreePopulation
+from .populations.problem import ParseProblem
 from .rules.grammar_file import read_grammar
 from .rules.pcfg import PcfgModel
 from .rules.written import WrittenModel, describe
-from .search.parses import Parses
-from .search.solve import check_search, solve
+from .search.solve import check_search
 from .treebank import checked_trees
 
 _MOST_TOKENS = 1 << 16
 """This many are tagged, and sorted by length, at a time."""
+
+ExtraFitness = Callable[[TreePopulation], Tensor]
+Callback = Callable[[TreePopulation], object]
 
 
 class Parser(Task[ParseModel], ParserI):
@@ -85,7 +89,8 @@ class Parser(Task[ParseModel], ParserI):
         Args:
             trees: nltk trees as they come. Traces and function tags are dropped.
             fitness: "learned", or "pcfg" for rule probabilities.
-            dev: for "learned", held-out trees on which the best epoch is chosen.
+            dev: held-out trees, on which the confidence is calibrated and, for "learned", the best
+                epoch is chosen.
             seed: the same seed and data give the same model on the same machine.
             tagger: what tags bare words: a `Tagger`, which the model then holds, or a bundled
                 one's name. By default, one is trained on the trees.
@@ -126,15 +131,38 @@ class Parser(Task[ParseModel], ParserI):
         """The best tree of one sentence, or nothing if a written grammar allows none."""
         return iter(list(next(self.parse_sents([sent], search, seed))))
 
+    def parse_all(self, sent: Sentence, *args: Any, **kwargs: Any) -> list[Tree]:
+        """A list of the best tree alone, where NLTK's chart parsers list every parse.
+
+        For more trees, use `evolve([sent], Exact(), nbest=n)[0].nbest`.
+        """
+        return list(self.parse(sent, *args, **kwargs))
+
     def parse_sents(
-        self, sents: Iterable[Sentence], search: Search | None = None, seed: int = 0
+        self,
+        sents: Iterable[Sentence],
+        search: Search | None = None,
+        seed: int = 0,
+        *,
+        extra_fitness: ExtraFitness | None = None,
+        extra_max: float | None = None,
+        callback: Callback | None = None,
+        start: Iterable[Tree | None] | None = None,
     ) -> Iterator[Iterator[Tree]]:
         """Parse sentences of words or of (word, tag) pairs, giving one iterator for each.
 
         Each one's result depends only on its own tokens, the search and the seed. Where a written
         grammar lacks a word, only that sentence's iterator raises ValueError.
+
+        Args:
+            extra_fitness: maps a `TreePopulation` to nats `[B, P]`, which are added to its fitness.
+            extra_max: a promise that `extra_fitness` never exceeds it. A sentence whose plain
+                answer reaches it is finished.
+            callback: sees the `TreePopulation` of each generation, and stops it by returning True.
+            start: a tree or None for each sentence. No answer is less fit than its start.
         """
-        found = self._search_all(*self._call(sents, search, seed), self._trees)
+        call, sents = self._call(sents, search, seed, Steering(extra_fitness, callback, extra_max))
+        found = self._search_all(call, sents, start, searching.best_trees)
         return iter(list(starmap(self._answer, found)))
 
     def evolve(
@@ -143,14 +171,21 @@ class Parser(Task[ParseModel], ParserI):
         search: Search | None = None,
         seed: int = 0,
         nbest: int = 1,
+        *,
+        extra_fitness: ExtraFitness | None = None,
+        extra_max: float | None = None,
+        callback: Callback | None = None,
+        start: Iterable[Tree | None] | None = None,
     ) -> list[Record[Tree | None]]:
         """Like `parse_sents`, with a record of each search: n-best, confidence and history.
 
         `confidence` follows `best.subtrees()`. Where there is no parse, `best` is None.
         """
-        work = partial(self._records, whole("nbest", nbest, 1))
-        records: list[Record[Tree | None]] = []
-        for sentence, found in self._search_all(*self._call(sentences, search, seed), work):
+        work = partial(searching.tree_records, whole("nbest", nbest, 1))
+        steering = Steering(extra_fitness, callback, extra_max)
+        call, sentences = self._call(sentences, search, seed, steering)
+        made: list[Record[Tree | None]] = []
+        for sentence, found in self._search_all(call, sentences, start, work):
             if refusal := self._model.refusal(sentence.words):
                 warnings.warn(refusal, stacklevel=2)
             found = found or Record(None, -math.inf, [], [], 0, 0, [-math.inf])
@@ -158,8 +193,20 @@ class Parser(Task[ParseModel], ParserI):
                 doubts = [0.0] * len(trees.constituents(flat))
                 effort = found.generations, found.evaluations, found.history
                 found = Record(flat, -math.inf, [(flat, -math.inf)], doubts, *effort)
-            records.append(found)
-        return records
+            made.append(found)
+        return made
+
+    def problem(self, sentences: Iterable[Sentence]) -> ParseProblem:
+        """The sentences as a `Problem`, whose populations of trees are tensors `[B, P, G, 3]`.
+
+        >>> problem = Parser.load(device="cpu").problem([["The", "tide", "turned", "."]])
+        >>> problem.evaluate(problem.sample(16)).shape
+        torch.Size([1, 16])
+        """
+        call, group = self._whole_call(sentences)
+        tokens = [Tokens(*map(tuple, one)) for one in self._tokens(call, group.sentences)]
+        self._check_tags(call, call.model.tagset)
+        return ParseProblem(call, tokens)
 
     def fitness(self, trees: Iterable[Tree]) -> list[float]:
         """The fitness of each tree in nats, or minus infinity if the model cannot make it."""
@@ -178,7 +225,7 @@ class Parser(Task[ParseModel], ParserI):
 
     def _flat(self, sentence: Tokens) -> Tree | None:
         """What stands in for a parse. A written grammar has nothing to offer."""
-        return self._model.root(trees.leaves([sentence])) if self._model.tagset else None
+        return trees.flat(self._model, sentence) if self._model.tagset else None
 
     def _answer(self, sentence: Tokens, tree: Tree | None) -> Iterator[Tree]:
         if tree is None and (refusal := self._model.refusal(sentence.words)):
@@ -201,15 +248,20 @@ class Parser(Task[ParseModel], ParserI):
         self,
         call: Call[ParseModel],
         sentences: Iterable[Any],
+        start: Iterable[Tree | None] | None,
         work: Callable[[Call[ParseModel], Group], Iterable[Result]],
     ) -> list[tuple[Tokens, Result | None]]:
         """Each sentence with what `work` made of it, or with None if it was not searched."""
+        if isinstance(start, str | Tree) or not isinstance(start, Iterable | None):
+            raise TypeError(
+                f"start must be a list with a tree for each sentence, not {start!r:.40}"
+            )
         results: list[tuple[Tokens, Result | None]] = []
-        for given in grouped(sentences, _MOST_TOKENS):
+        for given in grouped(sentences, _MOST_TOKENS, start=start):
             tokens = self._tokens(call, given.sentences)
             lengths = batches.searchable(tokens, call.model)
             places = list(batches.alike(lengths, call.search, call.model.grammar, call.runtime))
-            groups = (Group([tokens[i] for i in x], [given.numbers[i] for i in x]) for x in places)
+            groups = map(given._replace(sentences=tokens).take, places)
             found = dict(zip(chain(*places), self._run(call, groups, work), strict=True))
             results += zip(tokens, map(found.get, range(len(tokens))), strict=True)
         self._check_tags(call, call.model.tagset)
@@ -227,19 +279,3 @@ class Parser(Task[ParseModel], ParserI):
 
     def _encode(self, call: Call[ParseModel], group: Group) -> Group:
         return group
-
-    def _searched(self, call: Call[ParseModel], group: Group) -> tuple[ParseSpace, Parses]:
-        space = call.model.space(group.sentences, call.runtime)
-        keys = batches.keys(group.sentences, call.seed, call.runtime.device)
-        return space, solve(call.search, call.model, space, keys)
-
-    def _trees(self, call: Call[ParseModel], group: Group) -> list[Tree | None]:
-        space, parses = self._searched(call, group)
-        is_parse = parses.fitness > IMPOSSIBLE
-        return trees.build(call.model, space, parses.genes, is_parse, group.sentences)
-
-    def _records(self, n: int, call: Call[ParseModel], group: Group) -> Iterator[Record[Any]]:
-        space, parses = self._searched(call, group)
-        rows = torch.arange(len(group.sentences), device=call.runtime.device)[:, None]
-        for row, sentence in zip(rows, group.sentences, strict=True):
-            yield record(call.model, space.take(row), parses.take(row), sentence, n)

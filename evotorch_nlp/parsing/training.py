@@ -7,11 +7,13 @@ import torch
 
 from ..corpus.formats.ptb import Analysis, unescape
 from ..evolve import GA, registry
-from ..runtime.choice import Runtime
+from ..runtime.choice import CPU, Runtime
 from ..storage import Config, Tensors
 from ..tagging import Tagger
+from . import calibration
 from .grammar import MOST_WORDS
 from .learned.fitting import SpanRecipe
+from .learned.model import LearnedParseModel
 from .learned.model import train as train_learned
 from .rules import pcfg
 from .treebank import analyses, conventions
@@ -31,6 +33,17 @@ def _usable(trees: Any) -> list[Analysis]:
     if long := sum(len(tree.words) > MOST_WORDS for tree in found):
         warnings.warn(f"{long} of the trees have over {MOST_WORDS} words: left out", stacklevel=4)
     return [tree for tree in found if len(tree.words) <= MOST_WORDS]
+
+
+def _calibration(
+    fitness: str, config: Config, tensors: Tensors, dev: list[Analysis], runtime: Runtime
+) -> list[float]:
+    # A device tries every rule on every span, and the result is the same everywhere.
+    host = runtime if runtime.device == CPU else Runtime.choose(CPU)
+    model = (pcfg.PcfgModel if fitness == "pcfg" else LearnedParseModel)(config, tensors, CPU)
+    assert model.calibration is not None
+    found = calibration.judged(model, SEARCHES[fitness], dev, host)
+    return calibration.fit(*found, model.calibration)
 
 
 def train(
@@ -61,6 +74,8 @@ def train(
         config, tensors = train_learned(
             treebank, held_out, shared["tagset"], seed, runtime, progress, recipe or SpanRecipe()
         )
+    if held_out:
+        config["calibration"] = _calibration(fitness, shared | config, tensors, held_out, runtime)
     if tagger is None:
         tagged = (list(zip(map(unescape, x.words), x.tags, strict=True)) for x in treebank)
         device, backend = runtime.asked

@@ -1,13 +1,15 @@
 """Trees as callers give them, checked and cleaned, and what the two trained models share."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from nltk.tree import Tree
 
 from ..corpus.formats.ptb import ROOT, Analysis, analyse
+from ..drawn_tree import DrawnTree
 from ..storage import Config
+from .grammar import Label
 from .model import ParseModel
 
 
@@ -35,6 +37,13 @@ def analyses(trees: Any) -> list[Analysis]:
     return found
 
 
+def labelled_spans(analysis: Analysis) -> dict[tuple[int, int], Label]:
+    spans: dict[tuple[int, int], Label] = defaultdict(tuple)
+    for label, start, end, _ in analysis.phrases:
+        spans[start, end] += (label,)
+    return dict(spans)
+
+
 def conventions(treebank: Sequence[Analysis]) -> Config:
     """The tags, most frequent first, and the root's label, which is empty if there is none."""
     tags = Counter(tag for analysis in treebank for tag in analysis.tags)
@@ -47,6 +56,17 @@ class TreebankModel(ParseModel):
         self.tagset = config["tagset"]
         self._tag_ids = {tag: i for i, tag in enumerate(self.tagset)}
         self._root = config["root"]
+        self.calibration = config.get("calibration", self.calibration)
 
-    def root(self, nodes: list[Any]) -> Tree:
-        return nodes[0] if len(nodes) == 1 and not self._root else Tree(self._root or ROOT, nodes)
+    def has_wrapper(self, is_one_node: bool) -> bool:
+        return bool(self._root) or not is_one_node
+
+    def root(self, nodes: list[Any]) -> DrawnTree:
+        is_wrapped = self.has_wrapper(len(nodes) == 1)
+        return self.node(self._root or ROOT, nodes) if is_wrapped else nodes[0]
+
+    def spans(self, tree: Tree, length: int) -> tuple[list[Any], dict[tuple[int, int], Label]]:
+        # A treebank's tree may have traces, and a parser's own may have words that look like them.
+        found = analyse(tree, is_parse=True)
+        found = found if len(found.words) == length else analyse(tree)
+        return found.words, labelled_spans(found)

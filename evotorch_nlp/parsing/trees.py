@@ -2,8 +2,9 @@
 
 from collections import deque
 from collections.abc import Iterable, Sequence
-from itertools import chain, compress, repeat
-from typing import Any
+from functools import cache, partial
+from itertools import chain, compress, count, repeat
+from typing import Any, NamedTuple
 
 import numpy as np
 from nltk.tree import Tree
@@ -12,14 +13,31 @@ from torch import Tensor
 from evotorch_nlp_kernels.cpu.jit import Array
 from evotorch_nlp_kernels.cpu.parsing.genes import COUNT
 
+from ..drawn_tree import DrawnTree
 from ..runtime.devices import download
 from .model import ParseModel, ParseSpace, Tokens
+from .phrases import LABEL
+from .probable_tree import Chance, ProbableTree, chances
 
 
-def empty_nodes(labels: Sequence[str]) -> list[Tree]:
-    """`Tree(label, [])` for each, without the checks that take most of the constructor's time."""
-    nodes = list(map(Tree.__new__, repeat(Tree, len(labels))))
-    deque(map(Tree.set_label, nodes, labels), 0)
+class _Outline(NamedTuple):
+    """Some trees side by side, with their words counted from the first of them all."""
+
+    words: list[str]
+    tags: list[str]
+    """Empty where the model reads none."""
+    lengths: Array
+    """[T], each at least 1."""
+    first: Array
+    """[S]: the spans that are phrases, in preorder."""
+    end: Array
+    labels: Array
+
+
+def empty_nodes(kind: type[DrawnTree], labels: Sequence[str]) -> list[DrawnTree]:
+    """`kind(label, [])` for each, without the checks that take most of the constructor's time."""
+    nodes = list(map(kind.__new__, repeat(kind, len(labels))))
+    deque(map(kind.set_label, nodes, labels), 0)
     return nodes
 
 
@@ -27,14 +45,19 @@ def link(parents: Iterable[Any], children: Iterable[Any]) -> None:
     deque(map(list.append, parents, children), 0)
 
 
-def leaves(sentences: Sequence[Tokens]) -> list[Any]:
-    """The words of all the sentences, each under its tag if there are tags."""
-    words = chain.from_iterable(sentence.words for sentence in sentences)
-    nodes = empty_nodes(list(chain.from_iterable(sentence.tags for sentence in sentences)))
-    if not nodes:
-        return list(words)
+def leaves(kind: type[DrawnTree], words: Sequence[str], tags: Sequence[str]) -> list[Any]:
+    """The words, each under its tag if there are tags."""
+    nodes = empty_nodes(kind, tags)
     link(nodes, words)
-    return nodes
+    return nodes or list(words)
+
+
+def flat(model: ParseModel, sentence: Tokens) -> DrawnTree:
+    """A tree without phrases, which stands in for a parse."""
+    tree = model.root(leaves(model.node, *sentence))
+    if isinstance(tree, ProbableTree):
+        tree.set_prob(0.0)
+    return tree
 
 
 def _parents(ends: Array) -> Array:
@@ -48,26 +71,53 @@ def _parents(ends: Array) -> Array:
     return parents
 
 
-def _forests(labels: Array, counts: Array, words: list[Any]) -> list[list[Any]]:
-    """The outermost nodes of each tree, from its genes' labels and counts `[B, G]`."""
-    is_gene = counts > 0
-    is_first = np.broadcast_to(np.arange(counts.shape[1]) == 0, counts.shape)[is_gene]
-    names, counts = labels[is_gene].tolist(), counts[is_gene]
-    # In preorder, a gene gives a holder if it is a root, then its phrases, then perhaps its word.
-    sizes = is_first + np.fromiter(map(len, names), np.int64, len(names)) + (counts == 1)
-    stops = sizes.cumsum()
-    holders, word_places = (stops - sizes)[is_first], stops[counts == 1] - 1
-    ends = stops[np.arange(len(counts)) + 2 * counts - 2].repeat(sizes)
-    is_phrase = np.ones(len(ends), np.bool_)
-    is_phrase[holders] = is_phrase[word_places] = False
+def _forests(model: ParseModel, outline: _Outline) -> tuple[list[DrawnTree], list[DrawnTree]]:
+    """The trees, and all their phrases."""
+    words, tags, lengths, first, end, labels = outline
+    names = model.labels[labels].tolist()
+    sizes, stops = np.fromiter(map(len, names), np.int64, len(names)), lengths.cumsum()
+    # Each tree gets a holder for its outermost nodes, which counts as a phrase around them.
+    first, end = first.repeat(sizes), end.repeat(sizes)
+    at = first.searchsorted(stops - lengths)
+    first, end = np.insert(first, at, stops - lengths), np.insert(end, at, stops)
+    # In preorder, a node's place is the number of phrases and words that begin before it.
+    before = np.bincount(first + 1, minlength=len(words) + 1).cumsum()
+    places, word_places = np.arange(len(first)) + first, np.arange(len(words)) + before[1:]
+    ends, holders = np.empty(len(first) + len(words), np.int64), places[at + np.arange(len(at))]
+    ends[places], ends[word_places] = end + before[end], word_places + 1
+    is_child = np.ones(len(ends), np.bool_)
+    is_child[holders] = False
     forests: list[list[Any]] = [[] for _ in holders]
-    phrases = empty_nodes(list(chain.from_iterable(map(reversed, filter(None, names)))))
+    phrases = empty_nodes(model.node, list(chain.from_iterable(map(reversed, names))))
     nodes = np.empty(len(ends), object)
-    for places, made in ((holders, forests), (word_places, words), (is_phrase, phrases)):
-        nodes[places] = np.fromiter(made, object, len(made))
-    is_phrase[word_places] = True
-    link(nodes[_parents(ends)[is_phrase]].tolist(), nodes[is_phrase].tolist())
-    return forests
+    kinds = forests, leaves(model.node, words, tags), phrases
+    for where, made in zip((holders, word_places, places[is_child[places]]), kinds, strict=True):
+        nodes[where] = np.fromiter(made, object, len(made))
+    link(nodes[_parents(ends)[is_child]].tolist(), nodes[is_child].tolist())
+    return list(map(model.root, forests)), phrases
+
+
+def _chances(model: ParseModel, outline: _Outline) -> list[Chance]:
+    """Those of the trees and then of their phrases, from twins that no caller has changed."""
+    trees, phrases = _forests(model, outline)
+    found: dict[int, Chance] = {}
+    for tree in trees:
+        found |= chances(preorder(tree), model.factors(tree))
+    return [found[id(node)] for node in chain(trees, phrases)]
+
+
+def _trees(
+    model: ParseModel, sentences: Sequence[Tokens], lengths: Array, *spans: Array
+) -> list[DrawnTree]:
+    if not sentences:
+        return []
+    words, tags = (list(chain.from_iterable(parts)) for parts in zip(*sentences, strict=True))
+    outline = _Outline(words, tags, lengths, *spans)
+    trees, phrases = _forests(model, outline)
+    if model.node is ProbableTree:
+        sources = zip(repeat(cache(partial(_chances, model, outline))), count())
+        deque(map(setattr, chain(trees, phrases), repeat("_source"), sources), 0)
+    return trees
 
 
 def build(
@@ -76,17 +126,40 @@ def build(
     genes: Tensor,
     is_parse: Tensor,
     sentences: Sequence[Tokens],
-) -> list[Tree | None]:
+) -> list[DrawnTree | None]:
     """A tree for each parse in `genes [B, G, FIELDS]`, without the symbols of binarisation.
 
     All that leaves the device is one number a gene, which holds its label and its count of words.
     """
     base = space.terminals.shape[1] + 1
     codes = (base * model.label_ids(space, genes).long() + genes[..., COUNT]) * is_parse[:, None]
-    ids, counts = np.divmod(download(codes, base * len(model.labels)).numpy(), base)
-    found = (counts[:, 0] > 0).tolist()
-    forests = iter(_forests(model.labels[ids], counts, leaves(list(compress(sentences, found)))))
-    return [model.root(next(forests)) if is_found else None for is_found in found]
+    ids, counts = np.divmod(download(codes, base * model.searched).numpy(), base)
+    found, is_word = counts[:, 0] > 0, (counts == 1).ravel()
+    rows = np.flatnonzero((ids > 0) & (counts > 0))
+    first = (is_word.cumsum() - is_word)[rows]
+    spans = first, first + counts.ravel()[rows], ids.ravel()[rows]
+    trees = iter(_trees(model, list(compress(sentences, found)), counts[found, 0], *spans))
+    return [next(trees) if is_found else None for is_found in found.tolist()]
+
+
+def from_tables(model: ParseModel, tables: Tensor, sentences: Sequence[Tokens]) -> list[DrawnTree]:
+    """The trees of phrase tables `[T, G, 3]`."""
+    table = tables.cpu().numpy()
+    lengths = np.fromiter((len(sentence.words) for sentence in sentences), np.int64, len(table))
+    tree, row = table[..., LABEL].nonzero()
+    (first, end, labels), starts = table[tree, row].T, (lengths.cumsum() - lengths)[tree]
+    spans = first + starts, end + starts, labels
+    trees = iter(_trees(model, list(compress(sentences, lengths)), lengths[lengths > 0], *spans))
+    return [next(trees) if sentence.words else flat(model, sentence) for sentence in sentences]
+
+
+def preorder(tree: Tree) -> list[Tree]:
+    """`tree.subtrees()`, however deep they nest."""
+    found, stack = [], [tree]
+    while stack:
+        found.append(stack.pop())
+        stack += [child for child in reversed(found[-1]) if isinstance(child, Tree)]
+    return found
 
 
 def constituents(tree: Tree) -> list[tuple[str, int, int]]:

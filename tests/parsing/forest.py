@@ -62,3 +62,15 @@ def bracketings(first, end):
         splits = range(first + 1, end)
         inner = {a | b for k in splits for a in bracketings(first, k) for b in bracketings(k, end)}
     return inner | {spans | {(first, end)} for spans in inner}
+
+
+def phrases_of(tree, is_wrapped, has_tags):
+    """The label, first word and end of each phrase, from NLTK's tree positions."""
+    leaves, found = tree.treepositions("leaves"), []
+    for place in tree.treepositions():
+        node = tree[place]
+        is_tag = has_tags and isinstance(node, Tree) and node.height() == 2
+        if isinstance(node, Tree) and not is_tag and (place or not is_wrapped):
+            words = [i for i, leaf in enumerate(leaves) if leaf[: len(place)] == place]
+            found.append((node.label(), words[0], words[-1] + 1))
+    return found

@@ -7,7 +7,7 @@ import torch
 from forest import treebank
 from parser_fixtures import KINDS, TINY, sentences, small, trees
 
-from evotorch_nlp import GA, Exact, Islands, Parser, storage
+from evotorch_nlp import GA, Exact, Islands, Parser, solve, storage
 from evotorch_nlp.parsing import batches, training
 from evotorch_nlp.parsing.rules import guide
 from evotorch_nlp.runtime.choice import LEAST_TOKENS, Runtime
@@ -58,6 +58,21 @@ def test_records_and_fitness_are_those_of_the_cpu(kind, gpu):
         searches = Exact(), GA(12, 1, shortcuts=False)
         found = [parser.evolve(short(kind)[1:4], search, nbest=2) for search in searches]
         return found, parser.fitness([found[0][0].best])
+
+    assert calls(load(kind)) == calls(small(kind))
+
+
+def test_a_problem_and_a_steered_search_are_those_of_the_cpu(kind, gpu):
+    def calls(parser):
+        problem = parser.problem(short(kind)[1:4])
+        genes = problem.sample(2)
+        genes = problem.mutate(problem.crossover(genes, genes.flip(1)), 0.5)
+        assert genes.device == problem.sizes.device == parser.device
+        start = problem.decode(genes[:, 0])
+        result = solve(problem, GA(2, 0), start=problem.encode(start), callback=lambda _: False)
+        steering = {"extra_fitness": lambda p: 50.0 * ~p.has("VP"), "start": start}
+        records = parser.evolve(short(kind)[1:4], GA(2, 1), nbest=2, **steering)
+        return problem.evaluate(genes).tolist(), result.genes.tolist(), records
 
     assert calls(load(kind)) == calls(small(kind))
 

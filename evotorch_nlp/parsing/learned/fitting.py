@@ -11,11 +11,9 @@ from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
 from torch.nn.utils.rnn import pad_sequence
 
-from ...corpus.formats.ptb import Analysis
 from ...runtime.devices import upload
 from ...scoring.training import Learner
 from ...storage import Tensors
-from ..grammar import Label
 from .network import SpanNetwork
 from .scorer import quantise
 
@@ -40,13 +38,6 @@ class Example(NamedTuple):
     """[L + 2, F]: embedding rows. The first is the word's, and the last the tag's."""
     phrases: Tensor
     """[M, 3]: start, end and label, which is -1 if it was not met in training."""
-
-
-def labelled_spans(analysis: Analysis) -> dict[tuple[int, int], Label]:
-    spans: dict[tuple[int, int], Label] = defaultdict(tuple)
-    for label, start, end, _ in analysis.phrases:
-        spans[start, end] += (label,)
-    return dict(spans)
 
 
 def _batches(

@@ -5,7 +5,7 @@ the spans that are phrases, and each of those then takes its best label.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import chain, repeat
 from typing import Any
@@ -15,6 +15,7 @@ import torch
 from nltk.tree import Tree
 from torch import Tensor
 
+from evotorch_nlp_kernels.cpu.jit import Array
 from evotorch_nlp_kernels.cpu.parsing.genes import CHAIN, COUNT, FIRST
 
 from ...corpus.formats.ptb import Analysis
@@ -26,9 +27,12 @@ from ...scoring.training import learning, teach
 from ...scoring.window.scorer import embedding_rows
 from ...storage import Config, Tensors
 from ..grammar import MOST_WORDS, Chain, Grammar, Rule
-from ..model import ParseSpace, Tokens, plain_form
-from ..treebank import TreebankModel, analyses
-from .fitting import Example, SpanLearner, SpanRecipe, labelled_spans
+from ..model import Favours, ParseSpace, Tokens, as_objects, plain_form
+from ..phrases import LABEL, NO_NAME, Phrases
+from ..search.genes import at_spans
+from ..treebank import TreebankModel, analyses, labelled_spans
+from . import doubts
+from .fitting import Example, SpanLearner, SpanRecipe
 from .network import SpanNetwork
 from .scorer import LABEL_UNIT, SpanScorer
 
@@ -36,6 +40,8 @@ _SLOTS = 1, 2, 10
 """Of the tagger's spelling features: the word in small letters, its shape, its last 3 letters."""
 _COOLNESS = 2, 3
 """The guide is the fitness times this fraction, so that growth strays from the likeliest tree."""
+_MOST_SPANS = 1 << 13
+"""So many are named at a time."""
 
 _WORD, _SIBLINGS, _CHILD, _REST = range(4)
 _RULES = [Rule(_SIBLINGS, (_CHILD, _REST), 0)]
@@ -109,14 +115,16 @@ def train(
 
 
 class LearnedParseModel(TreebankModel):
+    calibration = (-0.39, 0.52)
+
     def __init__(self, config: Config, tensors: Tensors, device: torch.device) -> None:
         super().__init__(config)
         self.grammar = Grammar(_RULES, _CHAINS, 4, 1, _REST, device)
         self._known = tensors["keys"]
         layers = tensors.keys() - {"keys", "tagger"}
         self._scorer = SpanScorer({name: upload(tensors[name], device) for name in layers})
-        labels = [(), *map(tuple, config["labels"])]
-        self.labels = np.fromiter(labels, object, len(labels))
+        self.labels = as_objects([(), *map(tuple, config["labels"])])
+        self.searched = len(self.labels)
 
     def _rows(self, sentences: Sequence[Tokens], runtime: Runtime) -> tuple[Tensor, Tensor]:
         """Embedding rows `[B, L + 2, F]` and lengths `[B]`, on the device."""
@@ -152,9 +160,66 @@ class LearnedParseModel(TreebankModel):
         rows = torch.arange(len(count), device=count.device)
         if count.is_cpu:  # A device would have to wait for this shape, so it names every gene.
             rows = rows[is_phrase]
-        names = self._names(space, rows // genes.shape[1], first[rows], (first + count)[rows])
-        ids = torch.zeros_like(count, dtype=torch.int64).scatter(0, rows, 1 + names.argmax(1))
+        spans = rows // genes.shape[1], first[rows], (first + count)[rows]
+        if genes.shape[1] < 2 * space.terminals.shape[1]:
+            best = self._names(space, *spans).argmax(1)
+        else:  # Several trees of one sentence share most of their spans.
+            lags, which = self._lags(space, *spans)
+            best = lags.argmin(1)[which]
+        ids = torch.zeros_like(count, dtype=torch.int64).scatter(0, rows, 1 + best)
         return (ids * is_phrase).view(genes.shape[:2])
+
+    def _lags(
+        self, space: ParseSpace, sentence: Tensor, first: Tensor, end: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """How far each label is behind the best `[S, U - 1]`, in LABEL_UNITs, over the distinct
+        spans among those given; and each given span's row."""
+        size = space.bonus.shape[1]
+        codes, which = ((sentence * size + first) * size + end).unique(return_inverse=True)
+        parts = []
+        for some in codes.split(_MOST_SPANS):
+            names = self._names(space, some // size**2, some // size % size, some % size)
+            parts.append(names.amax(1, keepdim=True) - names)
+        return torch.cat(parts), which
+
+    def score(self, space: ParseSpace, owners: Tensor, tables: Tensor) -> Tensor:
+        tree, row = tables[..., LABEL].nonzero().unbind(1)
+        first, end, label = tables[tree, row].unbind(1)
+        lags, which = self._lags(space, owners[tree], first, end)
+        own = space.bonus[owners[tree], first, end] - lags[which, label - 1].long() * LABEL_UNIT
+        return torch.zeros_like(owners).index_add_(0, tree, own)
+
+    def favoured(
+        self, space: ParseSpace, owners: Tensor, pool: Tensor, favours: Favours
+    ) -> tuple[ParseSpace, Callable[[Tensor], Tensor]]:
+        """Each span takes the label that is best with its favour, which then joins the bonus."""
+        copies, spans = replace(space, fences=None).take(owners), pool.nonzero()
+        lags, which = self._lags(space, owners[spans[:, 0]], spans[:, 1], spans[:, 2])
+        chosen = torch.zeros_like(copies.bonus)
+        for some, rows in zip(spans.split(_MOST_SPANS), which.split(_MOST_SPANS), strict=True):
+            cells = some.unbind(1)
+            gains = favours.gains[favours.rows[cells]]
+            top, chosen[cells] = (gains[:, 1:] - lags[rows].long() * LABEL_UNIT).max(1)
+            copies.bonus[cells] += top - gains[:, 0]
+
+        def label_ids(genes: Tensor) -> Tensor:
+            best = at_spans(chosen, genes[..., FIRST], genes[..., FIRST] + genes[..., COUNT])
+            return (1 + best) * self.grammar.rules.marked[genes[..., CHAIN]]
+
+        return copies, label_ids
+
+    def odds(self, space: ParseSpace, phrases: Phrases) -> Array:
+        is_phrase = phrases.names != NO_NAME
+        sentence, (first, end, name) = is_phrase.nonzero()[:, 0], phrases.rows(is_phrase)
+        lags, which = self._lags(space, sentence, first, end)
+        own, rival = (x[sentence, first, end] for x in (space.bonus, doubts.crossing(space)))
+        span, crossing, behind = (
+            x.cpu().numpy() / NAT for x in (own, rival, lags[which].long() * LABEL_UNIT)
+        )
+        has_name = (self.vocabulary.parts[1:] == name[:, None, None]).any(2).cpu().numpy()
+        found = np.zeros(is_phrase.shape)
+        found[is_phrase.cpu().numpy()] = doubts.joint_odds(span, crossing, behind, has_name)
+        return found
 
     def fitness(self, trees: Sequence[Tree], runtime: Runtime) -> list[float]:
         label_ids = {label: i for i, label in enumerate(self.labels[1:])}

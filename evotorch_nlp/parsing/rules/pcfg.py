@@ -7,6 +7,7 @@ right, remembering one sibling. Glue, at a heavy cost, joins what the rules cann
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import repeat
 from typing import Any
 
@@ -15,15 +16,19 @@ from nltk.grammar import PCFG, Nonterminal, ProbabilisticProduction
 from nltk.tree import Tree
 from torch import Tensor
 
-from ...corpus.formats.ptb import Analysis, Node
+from ...corpus.formats.ptb import Analysis, Node, analyse
 from ...evolve.fixed_point import NAT
+from ...evolve.random_numbers import fold
 from ...runtime.choice import Runtime
 from ...runtime.devices import upload
 from ...storage import Config, Tensors
-from ..grammar import Grammar, Rule, closure, log_score
-from ..model import ParseSpace, Tokens
+from ..grammar import Grammar, Rule, all_labels, closure, log_score
+from ..model import ParseSpace, Tokens, as_objects
+from ..phrases import NO_NAME
+from ..probable_tree import ProbableTree
 from ..treebank import TreebankModel, analyses
 from . import guide
+from .scores import Children, RuleScores, hashed, possible
 
 Symbol = tuple[str, ...]
 """A tag is (tag,); a phrase is (label, parent); the rest of one is (label, parent, sibling)."""
@@ -31,6 +36,8 @@ Symbol = tuple[str, ...]
 _START: Symbol = ("", "")
 _GLUED, _JOINT = -50 * NAT, -10 * NAT
 """The score of using glue at all, and of each piece after the first."""
+_NOTHING, _REST = -1, -2
+"""In a rule's key: no sibling or second child, and a second child that is the rest of a phrase."""
 
 
 def _symbol(node: Node, parent: str) -> Symbol:
@@ -85,6 +92,9 @@ def train(
 class PcfgModel(TreebankModel):
     """Its tensors: `rules [R, 4]` of parent, left, right or -1, and count; and the `guide`."""
 
+    node = ProbableTree
+    calibration = (-0.37, 0.37)
+
     def __init__(self, config: Config, tensors: Tensors, device: torch.device) -> None:
         super().__init__(config)
         self._guide = upload(tensors["guide"], device).int()
@@ -107,7 +117,10 @@ class PcfgModel(TreebankModel):
         names = [x[0] if len(x) == 2 and x != _START else None for x in symbols]
         chains = closure(rules, [*names, None], len(self.tagset), start)
         self.grammar = Grammar(rules, chains, glue + 1, len(self.tagset), start, device)
-        self.labels = self.grammar.labels
+        unary = [x for x in self._probabilities if len(x) == len(x[1]) == 2 and x[0] != _START]
+        pairs = [(parent[0], child[0]) for parent, child in unary]
+        self.labels = as_objects(all_labels(self.grammar.labels, filter(None, names), pairs))
+        self.searched = len(self.grammar.labels)
 
     def _known(self, tags: Sequence[str]) -> list[int]:
         """An unknown tag counts as the most frequent one."""
@@ -123,25 +136,89 @@ class PcfgModel(TreebankModel):
         probabilities = map(self._probabilities.get, _derivation(node, parent))
         return sum(log_score(p) if p else -math.inf for p in probabilities)
 
-    def _as_piece(self, node: Node) -> float:
+    def _as_piece(self, node: Node) -> tuple[float, str]:
+        """Its best score under any parent, and that parent."""
         if not node.children:
-            return 0
+            return 0, ""
         parents = (x[1] for x in self._pieces if len(x) == 2 and x[0] == node.label)
-        return max((self._score(node, parent) for parent in parents), default=-math.inf)
+        return max(((self._score(node, x), x) for x in parents), default=(-math.inf, ""))
+
+    def _top(self, tree: Analysis) -> tuple[float, list[str] | None]:
+        """A tree's score and, if glue is its best derivation, the parent that each piece takes.
+
+        The tree's unknown tags are replaced.
+        """
+        tags = [self.tagset[i] for i in self._known(tree.tags)]
+        for node in (*tree.phrases, tree.root):
+            node.children[:] = [
+                child if child.children else child._replace(label=tags[child.start])
+                for child in node.children
+            ]
+        pieces = list(map(self._as_piece, tree.root.children))
+        glued = _GLUED + _JOINT * (len(pieces) - 1) + sum(score for score, _ in pieces)
+        ruled = self._score(tree.root._replace(label=""), "")
+        return (ruled, None) if ruled >= glued else (glued, [parent for _, parent in pieces])
 
     def fitness(self, trees: Sequence[Tree], runtime: Runtime) -> list[float]:
-        def one(tree: Analysis) -> float:
-            tags = [self.tagset[i] for i in self._known(tree.tags)]
-            for node in (*tree.phrases, tree.root):
-                node.children[:] = [
-                    child if child.children else child._replace(label=tags[child.start])
-                    for child in node.children
-                ]
-            pieces = tree.root.children
-            glued = _GLUED + _JOINT * (len(pieces) - 1) + sum(map(self._as_piece, pieces))
-            return max(self._score(tree.root._replace(label=""), ""), glued) / NAT
+        return [self._top(tree)[0] / NAT for tree in analyses(trees)]
 
-        return list(map(one, analyses(trees)))
+    def factors(self, tree: Tree) -> list[list[float]]:
+        def own(node: Node, parent: str) -> list[float]:
+            rules = _productions(node, parent) if node.children else ()
+            return [self._probabilities.get(rule, 0.0) for rule in rules]
+
+        analysis = analyse(tree, is_parse=True)
+        parents, root = self._top(analysis)[1], analysis.root._replace(label="")
+        glue = [math.exp(x / NAT) for x in (_GLUED, *[_JOINT] * (len(root.children) - 1))]
+        found = [own(root, "") if parents is None else glue]
+        stack = list(zip(root.children, parents or repeat(""), strict=False))[::-1]
+        while stack:
+            node, parent = stack.pop()
+            found.append(own(node, parent))
+            stack += [(child, node.label) for child in reversed(node.children)]
+        return found if analysis.root.label else [found[0] + found[1], *found[2:]]
+
+    @cached_property
+    def _keyed(self) -> tuple[RuleScores, Tensor]:
+        """The rules by key, and what each child counts as when it is remembered as a sibling."""
+        ids, device = self.vocabulary.name_ids | {"": NO_NAME}, self._guide.device
+        tags = {tag: len(ids) - 1 + i for tag, i in self._tag_ids.items()}
+        siblings = tags | ids
+
+        def child(symbol: Symbol) -> int:
+            return _REST if len(symbol) == 3 else (ids if len(symbol) == 2 else tags)[symbol[0]]
+
+        rows = []
+        for (label, parent, *before), *children in self._probabilities:
+            sibling = siblings[before[0]] if before else _NOTHING
+            rows.append([ids[label], sibling, *[*map(child, children), _NOTHING][:2], ids[parent]])
+        scores = list(map(log_score, self._probabilities.values()))
+        remembered = torch.tensor([siblings[x] for x in (*self.vocabulary.names, *self.tagset)])
+        return RuleScores(hashed(*torch.tensor(rows).T), scores, device), upload(remembered, device)
+
+    def score(self, space: ParseSpace, owners: Tensor, tables: Tensor) -> Tensor:
+        (rules, remembered), names = self._keyed, len(self.vocabulary.names)
+        phrases = self.vocabulary.phrases(tables)
+        children = Children.of(phrases, space.terminals[owners], space.lengths[owners], names)
+        slots, symbols, places, heads, parents = children
+        counts = children.sums(torch.ones_like(slots))
+        # Each child but the last opens one binary rule, and an only child has a unary one.
+        later = counts.flatten()[slots] - 1 - places
+        second = torch.where(later > 1, _REST, symbols.roll(-1)).where(later > 0, _NOTHING)
+        sibling = remembered[symbols.roll(1)].where(places > 0, _NOTHING)
+        keys = hashed(heads.flatten()[slots], sibling, symbols, second)
+        opens, above = (later > 0) | (places == 0), heads.gather(1, parents).flatten()[slots]
+        own = children.sums(rules[fold(keys, above)] * opens)
+
+        # Glue lets each child of the root have whichever parent suits it best.
+        is_piece = (parents == 0) & (heads != NO_NAME)
+        some = (is_piece.flatten()[slots] & opens).nonzero()[:, 0]
+        anyone = torch.arange(NO_NAME, names, device=owners.device)
+        pieces, which = slots[some].unique(return_inverse=True)
+        under = keys.new_zeros(len(pieces), len(anyone))
+        under.index_add_(0, which, rules[fold(keys[some, None], anyone)])
+        glued = own.flatten().index_put((pieces,), under.amax(1)).view_as(own)[:, 1:].sum(1)
+        return possible(own.sum(1).maximum(glued + _GLUED + _JOINT * (counts[:, 0] - 1)))
 
     def as_nltk(self) -> PCFG:
         def named(symbol: Symbol) -> Any:

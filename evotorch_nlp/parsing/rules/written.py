@@ -4,19 +4,26 @@ import math
 import warnings
 from collections import Counter
 from collections.abc import Hashable, Sequence
+from functools import cached_property
 from typing import Any
 
 import torch
 from nltk.grammar import CFG, PCFG, Nonterminal, ProbabilisticProduction, Production
 from nltk.tree import Tree
+from torch import Tensor
 
 from ...corpus.sentence import quoted
+from ...drawn_tree import DrawnTree
 from ...evolve.fixed_point import NAT
 from ...runtime.choice import Runtime
 from ...storage import Config
-from ..grammar import Grammar, Rule, closure, log_score
-from ..model import ParseModel, ParseSpace, Tokens, plain_form
+from ..grammar import Grammar, Label, Rule, all_labels, closure, log_score
+from ..model import ParseModel, ParseSpace, Tokens, as_objects, plain_form
+from ..phrases import NO_NAME
+from ..probable_tree import ProbableTree
 from ..treebank import checked_trees
+from ..trees import constituents, preorder
+from .scores import Children, RuleScores, hashed, possible
 
 Item = tuple[bool, str]
 """Whether it is a terminal, and its name."""
@@ -65,10 +72,12 @@ class WrittenModel(ParseModel):
         self._start = config["start"]
         self._rules = [(head, tuple(map(tuple, body)), p) for head, body, p in config["rules"]]
         choices = Counter(head for head, _ in {rule[:2] for rule in self._rules})
-        self._scores: dict[tuple[str, tuple[Item, ...]], int] = {}
+        self._chances: dict[tuple[str, tuple[Item, ...]], float] = {}
         for head, body, probability in sorted(self._rules, key=lambda rule: rule[2] or 0):
             if probability != 0:
-                self._scores[head, body] = log_score(probability or 1 / choices[head])
+                self._chances[head, body] = probability or 1 / choices[head]
+        self._scores = {rule: log_score(chance) for rule, chance in self._chances.items()}
+        self.node = DrawnTree if self._rules[0][2] is None else ProbableTree
         words = sorted({name for _, body, _ in self._rules for is_word, name in body if is_word})
         self._words = {word: i for i, word in enumerate(words)}
         self._spellings = {plain_form(word): word for word in words}
@@ -92,7 +101,11 @@ class WrittenModel(ParseModel):
         start = number((False, self._start), self._start)
         chains = closure(list(rules), names, len(words), start)
         self.grammar = Grammar(rules, chains, len(names), len(words), start, device)
-        self.labels = self.grammar.labels
+        unary = [(x, body[0][1]) for x, body in self._scores if len(body) == 1 and not body[0][0]]
+        shown = (name for name in names if name is not None)
+        labels = all_labels(self.grammar.labels, shown, unary)
+        self.labels, self.searched = as_objects(labels), len(self.grammar.labels)
+        self.flat_label = labels.index((self._start,))
 
     def _spelled(self, word: str) -> str:
         """The word as the rules have it, where they differ only as `plain_form` allows."""
@@ -111,22 +124,52 @@ class WrittenModel(ParseModel):
         terminals = [[self._words[self._spelled(word)] for word in s.words] for s in sentences]
         return ParseSpace.plain(self.grammar, terminals, runtime)
 
-    def root(self, nodes: list[Any]) -> Tree:
-        return nodes[0]
+    def root(self, nodes: list[Any]) -> DrawnTree:
+        return nodes[0] if nodes else self.node(self._start, [])
+
+    def _rule(self, node: Tree) -> tuple[str, tuple[Item, ...]]:
+        body = (
+            (False, x.label()) if isinstance(x, Tree) else (True, self._spelled(x)) for x in node
+        )
+        return node.label(), tuple(body)
 
     def fitness(self, trees: Sequence[Tree], runtime: Runtime) -> list[float]:
         def one(tree: Tree) -> float:
-            total, stack = 0 if tree.label() == self._start else -math.inf, [tree]
-            for node in stack:
-                body = tuple(
-                    (False, x.label()) if isinstance(x, Tree) else (True, self._spelled(x))
-                    for x in node
-                )
-                total += self._scores.get((node.label(), body), -math.inf)
-                stack += [child for child in node if isinstance(child, Tree)]
-            return total / NAT
+            scores = (self._scores.get(self._rule(node), -math.inf) for node in preorder(tree))
+            return sum(scores) / NAT if tree.label() == self._start else -math.inf
 
         return list(map(one, checked_trees(trees)))
+
+    def factors(self, tree: Tree) -> list[list[float]]:
+        return [[self._chances.get(self._rule(node), 0.0)] for node in preorder(tree)]
+
+    def spans(self, tree: Tree, length: int) -> tuple[list[Any], dict[tuple[int, int], Label]]:
+        spans: dict[tuple[int, int], Label] = {}
+        for name, first, end in constituents(tree):
+            if first < end:
+                spans[first, end] = (name, *spans.get((first, end), ()))
+        return tree.leaves(), spans
+
+    @cached_property
+    def _keyed(self) -> RuleScores:
+        """A rule's key is a hash of its head, plus one of each child with its place."""
+        names = self.vocabulary.name_ids
+        ids = {(True, word): len(names) + i for word, i in self._words.items()}
+        ids |= {(False, name): i for name, i in names.items()}
+        rules: list[tuple[int, tuple[Item, ...]]] = [(NO_NAME, ((False, self._start),))]
+        rules += [(names[head], body) for head, body in self._scores]
+        cells = [(i, ids[x], k) for i, (_, body) in enumerate(rules) for k, x in enumerate(body)]
+        rule, symbols, places = torch.tensor(cells).T
+        keys = hashed(torch.tensor([head for head, _ in rules]) + 1)
+        keys.index_add_(0, rule, hashed(symbols, places))
+        return RuleScores(keys, [0, *self._scores.values()], self.grammar.rules.top.device)
+
+    def score(self, space: ParseSpace, owners: Tensor, tables: Tensor) -> Tensor:
+        phrases, names = self.vocabulary.phrases(tables), len(self.vocabulary.names)
+        children = Children.of(phrases, space.terminals[owners], space.lengths[owners], names)
+        keys = hashed(children.heads + 1) + children.sums(hashed(children.symbols, children.places))
+        own = self._keyed[keys]
+        return possible(own[:, 0] + (own[:, 1:] * (phrases.names != NO_NAME)).sum(1))
 
     def as_nltk(self) -> CFG:
         return nltk_grammar(self._start, self._rules)

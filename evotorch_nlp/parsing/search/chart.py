@@ -54,7 +54,8 @@ def best(space: ParseSpace, pool: Tensor, fallback: Tensor) -> tuple[Tensor, Ten
 def _(space: ParseSpace, pool: Tensor, fallback: Tensor) -> tuple[Tensor, Tensor]:
     terminals, bonus, pools, spare = arrays(space.terminals, space.bonus, pool, fallback)
     given = space.grammar.host, space.grammar.index, terminals, bonus, pools, spare
-    genes, totals, _ = kernels.best(*given, IMPOSSIBLE)
+    favours = tuple(arrays(*space.favours)) if space.favours else kernels.NO_FAVOURS
+    genes, totals = kernels.best(*given, favours, IMPOSSIBLE)
     return torch.from_numpy(genes), torch.from_numpy(totals)
 
 
@@ -93,6 +94,8 @@ def _fill(space: ParseSpace, pool: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         below = below.masked_fill(~pool[:, first, end, None], kernels.ABSENT)
         made, pointers[:, first, end] = _unpack(below)
         gain = rules.chain_score + rules.marked * space.bonus[:, first, end, None]
+        if space.favours:
+            gain += space.favours.gains[space.favours.rows[:, first, end]][..., rules.label]
         _offer(above, rules.top, made[..., rules.bottom] + gain, every_chain)
         scores[:, first, end], chains[:, first, end] = _unpack(above)
     return scores, chains, pointers

@@ -3,6 +3,8 @@
 import torch
 from torch import Tensor
 
+from evotorch_nlp_kernels.cpu.selection import Migration
+
 from ...evolve import registry
 from ...evolve.exact import Exact
 from ...evolve.ga import GA
@@ -25,6 +27,10 @@ def check_search(search: Search) -> None:
             raise ValueError(f"GA's {name} does not apply to trees: leave it out")
 
 
+def plan_of(search: Search) -> Migration:
+    return migration_plan(search) if isinstance(search, Islands) else Migration()
+
+
 def solve(search: Search, model: ParseModel, space: ParseSpace, keys: Tensor) -> Parses:
     """`keys [B]` holds the sentences' random keys."""
     core = registry.core(search)
@@ -32,7 +38,7 @@ def solve(search: Search, model: ParseModel, space: ParseSpace, keys: Tensor) ->
         pool, none = space.spans(), torch.zeros_like(keys)
         genes, fitness = chart.best(space, pool, seeds(space))
         return Parses(genes, fitness, none, none, fitness[:, None], pool)
-    plan = migration_plan(search if isinstance(search, Islands) else Islands(core, 1, migrants=0))
+    plan = plan_of(search)
     if core.shortcuts:
         return guided.evolve(core, plan, space, model.guide(space), keys)
     return papers.evolve(core, plan, space, keys)

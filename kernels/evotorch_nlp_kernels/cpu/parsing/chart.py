@@ -26,6 +26,8 @@ _CLASSES = 62
 """A set of terminals is held as the bits of their remainders by this number."""
 _WHOLE = 1 << _CLASSES
 """Stands for the word after the whole sentence."""
+NO_FAVOURS = np.zeros((1, 0, 0), np.int64), np.zeros((1, 0), np.int64)
+"""Favours are a row for each span `[B, L + 1, L + 1]`, and what labels earn in each row."""
 
 
 class Index(NamedTuple):
@@ -124,6 +126,7 @@ def _close(
     chart: Chart,
     cell: Array,
     bonus: int,
+    favour: Array,
     neighbours: tuple[int, int],
     work: Array,
 ) -> None:
@@ -137,6 +140,8 @@ def _close(
             top = np.uint64(rules.top[chain])
             if index.beside[top, 0] & neighbours[0] | index.beside[top, 1] & neighbours[1]:
                 gain = rules.chain_score[chain] + rules.marked[chain] * bonus
+                if len(favour):
+                    gain += favour[rules.label[chain]]
                 tops[count] = top
                 count += np.uint64(above[top] == ABSENT)
                 above[top] = max(above[top], below + (gain << POINTER_BITS) + np.int64(chain))
@@ -175,8 +180,16 @@ def _neighbours(words: Array, pool: Array, first: int, end: int) -> tuple[int, i
 
 
 @helper
-def _fill(
-    rules: Rules, index: Index, words: Array, bonus: Array, pool: Array, chart: Chart, work: Array
+def fill(
+    rules: Rules,
+    index: Index,
+    words: Array,
+    bonus: Array,
+    pool: Array,
+    favoured: Array,
+    favours: Array,
+    chart: Chart,
+    work: Array,
 ) -> bool:
     """False if the chart has too little room."""
     used, cells = 0, chart.cells
@@ -197,13 +210,14 @@ def _fill(
                 work[_BOTTOMS, words[first]] = 0
                 work[_TOUCHED, 0], work[_TOUCHED, -1] = words[first], 1
             neighbours = _neighbours(words, pool, first, end)
-            _close(rules, index, chart, cell, bonus[first, end], neighbours, work)
+            favour = favours[favoured[first, end] if len(favoured) else 0]
+            _close(rules, index, chart, cell, bonus[first, end], favour, neighbours, work)
             used = cell[_END]
     return True
 
 
 @inline
-def _find(chart: Chart, table: Array, row: int) -> int:
+def find(chart: Chart, table: Array, row: int) -> int:
     cell = chart.cells[table[row, FIRST], table[row, FIRST] + table[row, COUNT]]
     for item in range(cell[_BEGIN], cell[_END]):
         if chart.symbols[item] == table[row, SYMBOL]:
@@ -219,6 +233,7 @@ def _best(
     bonus: Array,
     pools: Array,
     fallback: Array,
+    favours: tuple[Array, Array],
     first: int,
     chart: Chart,
     work: Array,
@@ -229,19 +244,37 @@ def _best(
     for sentence in range(first, len(genes)):
         table, length = genes[sentence], fallback[sentence, 0, COUNT]
         words = terminals[sentence, :length]
-        if not _fill(rules, index, words, bonus[sentence], pools[sentence], chart, work):
+        favoured = favours[0][min(sentence, len(favours[0]) - 1)]
+        given = words, bonus[sentence], pools[sentence], favoured, favours[1]
+        if not fill(rules, index, *given, chart, work):
             return sentence
         copy(fallback[sentence], table)
-        root = _find(chart, table, 0)
+        root = find(chart, table, 0)
         if root < 0:
             continue
         fitness[sentence] = chart.scores[root] >> POINTER_BITS
         for row in range(2 * length - 1):
-            item = _find(chart, table, row)
+            item = find(chart, table, row)
             pointer = chart.pointers[item, 1]
             rule = pointer & ((1 << RULE_BITS) - 1) if table[row, COUNT] > 1 else NONE
             divide(rules, table, row, chart.pointers[item, 0], rule, pointer >> RULE_BITS)
     return len(genes)
+
+
+def workspace(rules: Rules, index: Index) -> Array:
+    work = np.full((7, max(rules.symbols, len(index.rule_starts)) + 2), ABSENT, np.int64)
+    work[_MET:] = 0
+    return work
+
+
+def first_room(rules: Rules, pools: Array) -> int:
+    """A guess at the items that a chart needs."""
+    return 3 * rules.symbols + min(rules.symbols, 256) * int(pools[-1].sum())
+
+
+def blank(pools: Array, room: int) -> Chart:
+    items = np.empty(room, np.uint32), np.empty(room, np.int64), np.empty((room, 2), np.int32)
+    return Chart(np.empty((*pools.shape[1:], 5), np.int64), *items)
 
 
 def best(
@@ -251,20 +284,13 @@ def best(
     bonus: Array,
     pools: Array,
     fallback: Array,
+    favours: tuple[Array, ...],
     impossible: int,
-) -> tuple[Array, Array, Chart]:
-    """Each sentence's best tree and its fitness, and the last sentence's chart."""
+) -> tuple[Array, Array]:
+    """Each sentence's best tree and its fitness."""
     genes, fitness = np.empty(fallback.shape, np.int32), np.full(len(pools), impossible, np.int64)
-    cells = np.empty((*pools.shape[1:], 5), np.int64)
-    work = np.full((7, max(rules.symbols, len(index.rule_starts)) + 2), ABSENT, np.int64)
-    work[_MET:] = 0
-    done, room = 0, 3 * rules.symbols + min(rules.symbols, 256) * int(pools[-1].sum())
-    while True:
-        items = np.empty(room, np.uint32), np.empty(room, np.int64), np.empty((room, 2), np.int32)
-        chart = Chart(cells, *items)
-        done = _best(
-            rules, index, terminals, bonus, pools, fallback, done, chart, work, genes, fitness
-        )
-        if done == len(genes):
-            return genes, fitness, chart
-        room *= 2
+    done, room, work = 0, first_room(rules, pools), workspace(rules, index)
+    while done < len(genes):
+        given = rules, index, terminals, bonus, pools, fallback, favours
+        done, room = _best(*given, done, blank(pools, room), work, genes, fitness), 2 * room
+    return genes, fitness

@@ -38,6 +38,8 @@ class Rules(NamedTuple):
     chain_score: Any
     marked: Any
     """1 for a chain that earns its span's bonus."""
+    label: Any
+    """The number of the phrases that a chain stands for, and 0 for none."""
     by_top: Any
     """The chains in order of top."""
     parent_starts: Any

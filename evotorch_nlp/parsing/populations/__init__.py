@@ -1,0 +1,1 @@
+"""Populations of whole trees, for a caller to score, steer or search."""

@@ -1,0 +1,227 @@
+"""Some sentences as a problem, whose individuals are trees."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from ...evolve import registry
+from ...evolve.problems.checks import as_rate, check_memory, check_tensor, whole
+from ...evolve.problems.problem import Problem
+from ...evolve.problems.results import Generation, SearchResult, Watcher
+from ...evolve.random_numbers import Stream, chance, fold, random, signed
+from ...evolve.search import Search
+from ...runtime.choice import survive_fork
+from ...runtime.devices import upload
+from ...steering import Steering
+from ...task import Call
+from .. import batches, trees
+from ..grammar import MOST_WORDS
+from ..model import ParseModel, Tokens
+from ..phrases import widened
+from ..ranking import Answers, Rivals
+from ..search.solve import check_search, solve
+from . import given
+from .evolution import steer
+from .steered import SteeredTrees, nats
+from .variation import MOST_CELLS, TreeOperators
+
+
+class ParseProblem(Problem):
+    """An individual is a table `[G, 3]` of a tree's phrases, where G is 2 L - 1 for L words.
+
+    A gene is a span and its label: see `fields`. Gene 0 spans the sentence, and has label 0 if that
+    is no phrase. The other phrases follow in the order of `tree.subtrees()`, and then zeros.
+    `sizes [B, G]` counts the labels that a gene can take, and is 0 past the genes of a sentence.
+    """
+
+    fields = ("first", "end", "label")
+    """A gene covers `words[first:end]`, and its label is an index into `labels`."""
+
+    def __init__(self, call: Call[ParseModel], sentences: Sequence[Tokens]) -> None:
+        model, device = call.model, call.runtime.device
+        for number, (words, _) in enumerate(sentences):
+            if len(words) > MOST_WORDS:
+                raise ValueError(
+                    f"sentence {number} has {len(words):,} words, which is over the limit of "
+                    f"{MOST_WORDS}: split it"
+                )
+            if refusal := model.refusal(words):
+                raise ValueError(f"in sentence {number}, {refusal}")
+        self._call, self._model, self._sentences = call, model, sentences
+        lengths = [len(sentence.words) for sentence in sentences]
+        size = max(1, 2 * max(lengths, default=0) - 1)
+        needed = sum(48 * (length + 8) ** 2 + 16 * size for length in lengths)
+        check_memory("scoring these sentences", needed, device)
+        self._words = upload(torch.tensor(lengths, dtype=torch.int64), device)
+        is_gene = torch.arange(size, device=device) < 2 * self._words[:, None] - 1
+        self._lay_out(is_gene * len(model.labels), call.runtime)
+        self._batches: list[tuple[Tensor, TreeOperators]] = []
+        filled = {i: length for i, length in enumerate(lengths) if length}
+        for places in batches.alike(filled, call.search, model.grammar, call.runtime):
+            space = model.space([sentences[i] for i in places], call.runtime)
+            self._batches.append(
+                (upload(torch.tensor(places), device), TreeOperators(model, space))
+            )
+
+    @property
+    def labels(self) -> list[tuple[str, ...]]:
+        """The phrases over one span that each label stands for, outermost first. 0 has none."""
+        return [label[::-1] for label in self._model.labels]
+
+    @property
+    def lengths(self) -> Tensor:
+        """`[B]`: each sentence's number of words."""
+        return self._words.clone()
+
+    def sample(self, population: int, seed: int = 0) -> Tensor:
+        """Random parses `[B, population, G, 3]` in int64, the likelier ones more often."""
+        genes = self._blank(whole("population", population, 0))
+        for operators, rows, part, owners, keys in self._parts(genes, self._seeded(seed)):
+            _put(genes, rows, part, operators.sample(owners, keys))
+        return genes
+
+    def evaluate(self, genes: Tensor) -> Tensor:
+        """The fitness `[B, P]` in nats, as float64: minus infinity for a tree that is no parse."""
+        size = self._checked("genes", genes).shape[1]
+        check_memory(f"a population of {size:,}", 8 * len(self) * size, self.device)
+        empty = -torch.inf if self._model.flat_label else 0.0
+        found = torch.full(genes.shape[:2], empty, dtype=torch.float64, device=self.device)
+        for operators, rows, part, owners, _ in self._parts(genes, self._words):
+            tables = self._tables("genes", genes, rows, part, operators)
+            found[rows, part] = nats(operators.score(owners, tables)).view(len(rows), -1)
+        return found
+
+    def crossover(self, first: Tensor, second: Tensor, seed: int = 0) -> Tensor:
+        """A child of each two parents: the first, with a phrase as the second has it.
+
+        The phrase has the same span and name in both. Without one, the child is the first parent.
+        """
+        check_tensor("second", second, self._checked("first", first).shape, self.device)
+        self._check_empty("second", second)
+        children = self._blank(first.shape[1])
+        for operators, rows, part, owners, keys in self._parts(first, self._seeded(seed)):
+            receivers = self._tables("first", first, rows, part, operators)
+            donors = self._tables("second", second, rows, part, operators)
+            _put(children, rows, part, operators.cross(owners, receivers, donors, keys))
+        return children
+
+    def mutate(self, genes: Tensor, rate: float = 0.05, seed: int = 0) -> Tensor:
+        """A copy in which each gene is removed with probability `rate`, and its words reparsed."""
+        mutants, odds = self._blank(self._checked("genes", genes).shape[1]), as_rate("rate", rate)
+        for operators, rows, part, owners, keys in self._parts(genes, self._seeded(seed)):
+            is_hit = chance(random(keys, 0, Stream.SELECT, operators.size), odds)
+            tables = self._tables("genes", genes, rows, part, operators)
+            _put(mutants, rows, part, operators.mutate(owners, tables, is_hit, keys))
+        return mutants
+
+    def decode(self, genes: Tensor) -> list[Any]:
+        """The nltk trees of one individual for each sentence, `[B, G, 3]`."""
+        return trees.from_tables(self._model, self._one_each("genes", genes), self._sentences)
+
+    def encode(self, individuals: Iterable[Any]) -> Tensor:
+        """The genes `[B, G, 3]` of an nltk tree for each sentence. Its tags are not read."""
+        tables = torch.zeros(*self._sizes.shape, 3, dtype=torch.int64)
+        for row, tree in enumerate(self._one_for_each_row(individuals)):
+            what, words = f"the tree of sentence {row}", self._sentences[row].words
+            tables[row] = given.encode(self._model, what, tree, words, tables.shape[1])
+        return upload(tables, self.device)
+
+    def _keys(self, seed: int) -> Tensor:
+        return batches.keys(self._sentences, seed, self.device)
+
+    def _blank(self, size: int) -> Tensor:
+        check_memory(f"a population of {size:,}", 24 * self._sizes.numel() * size, self.device)
+        return self._sizes.new_zeros(len(self), size, self._sizes.shape[1], 3)
+
+    def _checked(self, name: str, genes: Tensor) -> Tensor:
+        check_tensor(name, genes, (len(self), "P", self._sizes.shape[1], 3), self.device)
+        return self._check_empty(name, genes)
+
+    def _check_empty(self, name: str, genes: Tensor) -> Tensor:
+        """Empty sentences are in no batch, so their tables are checked here."""
+        for rows, part in self._slices((self._words == 0).nonzero()[:, 0], genes.shape[1]):
+            given.check(self._model, name, genes[rows, part], self._words[rows], rows, part.start)
+        return genes
+
+    def _one_each(self, name: str, genes: Tensor) -> Tensor:
+        check_tensor(name, genes, (*self._sizes.shape, 3), self.device)
+        rows = torch.arange(len(self), device=self.device)
+        if not len(rows):
+            return genes.long()
+        return given.check(self._model, name, genes[:, None], self._words, rows, 0)[:, 0]
+
+    def _slices(self, rows: Tensor, size: int) -> Iterator[tuple[Tensor, slice]]:
+        step = max(1, MOST_CELLS // max(1, len(rows) * self._sizes.shape[1]))
+        for first in range(0, size if len(rows) else 0, step):
+            yield rows, slice(first, min(first + step, size))
+
+    def _parts(
+        self, genes: Tensor, keys: Tensor
+    ) -> Iterator[tuple[TreeOperators, Tensor, slice, Tensor, Tensor]]:
+        """A batch's rows and some of their individuals, with each one's owner and random key."""
+        survive_fork()
+        for batch, operators in self._batches:
+            for rows, part in self._slices(batch, genes.shape[1]):
+                own = fold(
+                    keys[rows, None], torch.arange(part.start, part.stop, device=self.device)
+                )
+                owners = torch.arange(len(rows), device=self.device)[:, None].expand_as(own)
+                yield operators, rows, part, owners.flatten(), own.flatten()
+
+    def _tables(
+        self, name: str, genes: Tensor, rows: Tensor, part: slice, operators: TreeOperators
+    ) -> Tensor:
+        own = given.check(self._model, name, genes[rows, part], self._words[rows], rows, part.start)
+        return own[:, :, : operators.size].flatten(0, 1)
+
+    def _solve(
+        self, search: Search | None, seed: int, callback: Watcher | None, start: Tensor | None
+    ) -> SearchResult:
+        search = self._call.search if search is None else search
+        check_search(registry.checked(search, registry.ONE_OBJECTIVE))
+        Steering(callback=callback).check(search)
+        start = None if start is None else self._one_each("start", start)
+        model, keys, genes = self._model, self._keys(signed(seed)), self._blank(1)[:, 0]
+        generations, evaluations = self._words.new_zeros(2, len(self))
+        # The guided search may add a generation.
+        columns = getattr(registry.core(search), "generations", -1) + 2
+        history = torch.zeros(len(self), columns, dtype=torch.float64, device=self.device)
+        show = callback and partial(self._show, callback)
+        for rows, operators in self._batches_for(search):
+            if start is None and show is None:
+                found = solve(search, model, operators.space, keys[rows])
+                answers = Answers.of(model, operators.space, found)
+            else:
+                own = None if start is None else start[rows, : operators.size]
+                genome = SteeredTrees(operators, Steering(), rows)
+                answers = steer(search, genome, keys[rows], own, show)
+            genes[rows] = widened(answers.best.tables[:, 0], genes.shape[1])
+            generations[rows], evaluations[rows], steps = answers.course
+            history[rows, : steps.shape[1]] = nats(steps)
+        fitness = self.evaluate(genes[:, None])[:, 0]
+        is_over = torch.arange(columns, device=self.device) >= generations[:, None]
+        history = fitness[:, None].where(is_over, history)
+        kept = max([columns - 1, 1, *(generations + 1).tolist()])
+        return SearchResult(genes, fitness, generations, evaluations, history[:, :kept])
+
+    def _batches_for(self, search: Search) -> Iterator[tuple[Tensor, TreeOperators]]:
+        """The batches, cut smaller where this search needs more memory than the model's own."""
+        population = getattr(registry.core(search), "population", 1)
+        for rows, operators in self._batches:
+            size = 8 * 32 * population * operators.size
+            check_memory(f"a population of {population:,}", size, self.device)
+            lengths = dict(enumerate(operators.space.lengths.tolist()))
+            for places in batches.alike(lengths, search, self._model.grammar, self.runtime):
+                some = upload(torch.tensor(places), self.device)
+                yield rows[some], TreeOperators(self._model, operators.space.take(some))
+
+    def _show(self, callback: Watcher, genome: SteeredTrees, shown: Rivals, number: int) -> object:
+        genes = widened(shown.tables, self._sizes.shape[1]).clone()
+        return callback(Generation(genes, nats(shown.fitness), genome.numbers.clone(), number))
+
+
+def _put(genes: Tensor, rows: Tensor, part: slice, tables: Tensor) -> None:
+    genes[rows, part, : tables.shape[1]] = tables.unflatten(0, (len(rows), -1))

@@ -1,0 +1,148 @@
+"""The rivals of a search's answer, best first. They are ranked on the CPU, whatever the backend."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from evotorch_nlp_kernels.cpu.parsing import ranking as kernels
+
+from ..evolve.fixed_point import IMPOSSIBLE
+from ..evolve.loop import Course
+from ..evolve.random_numbers import fold
+from ..runtime.devices import upload
+from .model import ParseModel, ParseSpace, arrays
+from .phrases import END, FIRST, LABEL, trimmed, widened
+from .search.genes import score, seeds
+from .search.parses import Parses
+
+RIVALS = 50
+"""So many parses, or twice as many as are asked for, are searched for distinct trees."""
+
+_FIRST_TRY = 256
+_MOST_GENES = 1 << 19
+
+
+class Rivals(NamedTuple):
+    tables: Tensor
+    """[B, M, G, 3]."""
+    fitness: Tensor
+    """[B, M]: IMPOSSIBLE where there is no tree."""
+
+    def join(self, other: "Rivals") -> "Rivals":
+        return Rivals(*(torch.cat(pair, 1) for pair in zip(self, other, strict=True)))
+
+    def rows(self, which: Tensor) -> "Rivals":
+        return Rivals(self.tables[which], self.fitness[which])
+
+
+class Answers(NamedTuple):
+    """The outcome of a search that may have been steered."""
+
+    best: Rivals
+    """One for each sentence. Its fitness includes any extra fitness."""
+    course: Course
+    plain: Parses
+    """What the model's own search found."""
+    population: Rivals | None = None
+    """The last generation, if the search was steered."""
+
+    @classmethod
+    def of(cls, model: ParseModel, space: ParseSpace, parses: Parses) -> "Answers":
+        fitness = parses.fitness[:, None]
+        best = Rivals(model.tables(space, parses.genes[:, None], fitness > IMPOSSIBLE), fitness)
+        return cls(best, Course(parses.generations, parses.evaluations, parses.history), parses)
+
+
+def _in_pool(space: ParseSpace, pool: Tensor, top: Tensor, wanted: int) -> tuple[Tensor, Tensor]:
+    terminals, bonus, pools, roots = arrays(space.terminals, space.bonus, pool, seeds(space))
+    rules, index = space.grammar.host, space.grammar.index
+    found = kernels.ranked(rules, index, terminals, bonus, pools, roots, wanted)
+    genes, lags = (upload(torch.from_numpy(part), top.device) for part in found)
+    return genes, torch.where(lags >= 0, top[:, None] - lags, IMPOSSIBLE)
+
+
+def _in_population(space: ParseSpace, population: Tensor, wanted: int) -> tuple[Tensor, Tensor]:
+    genes = population[:, :1].repeat(1, population.shape[1], 1, 1)
+    counts = space.lengths.clone()
+    for row, tables in enumerate(population):
+        distinct = tables.unique(dim=0)
+        genes[row, : len(distinct)], counts[row] = distinct, len(distinct)
+    coherence, fitness = score(space, genes).unbind(-1)
+    is_copy = torch.arange(genes.shape[1], device=genes.device) >= counts[:, None]
+    fitness = fitness.masked_fill(is_copy | (coherence != 0), IMPOSSIBLE)
+    order = fitness.argsort(descending=True, stable=True)[:, :wanted]
+    rows = torch.arange(len(genes), device=genes.device)[:, None]
+    return genes[rows, order], fitness[rows, order]
+
+
+def ranked(
+    model: ParseModel, space: ParseSpace, parses: Parses, rows: Tensor, wanted: int
+) -> Iterator[tuple[Tensor, Rivals]]:
+    """A few of `rows` at a time, with up to `wanted` parses from their pool or last population."""
+    for some in rows.split(max(1, _MOST_GENES // (wanted * parses.genes.shape[1]))):
+        own, found = space.take(some), parses.take(some)
+        if found.pool is not None:
+            genes, fitness = _in_pool(own, found.pool, found.fitness, wanted)
+        else:
+            assert found.population is not None
+            genes, fitness = _in_population(own, found.population, wanted)
+        yield some, Rivals(model.tables(own, genes, fitness > IMPOSSIBLE), fitness)
+
+
+def is_new(rivals: Rivals) -> Tensor:
+    """`[B, M]`: the first parse of each tree. Others differ from it only in hidden symbols."""
+    tables = trimmed(rivals.tables)
+    codes = tables[..., LABEL] << 20 | tables[..., FIRST] << 10 | tables[..., END]
+    is_tree = rivals.fitness > IMPOSSIBLE
+    hashes, order = ((fold(codes, 0) * (codes > 0)).sum(-1) * is_tree).sort(stable=True)
+    is_first = torch.ones_like(is_tree)
+    is_first[:, 1:] = hashes[:, 1:] != hashes[:, :-1]
+    return is_first.scatter(1, order, is_first) & is_tree
+
+
+def _in_order(best: Rivals, others: Rivals) -> Rivals:
+    """The answer, and then the others by fitness. The list is of the answer and what it beat."""
+    fitness = others.fitness.masked_fill(others.fitness > best.fitness, IMPOSSIBLE)
+    fitness, order = fitness.sort(descending=True, stable=True)
+    rows = torch.arange(len(order), device=order.device)[:, None]
+    return best.join(Rivals(others.tables[rows, order], fitness))
+
+
+def best_lists(
+    model: ParseModel,
+    space: ParseSpace,
+    answers: Answers,
+    n: int,
+    extra: Callable[[Tensor, Tensor], Tensor] | None,
+) -> list[tuple[Tensor, list[int]]]:
+    """For each sentence, the tables of up to `n` distinct trees, on the host, and their fitness."""
+    best, size = answers.best, answers.best.tables.shape[2]
+    lists: list[tuple[Tensor, list[int]]] = [
+        (tables, scores) if scores[0] > IMPOSSIBLE else (tables[:0], [])
+        for tables, scores in zip(best.tables.cpu(), best.fitness.tolist(), strict=True)
+    ]
+    rows, most = (best.fitness[:, 0] > IMPOSSIBLE).nonzero()[:, 0], max(2 * n, RIVALS)
+    wanted = min(most if extra else n, _FIRST_TRY)
+    while n > 1 and len(rows):
+        short = []
+        for some, others in ranked(model, space, answers.plain, rows, wanted):
+            has_more = (others.fitness[:, -1] > IMPOSSIBLE) & (others.fitness.shape[1] == wanted)
+            if extra:
+                is_tree = others.fitness > IMPOSSIBLE
+                shown = others.tables.where(is_tree[..., None, None], best.tables[some])
+                others = Rivals(shown, others.fitness + extra(some, shown) * is_tree)
+            if answers.population:
+                others = others.join(answers.population.rows(some))
+            everyone = _in_order(best.rows(some), others)
+            kept = is_new(everyone)
+            kept &= kept.cumsum(1) <= n
+            counts = kept.sum(1)
+            tables = widened(trimmed(everyone.tables[kept]).cpu(), size).split(counts.tolist())
+            scores = everyone.fitness[kept].cpu().split(counts.tolist())
+            for row, own, fitness in zip(some.tolist(), tables, scores, strict=True):
+                lists[row] = own, fitness.tolist()
+            short.append(some[has_more & (counts < n) & (wanted < most)])
+        rows, wanted = torch.cat(short), min(4 * wanted, most)
+    return lists
