@@ -7,10 +7,9 @@ model of tag sequences, and the second term takes off what the tagger's own pair
 import argparse
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from itertools import product
-from math import comb
+from math import comb, inf
 from pathlib import Path
 
 import torch
@@ -20,18 +19,16 @@ from torch import Tensor
 from evotorch_nlp import Exact, Tagger
 from evotorch_nlp.corpus import read_tagged
 from evotorch_nlp.tagging import Population
-from lib import sequence_model
 from lib.sequence_model import SequenceModel
 from lib.timing import print_table
 
 Text = list[list[str]]
 Tagged = list[list[tuple[str, str]]]
-WEIGHTS, SHARES = (0.1, 0.2, 0.3, 0.5, 0.7, 1.0), (0.0, 0.25, 0.5, 0.75, 1.0)
 TUNED_ON = 16
-"""The weights are chosen by reranking so many best."""
-BEST = 4, 16, 48
-MOST_BEST = 140
+"""The weights are fitted on so many best taggings of each sentence."""
+BEST = 4, 16, 48, 96, 140
 """With the bundled tagger, `Exact()` may refuse a longer list."""
+SAME_TIME = 1.15
 _CELLS = 1 << 15
 
 
@@ -106,13 +103,30 @@ def is_right(gold: Tagged, found: Tagged) -> Tensor:
 
 
 def tuned(tagger: Tagger, model: SequenceModel, gold: Tagged) -> SentenceFitness:
-    plain = SentenceFitness(model)
-    choices = [replace(plain, weight=w, share=s) for w, s in product(WEIGHTS, SHARES)]
-    right = torch.zeros(len(choices))
-    for number, taggings, nats, terms in candidates(tagger, plain, words_of(gold), TUNED_ON):
-        counts = is_right([gold[number]] * len(taggings), taggings).view(len(taggings), -1).sum(1)
-        right += counts[torch.stack([nats + choice.nats(terms) for choice in choices]).argmax(1)]
-    return choices[int(right.argmax())]
+    """The weights under which a list's most accurate taggings are likeliest.
+
+    Accuracy itself is too rough to tune on: a few dozen words decide between any two settings.
+    """
+    lists, flags = [], []
+    blank = SentenceFitness(model)
+    for number, taggings, nats, terms in candidates(tagger, blank, words_of(gold), TUNED_ON):
+        counts = is_right([gold[number]] * TUNED_ON, taggings).view(TUNED_ON, -1).sum(1)
+        lists.append(torch.cat([nats[:, None], terms], 1))
+        flags.append(counts < counts.max())
+    features, is_worse = torch.stack(lists).double(), torch.stack(flags)
+    weights = features.new_zeros(3, requires_grad=True)
+    optimizer = torch.optim.LBFGS([weights], max_iter=100, line_search_fn="strong_wolfe")
+
+    def loss() -> Tensor:
+        optimizer.zero_grad()
+        chances = (features @ weights).log_softmax(1).masked_fill(is_worse, -torch.inf)
+        value = -chances.logsumexp(1).mean()
+        value.backward()
+        return value
+
+    optimizer.step(loss)
+    own, whole, pairs = weights.tolist()
+    return SentenceFitness(model, round(whole / own, 2), round(-pairs / whole, 2))
 
 
 def sign_test(wins: int, losses: int) -> float:
@@ -121,7 +135,7 @@ def sign_test(wins: int, losses: int) -> float:
     return min(1.0, 2 * tail / 2 ** (wins + losses))
 
 
-def compare(tagger: Tagger, fitness: SentenceFitness, gold: Tagged) -> None:
+def compare(tagger: Tagger, fitness: SentenceFitness, gold: Tagged, searches: bool) -> None:
     text, rows = words_of(gold), []
     plain = is_right(gold, tagger.tag_sents(text))
     owners = torch.repeat_interleave(torch.tensor([len(words) for words in text]))
@@ -139,14 +153,19 @@ def compare(tagger: Tagger, fitness: SentenceFitness, gold: Tagged) -> None:
         return seconds
 
     measure("Plain", tagger.tag_sents)
-    budget = measure("Search with `extra_fitness`", partial(searched, tagger, fitness))
-    name = "Reranking the exact {} best"
-    few, _, many = (measure(name.format(n), partial(reranked, tagger, fitness, n)) for n in BEST)
-    # The time grows about in a line with the length of the list.
-    each = max(many - few, many / 2) / (BEST[-1] - BEST[0])
-    n = max(1, min(round(BEST[-1] + (budget - many) / each), MOST_BEST))
-    reason = "for equal time" if n < MOST_BEST else "the longest list"
-    measure(f"{name.format(n)}, {reason}", partial(reranked, tagger, fitness, n))
+    budget = inf
+    if searches:
+        budget = measure("Search with `extra_fitness`", partial(searched, tagger, fitness))
+    shorter, quicker = 0, 0.0
+    for n in BEST if searches else [TUNED_ON]:
+        spent = measure(f"Reranking the exact {n} best", partial(reranked, tagger, fitness, n))
+        if spent > SAME_TIME * budget:
+            n = max(1, round(shorter + (n - shorter) * (budget - quicker) / (spent - quicker)))
+            measure(f"Reranking the exact {n} best", partial(reranked, tagger, fitness, n))
+        if spent * SAME_TIME >= budget:
+            rows[-1][0] += ", for equal time"
+            break
+        shorter, quicker = n, spent
     print_table(["Tagging", "Seconds", "Accuracy", "Sentences better / worse", "p"], rows)
 
 
@@ -158,22 +177,22 @@ def main() -> None:
     parser.add_argument("--model", type=Path, help="where the sequence model is kept between runs")
     parser.add_argument("--epochs", type=int, default=6)
     parser.add_argument("--sentences", type=int, help="report on only the first of each file")
+    parser.add_argument("--rerank-only", action="store_true", help=f"just the {TUNED_ON} best")
     options = parser.parse_args()
     tagger = Tagger.load(device="cpu")
     examples = [pairs for path in options.train for pairs in read_tagged(path)]
-    model = SequenceModel(examples, tagger.tagset)
-    if options.model and options.model.exists():
+    is_kept = options.model and options.model.exists()
+    model = SequenceModel(examples, tagger.tagset, 0 if is_kept else options.epochs)
+    if is_kept:
         model.load_state_dict(load_file(options.model))
-    else:
-        model = sequence_model.train(examples, tagger.tagset, options.epochs)
-        if options.model:
-            save_file(model.state_dict(), options.model)
-    fitness = tuned(tagger, model.requires_grad_(False), list(read_tagged(options.tune)))
+    elif options.model:
+        save_file(model.state_dict(), options.model)
+    fitness = tuned(tagger, model, list(read_tagged(options.tune)))
     print(f"Weight {fitness.weight} and share {fitness.share}, chosen on {options.tune}\n")
     for path in options.dev:
         gold = list(read_tagged(path))[: options.sentences]
         print(f"{path}: {sum(map(len, gold)):,} words, {torch.get_num_threads()} threads\n")
-        compare(tagger, fitness, gold)
+        compare(tagger, fitness, gold, not options.rerank_only)
 
 
 if __name__ == "__main__":

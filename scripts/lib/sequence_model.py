@@ -14,7 +14,7 @@ WORDS = 200
 WIDTH = 64
 
 
-class SequenceModel(nn.Module):
+class OneWay(nn.Module):
     """The probability of each tag, and of the sentence's end, given all that stands before it."""
 
     def __init__(self, sentences: list[list[tuple[str, str]]], tagset: Sequence[str]) -> None:
@@ -45,11 +45,11 @@ class SequenceModel(nn.Module):
         return (torch.stack([whole, self.pairs[before, own]], 2) * counted[..., None]).sum(1)
 
 
-def train(
+def _trained(
     sentences: list[list[tuple[str, str]]], tagset: Sequence[str], epochs: int, seed: int = 0
-) -> SequenceModel:
+) -> OneWay:
     torch.manual_seed(seed)
-    model, ordered, batches = SequenceModel(sentences, tagset), sorted(sentences, key=len), []
+    model, ordered, batches = OneWay(sentences, tagset), sorted(sentences, key=len), []
     for first in range(0, len(ordered), 64):
         part = ordered[first : first + 64]
         ids = [torch.tensor([model.tag_ids[tag] for _, tag in pairs]) for pairs in part]
@@ -64,4 +64,30 @@ def train(
             nn.utils.clip_grad_norm_(model.parameters(), 5)
             optimizer.step()
             schedule.step()
-    return model.requires_grad_(False)
+    return model
+
+
+class SequenceModel(nn.Module):
+    """One model reads from the left, and one from the right. With no epochs, they are blank."""
+
+    def __init__(
+        self, sentences: list[list[tuple[str, str]]], tagset: Sequence[str], epochs: int
+    ) -> None:
+        super().__init__()
+        self.left, self.right = (
+            _trained(text, tagset, epochs) if epochs else OneWay(text, tagset)
+            for text in (sentences, [pairs[::-1] for pairs in sentences])
+        )
+        self.tag_ids = self.left.tag_ids
+        self.requires_grad_(False)
+
+    def encode(self, sentences: Sequence[Sequence[str]]) -> Tensor:
+        """`[B, L, 2]`: the ids of the words, in the order in which each model reads them."""
+        backwards = [words[::-1] for words in sentences]
+        return torch.stack([self.left.encode(sentences), self.right.encode(backwards)], 2)
+
+    def forward(self, words: Tensor, tags: Tensor, mask: Tensor) -> Tensor:
+        """As `OneWay`, averaged over the two."""
+        opposite = (mask.sum(1, keepdim=True) - 1 - torch.arange(mask.shape[1])).clamp(min=0)
+        from_right = self.right(words[..., 1], tags.gather(1, opposite), mask)
+        return (self.left(words[..., 0], tags, mask) + from_right) / 2
