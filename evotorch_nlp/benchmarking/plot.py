@@ -1,13 +1,15 @@
 """The benchmark's results as one figure. It needs the extra `plot`."""
 
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import BinaryIO
 
 from matplotlib.figure import Figure
 
-from .throughput import Result
+from .throughput import Measurement
 
 _MEASURES = {
+    "gene_evaluations_per_second": ("Gene evaluations a second\n(the evaluator alone)", 1),
     "tokens_per_second": ("Tokens a second", 1),
     "evaluations_per_second": ("Evaluations a second", 1),
     "peak_bytes": ("Peak memory (MB)", 1e6),
@@ -16,19 +18,22 @@ _TITLES = {"batch": "Sentences a call", "population": "Population", "context": "
 _STYLES = ["o-", "s--", "^-.", "d:"]
 
 
-def draw(results: Sequence[Result], file: BinaryIO, format: str) -> None:
+def draw(results: Sequence[Measurement], file: BinaryIO, format: str) -> None:
     """A row for each measure and a column for each varied setting, a colour for each task."""
-    results = [result for result in results if result.tokens_per_second]
+    results = [result for result in results if not result.is_left_out]
+    if not results:
+        raise ValueError("every row was left out, so there is nothing to plot")
+    measures = {key: name for key, name in _MEASURES.items() if any(map(attrgetter(key), results))}
     columns = list(dict.fromkeys(result.varied for result in results))
     tasks = list(dict.fromkeys(result.task for result in results))
     places = list(dict.fromkeys((result.device, result.backend) for result in results))
-    figure = Figure((2 + 3.2 * len(columns), 8), layout="constrained")
-    grid = figure.subplots(len(_MEASURES), len(columns), squeeze=False, sharex="col", sharey="row")
-    lines: dict[tuple[str, str, str, str], list[Result]] = {}
+    figure = Figure((2 + 3.2 * len(columns), 1.2 + 2.3 * len(measures)), layout="constrained")
+    grid = figure.subplots(len(measures), len(columns), squeeze=False, sharex="col", sharey="row")
+    lines: dict[tuple[str, str, str, str], list[Measurement]] = {}
     for result in results:
         key = result.varied, result.task, result.device, result.backend
         lines.setdefault(key, []).append(result)
-    for row, (measure, (name, unit)) in zip(grid, _MEASURES.items(), strict=True):
+    for row, (measure, (name, unit)) in zip(grid, measures.items(), strict=True):
         for (varied, task, device, backend), line in lines.items():
             known = [result for result in line if getattr(result, measure)]
             axes = row[columns.index(varied)]

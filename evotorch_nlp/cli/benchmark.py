@@ -19,10 +19,10 @@ from . import options
 from .files import check_output, read_files
 
 if TYPE_CHECKING:
-    from ..benchmarking.throughput import Result
+    from ..benchmarking.throughput import Measurement
 
 _MOST_SENTENCES = 50_000
-_ROW = "{:6}{:8}{:8}{:11}{:>7}{:>11}{:>8}{:>11}{:>12}{:>14}{:>8}"
+_ROW = "{:6}{:8}{:8}{:11}{:>7}{:>11}{:>8}{:>11}{:>12}{:>14}{:>8}{:>15}"
 _HEADER = "task device backend varied batch population context tokens/s sentences/s evaluations/s"
 
 
@@ -60,14 +60,18 @@ def benchmark(
     ] = None,
     from_format: options.FromFormat = None,
     encoding: options.Encoding = None,
+    measure: Annotated[
+        str, _list_option("The whole search, or the evaluator alone.")
+    ] = "search,evaluator",
 ) -> None:
     """Measure throughput and memory on this machine."""
     tasks = _items(task, "task", "tag|chunk|parse", "tag, chunk or parse")
     sizes = _items(batch, "batch", "[1-9][0-9]{0,5}", "a whole number from 1 to 999999")
     populations = _items(population, "population", "[0-9]{1,9}", "a whole number")
     contexts = _items(context, "context", "[0-3]-[0-3]", "a context from 0-0 to 3-3")
-    if not tasks or not sizes:
-        raise ValueError("--task and --batch each need at least one value")
+    measures = _items(measure, "measure", "search|evaluator", "search or evaluator")
+    if not tasks or not sizes or not measures:
+        raise ValueError("--task, --batch and --measure each need at least one value")
     kind = _check_outputs(json_file, plot, files or [])
     words = _text(files, from_format, encoding)
 
@@ -77,7 +81,9 @@ def benchmark(
 
     chosen = places(*(names.replace(",", " ").split() for names in (device, backend)))
     pairs = [(int(text[0]), int(text[2])) for text in contexts]
-    runner = Benchmark(words, Sweep([*map(int, sizes)], [*map(int, populations)], pairs, seconds))
+    timed = "search" in measures, "evaluator" in measures
+    plan = Sweep([*map(int, sizes)], [*map(int, populations)], pairs, seconds, *timed)
+    runner = Benchmark(words, plan)
     runs = [runner.run(name, place) for name in tasks for place in chosen]
     about = {
         "version": __version__,
@@ -89,7 +95,7 @@ def benchmark(
         "tokens": sum(map(len, words)),
     }
     print(", ".join(f"{name} {value}" for name, value in about.items() if value), end="\n\n")
-    print(_ROW.format(*_HEADER.split(), "peak MB"), flush=True)
+    print(_ROW.format(*_HEADER.split(), "peak MB", "gene evals/s"), flush=True)
     results = []
     for run in runs:
         for result in run:
@@ -133,9 +139,10 @@ def _text(files: list[str] | None, format: str | None, encoding: str | None) -> 
     raise ValueError("the input has no sentences to time; give other files, or none")
 
 
-def _row(result: "Result") -> str:
-    *settings, tokens, sentences, evaluations, peak = asdict(result).values()
-    rates = tokens, sentences, evaluations, peak and peak / 1e6
+def _row(result: "Measurement") -> str:
+    *settings, tokens, sentences, evaluations, peak, genes = asdict(result).values()
+    rates = tokens, sentences, evaluations, peak and peak / 1e6, genes
     cells = ["-" if rate is None else f"{rate:,.{0 if rate >= 10 else 1}f}" for rate in rates]
     row = _ROW.format(*("-" if setting is None else setting for setting in settings), *cells)
-    return row if tokens else f"{row}  left out: raise --seconds"
+    remedy = "raise --seconds, or lower --batch or --population"
+    return f"{row}  left out: {remedy}" if result.is_left_out else row

@@ -11,6 +11,7 @@ from evotorch_nlp import GA
 from evotorch_nlp.benchmarking import memory, throughput
 from evotorch_nlp.benchmarking.text import made_up
 from evotorch_nlp.cli import main
+from evotorch_nlp.evolve.problems import checks
 
 TEXT = ["Old friends light the way .", "They can fish ."]
 QUICK = "--device cpu --backend numba --seconds 0"
@@ -45,6 +46,7 @@ def test_rates_are_counts_over_the_time_of_the_calls(run, tmp_path, english):
     for row in rows:
         assert row["sentences_per_second"] == row["batch"] / 2
         assert row["tokens_per_second"] == 5 * row["batch"] / 2
+        assert row["gene_evaluations_per_second"] == 5 * row["batch"] * row["population"] / 2
     records = english.evolve([line.split() for line in TEXT], GA(6, shortcuts=False))
     evaluations = sum(record.evaluations for record in records)
     assert rows[2]["evaluations_per_second"] == pytest.approx(evaluations / 2)
@@ -57,12 +59,41 @@ def test_a_batch_that_would_take_too_long_is_marked_and_left_out(run):
     assert ["left out" in line for line in out.splitlines()[3:]] == [False, True]
 
 
+def test_either_measure_can_be_taken_alone(run, tmp_path):
+    options = f"in.tokens {QUICK} --task tag --batch 2 --context 1-1 --json r.json --plot r.svg"
+
+    def rows(more):
+        status, out, _ = run(f"{options} {more}")
+        assert status == 0 and "left out" not in out
+        return json.loads((tmp_path / "r.json").read_text())["results"], out
+
+    # The evaluator takes populations that no search does.
+    alone, out = rows("--measure evaluator --population 1,20000")
+    assert [row["gene_evaluations_per_second"] for row in alone] == [100, 5, 100_000, 100]
+    assert out.splitlines()[5].endswith(" 100,000")
+    assert not any(row["tokens_per_second"] for row in alone)
+    drawn = (tmp_path / "r.svg").read_text()
+    assert "Gene evaluations" in drawn and "Tokens a second" not in drawn
+    for row in rows("--measure search --population 4")[0]:
+        assert row["tokens_per_second"] == 5 and row["gene_evaluations_per_second"] is None
+
+
+def test_a_population_too_large_for_memory_is_marked_and_left_out(run, monkeypatch):
+    monkeypatch.setattr(checks, "_free_bytes", lambda device: 1 << 30)
+    sizes = "--batch 2 --population 999999999,4 --context="
+    out = run(f"in.tokens {QUICK} --task tag --measure evaluator {sizes}")[1]
+    assert ["left out" in line for line in out.splitlines()[3:]] == [False, True, False]
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
         ("--task lemmatise", "'lemmatise' is not tag, chunk or parse"),
         ("--batch 0", "'0' is not a whole number"),
         ("--batch=", "at least one value"),
+        ("--measure speed", "'speed' is not search or evaluator"),
+        ("--measure=", "at least one value"),
+        ("in.tokens --measure evaluator --population 0", "population must be at least 1"),
         ("--context 4-1", "'4-1' is not a context"),
         ("in.tokens --population 1", "population must be at least 2"),
         ("in.tokens --backend quick", "unknown backend 'quick'"),
