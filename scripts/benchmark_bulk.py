@@ -18,6 +18,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from lib import by_format
 from lib.timing import print_table, seconds
 
 COMMAND = [sys.executable, "-m", "evotorch_nlp"]
@@ -154,7 +155,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("text", type=Path, help="a tagged file, whose words are timed on")
     parser.add_argument("--copies", type=int, default=2, help="of it in the smaller input")
+    parser.add_argument(
+        "--by-format", action="store_true", help="compare formats, on CoNLL-U with `# text` lines"
+    )
+    by_format.add_options(parser)
     options = parser.parse_args()
+    if options.by_format:
+        by_format.report(options)
+        return
     text = [[word for word, _ in sentence] for sentence in read_tagged(options.text)]
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)

@@ -17,7 +17,7 @@ from .process_settings import working
 
 if TYPE_CHECKING:
     from ..evolve.search import Search
-    from ..tagging import Tagger
+    from ..tagging.core import TaggerCore
 
 GRAMMAR_EXTENSIONS = (".cfg", ".pcfg")
 
@@ -34,7 +34,7 @@ class Annotation(NamedTuple):
 Annotator = Callable[[Sequence[Sentence]], list[Annotation]]
 
 
-def column_of(tagger: "Tagger") -> str:
+def column_of(tagger: "TaggerCore") -> str:
     """The CoNLL-U column in which a model's tags belong."""
     column = tagger.metadata.get("column", "")
     if column in TAG_COLUMNS:
@@ -52,6 +52,11 @@ def partners(model: str | Stored) -> list[str]:
     return [other for other in family if is_bundled and other != name and other in BUNDLED]
 
 
+def for_column(model: str, column: str | None) -> str:
+    """Of a bundled tagger and its partner, the one for this column. Any other model stays."""
+    return next((other for other in partners(model) if other.endswith(f"-{column}")), model)
+
+
 def _chosen(model: Any, search: "str | Search | None", settings: Mapping[str, str]) -> "Search":
     is_text = search is None or isinstance(search, str)
     return model._search_from_text(search, settings) if is_text else model._checked(search)
@@ -66,27 +71,24 @@ class ConfiguredTagger:
         seed: int,
         device: str,
         backend: str,
+        column: str | None = None,
     ) -> None:
-        from ..tagging import Tagger
+        from ..tagging.core import TaggerCore
 
-        self.tagger: Tagger = Stored.read(model).open(Tagger, device, backend)
-        self.column = column_of(self.tagger)
+        self.tagger: TaggerCore = Stored.read(model).open(TaggerCore, device, backend)
+        self.column = column or column_of(self.tagger)
         self.search = _chosen(self.tagger, search, settings)
-        self._seed = seed
-
-    def pairs(
-        self, sentences: list[list[str]], search: "Search | None" = None
-    ) -> list[list[tuple[str, str]]]:
-        return self.tagger.tag_sents(sentences, search=search or self.search, seed=self._seed)
+        self.seed = seed
 
     def tags(self, batch: Sequence[Sentence], search: "Search | None" = None) -> list[list[str]]:
-        tagged = self.pairs([sentence.words for sentence in batch], search)
+        words = [sentence.words for sentence in batch]
+        tagged = self.tagger.tag_sents(words, search=search or self.search, seed=self.seed)
         return [list(map(_TAG, pairs)) for pairs in tagged]
 
     def annotate(self, batch: Sequence[Sentence], confidence: bool) -> list[Annotation]:
         if not confidence:
             return [Annotation({self.column: tags}) for tags in self.tags(batch)]
-        records = self.tagger.evolve([s.words for s in batch], self.search, self._seed)
+        records = self.tagger.evolve([s.words for s in batch], self.search, self.seed)
         return [
             Annotation({self.column: list(map(_TAG, record.best))}, confidence=record.confidence)
             for record in records
@@ -96,12 +98,12 @@ class ConfiguredTagger:
 class Taggers:
     """The annotator of `tag`: the job's tagger, and any that fills CoNLL-U's other column."""
 
-    def __init__(self, first: ConfiguredTagger, *others: ConfiguredTagger, job: Job) -> None:
-        self.first, self._others, self._confidence = first, others, job.confidence
+    def __init__(self, *taggers: ConfiguredTagger, job: Job) -> None:
+        self.all, self._confidence = taggers, job.confidence
 
     def __call__(self, batch: Sequence[Sentence]) -> list[Annotation]:
-        found = self.first.annotate(batch, self._confidence)
-        for other in self._others:
+        found = self.all[0].annotate(batch, self._confidence)
+        for other in self.all[1:]:
             pairs = zip(found, other.tags(batch), strict=True)
             found = [Annotation({**own.tags, other.column: tags}) for own, tags in pairs]
         return found
@@ -121,23 +123,25 @@ class ConfiguredChunker:
         tagger: str | Stored | None = None,
         column: str | None = None,
         fills_both_columns: bool = False,
+        confidence: bool = False,
     ) -> None:
         from ..chunking import Chunker
         from ..chunking.inputs import tag_column
 
         self.chunker: Chunker = Stored.read(model).open(Chunker, device, backend)
-        self._search = _chosen(self.chunker, search, settings)
-        self._seed, self._runtime = seed, (device, backend)
+        self.search = _chosen(self.chunker, search, settings)
+        self.seed, self._runtime = seed, (device, backend)
+        self._confidence = confidence
         own = tag_column(self.chunker.tagset)
         self._column = str(column or own or "xpos")
         first = tagger or (own and f"en-{own}")
         self._models = [first, *(partners(first) if fills_both_columns else [])] if first else []
         if tagger:
-            self._taggers  # noqa: B018 (a faulty one is to be refused at once)
+            self.taggers  # noqa: B018 (a faulty one is to be refused at once)
 
     @cached_property
-    def _taggers(self) -> list[ConfiguredTagger]:
-        return [ConfiguredTagger(m, None, {}, self._seed, *self._runtime) for m in self._models]
+    def taggers(self) -> list[ConfiguredTagger]:
+        return [ConfiguredTagger(m, None, {}, self.seed, *self._runtime) for m in self._models]
 
     def _tags(self, batch: Sequence[Sentence]) -> list[Tags]:
         """Each sentence's tags by column, those to chunk by first. A file's own are kept."""
@@ -145,7 +149,7 @@ class ConfiguredChunker:
         results = [{self._column: [t or NO_TAG for t in own]} if any(own) else {} for own in given]
         if not self._models or (len(self._models) == 1 and all(map(all, given))):
             return list(results)
-        for rank, tagger in enumerate(self._taggers):
+        for rank, tagger in enumerate(self.taggers):
             if rank:
                 given = [
                     s.tags(tagger.column)
@@ -162,6 +166,9 @@ class ConfiguredChunker:
                 results[index].setdefault(tagger.column, found)
         return list(results)
 
+    def __call__(self, batch: Sequence[Sentence]) -> list[Annotation]:
+        return self.annotate(batch, self._confidence)
+
     def analyse(self, batch: Sequence[Sentence]) -> list[tuple[Tags, Sequence[str]]]:
         """Each sentence's tags and chunk labels."""
         return [(found.tags, found.chunks) for found in self.annotate(batch, False)]
@@ -174,10 +181,10 @@ class ConfiguredChunker:
         ]
         found: list[tuple[Any, list[float] | None]]
         if confidence:
-            records = self.chunker.evolve(tagged, self._search, self._seed)
+            records = self.chunker.evolve(tagged, self.search, self.seed)
             found = [(record.best, record.confidence) for record in records]
         else:
-            found = [(x, None) for x in self.chunker.chunk_sents(tagged, self._search, self._seed)]
+            found = [(x, None) for x in self.chunker.chunk_sents(tagged, self.search, self.seed)]
         return [
             Annotation(own, list(map(_LABEL, rows)), None, shares)
             for own, (rows, shares) in zip(tags, found, strict=True)
@@ -260,7 +267,6 @@ def open_annotator(job: Job) -> Annotator:
         parser = ConfiguredParser(model, job.search, job.settings, job.seed)
         return lambda batch: parser.annotate(batch, job.confidence, job.retag)
     if job.task == "chunk":
-        chunker = ConfiguredChunker(job.model, *choices, job.tagger, None, both)
-        return lambda batch: chunker.annotate(batch, job.confidence)
-    others = partners(job.model) if both else []
-    return Taggers(*(ConfiguredTagger(m, *choices) for m in [job.model, *others]), job=job)
+        return ConfiguredChunker(job.model, *choices, job.tagger, None, both, job.confidence)
+    models = [job.model, *(partners(job.model) if both and not job.column else [])]
+    return Taggers(*(ConfiguredTagger(m, *choices, job.column) for m in models), job=job)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ..corpus.files.sources import expand
 from ..corpus.formats.records import Names
 from ..corpus.options import Reading
+from ..corpus.tokenizer.words import abbreviation_set
 from .checkpoint import Progress
 from .job import Job, Stored
 from .pieces import Inputs
@@ -75,6 +76,7 @@ def stream_files(
     tag_column: int | None = None,
     comments: bool | None = None,
     root_label: str | None = None,
+    abbreviations: Iterable[str] = (),
 ) -> Iterator[dict[str, Any]]:
     """Read files and folders lazily, and yield each record as `--to jsonl` would write it.
 
@@ -99,7 +101,8 @@ def stream_files(
         names=Names(text_field, result_field),
         root_label=root_label,
     )
-    reading = Reading(format, encoding, plain_format(model), separator, tag_column, comments)
+    known = abbreviation_set(abbreviations)
+    reading = Reading(format, encoding, plain_format(model), separator, tag_column, comments, known)
 
     def records() -> Iterator[dict[str, Any]]:
         with closing(Inputs(files, reading, job.names, skip_bad)) as inputs:

@@ -64,6 +64,8 @@ class Job:
     """Of written trees. None leaves the model's own."""
     width: int = 80
     """Of drawn trees."""
+    column: str | None = None
+    """The one column of CoNLL-U that `tag` is to fill."""
     version: str = __version__
 
     def __post_init__(self) -> None:
@@ -96,6 +98,7 @@ class Job:
             "--text-field": self.names.text,
             "--result-field": self.names.result,
             "--root-label": self.root_label,
+            "--column": self.column,
         }
 
 

@@ -9,12 +9,14 @@ from ..corpus.formats.text import TextSentence
 from ..corpus.layout import Unit, moved, sentences_of
 from ..corpus.sentence import InputError, InputWarning, Sentence, error_at
 from ..corpus.tokenizer.boundaries import MAX_SENTENCE_CHARACTERS
-from .pieces import Piece
+from .pieces import Piece, Position
 
 MAX_WORD_CHARACTERS = MAX_SENTENCE_CHARACTERS
 MAX_WORDS = MAX_BLOCK_LINES
+LONG_SENTENCE = MAX_SENTENCE_CHARACTERS // 2
+"""Raw text with more characters in a sentence gets a warning."""
 
-_BY_LINES = ("tokens", "tagged", "conll", "conllu", "conllup", "vertical")
+_BY_LINES = ("lines", "tokens", "tagged", "conll", "conllu", "conllup", "vertical")
 _NO_TEXT = "a NUL byte, or bytes that are not text in the file's encoding"
 
 
@@ -28,12 +30,12 @@ def read_piece(piece: Piece) -> tuple[list[Unit], list[InputError]]:
 
 
 def _sorted_out(piece: Piece) -> tuple[list[Unit], list[InputError]]:
-    text, lines = piece.text, piece.start.lines
+    text, at = piece.text, piece.start
     if piece.layout.format == "text":
-        return _without_faults(piece, _read(piece, text, lines))
+        return _without_faults(piece, _read(piece, text, at))
     if "\0" not in text:
         try:
-            return _read(piece, text, lines), []
+            return _read(piece, text, at), []
         except InputError:
             pass  # Record by record, then, to tell the good from the bad.
     units: list[Unit] = []
@@ -42,26 +44,25 @@ def _sorted_out(piece: Piece) -> tuple[list[Unit], list[InputError]]:
         record, start = text[start:end], end
         try:
             if "\0" in record:
-                line = lines + 1 + record.count("\n", 0, record.index("\0"))
+                line = at.lines + 1 + record.count("\n", 0, record.index("\0"))
                 raise error_at(piece.source, line, _NO_TEXT)
-            units += _read(piece, record, lines)
+            units += _read(piece, record, at)
         except InputError as error:
             faults.append(error)
-        lines += record.count("\n")
+        at = at.after(record, piece.layout.opens_after(record))
     return units, faults
 
 
-def _read(piece: Piece, text: str, lines: int) -> list[Unit]:
-    start = piece.start
+def _read(piece: Piece, text: str, start: Position) -> list[Unit]:
     try:
         units = list(piece.layout.read(text, piece.source, start.characters, start.opens_paragraph))
     except InputError as error:
-        raise error.moved(lines) from None
+        raise error.moved(start.lines) from None
     for unit in units:
-        moved(unit, lines)
+        moved(unit, start.lines)
     # In most formats only a long line can pass a limit, and there seldom is one.
     if has_long_line(text) or piece.layout.format not in _BY_LINES:
-        _check(chain.from_iterable(map(sentences_of, units)))
+        _check(chain.from_iterable(map(sentences_of, units)), piece.layout.format)
     return units
 
 
@@ -71,15 +72,11 @@ def has_long_line(text: str) -> bool:
     return any(text.find("\n", at - step, at) < 0 for at in range(step, len(text), step))
 
 
-def _check(sentences: Iterable[Sentence]) -> None:
+def _check(sentences: Iterable[Sentence], format: str) -> None:
     for sentence in sentences:
-        if isinstance(sentence, TextSentence):
-            if 2 * len(sentence.text) > MAX_SENTENCE_CHARACTERS:
-                problem = sentence.error(
-                    f"no sentence ends for {len(sentence.text):,} characters, and text is cut at "
-                    f"{MAX_SENTENCE_CHARACTERS:,}; put blank lines between sentences"
-                )
-                warnings.warn(str(problem), InputWarning, stacklevel=1)
+        if isinstance(sentence, TextSentence) and format != "lines":
+            if len(sentence.text) > LONG_SENTENCE:
+                warn_of_length(sentence.source, sentence.line, len(sentence.text))
         elif len(sentence.words) > MAX_WORDS:
             raise sentence.error(
                 f"the sentence has more than {MAX_WORDS:,} words; divide it, or use --from text"
@@ -88,6 +85,15 @@ def _check(sentences: Iterable[Sentence]) -> None:
             raise sentence.error(
                 f"a word is longer than {MAX_WORD_CHARACTERS:,} characters; remove it"
             )
+
+
+def warn_of_length(source: str, line: int, characters: int) -> None:
+    problem = (
+        f"no sentence ends for {characters:,} characters, and text is cut at "
+        f"{MAX_SENTENCE_CHARACTERS:,}; put blank lines between sentences, "
+        "or give --from lines if each line is one"
+    )
+    warnings.warn(str(error_at(source, line, problem)), InputWarning, stacklevel=1)
 
 
 def _without_faults(piece: Piece, units: list[Unit]) -> tuple[list[Unit], list[InputError]]:

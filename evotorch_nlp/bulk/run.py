@@ -162,7 +162,7 @@ def _steps(job: Job, found: Iterable[Outcome], progress: Progress, files: int) -
     began = time.monotonic() - progress.seconds
     for outcome in found:
         data, numbered = outcome.data, progress.numbered
-        if job.target in CONLLU_FORMATS:
+        if job.target in CONLLU_FORMATS and writers.NUMBER.encode() in data:
             *parts, last = data.split(writers.NUMBER.encode())
             numbers = (b"%d" % number for number in range(numbered + 1, numbered + 1 + len(parts)))
             data = b"".join([*chain.from_iterable(zip(parts, numbers, strict=True)), last])

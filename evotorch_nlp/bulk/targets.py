@@ -10,6 +10,7 @@ from ..corpus.formats import arrays, conllu, tables
 from ..corpus.formats.conllu import CONLLU_FORMATS
 from ..corpus.formats.inline import SLASH
 from ..corpus.formats.records import RECORD_FORMATS, find_name
+from ..corpus.formats.registry import RAW_FORMATS
 from .job import Job
 from .pieces import Piece
 
@@ -74,7 +75,7 @@ def _table_columns(job: Job, first: Piece | None) -> tuple[str, ...]:
                 if find_name(more, job.names.text) is not None:
                     break
             names = [*names, find_name(names, job.names.text) or job.names.text]
-    elif first and first.layout.format == "text":
+    elif first and first.layout.format in RAW_FORMATS:
         names = ["start", *names]
     origin = ["file", "line"] if job.origin else []
     return tuple(name for name in dict.fromkeys([*names, *origin]) if name != job.names.result)

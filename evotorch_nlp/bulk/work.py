@@ -8,13 +8,15 @@ from ..corpus.formats.records import DataRecord
 from ..corpus.layout import Unit, sentences_of
 from ..corpus.sentence import InputError, error_at
 from ..corpus.textless import Textless
-from .annotators import Annotator, Taggers, open_annotator
+from .annotators import Annotator, open_annotator
 from .job import Job
-from .pieces import Position, TextBatch
+from .pieces import Piece, Position, TextBatch
 from .process_settings import Caught, working
 from .reading import read_piece
-from .token_lines import tokens_to_tagged
 from .writers import Writer
+
+LEAST_FOR_KERNELS = 200_000
+"""Characters of input so far. With fewer, the fast way would not repay loading its kernels."""
 
 
 class Outcome(NamedTuple):
@@ -39,11 +41,9 @@ class Worker:
         """A user's mistake is returned, so that it arrives from afar as it is and in its turn."""
         try:
             with working() as caught:
-                text, words, skipped, textless = self._process(batch)
+                data, words, skipped, textless = self._process(batch)
         except (ValueError, OSError, MemoryError) as error:
             return error
-        # Half a surrogate pair can come from JSON, and goes back as the escape that it was.
-        data = text.encode("utf-8", "backslashreplace")
         return Outcome(data, batch.end, batch.consumed, words, skipped, caught, textless)
 
     def _annotator(self) -> Annotator:
@@ -56,12 +56,14 @@ class Worker:
             self._annotate = self._annotate or open_annotator(self._job)
         return self._annotate
 
-    def _process(self, batch: TextBatch) -> tuple[str, int, list[str], Textless]:
+    def _process(self, batch: TextBatch) -> tuple[bytes, int, list[str], Textless]:
         annotate = self._annotator()
-        if self._job.target == "tagged" and isinstance(annotate, Taggers):
-            direct = tokens_to_tagged(batch, annotate.first, self._job.separator)
-            if direct:
-                return *direct, [], Textless()
+        size = sum(len(piece.text) for piece in batch.pieces if isinstance(piece, Piece))
+        if max(size, batch.consumed) >= LEAST_FOR_KERNELS and self._job.model is not None:
+            from .fast.batches import process
+
+            if done := process(batch, self._job, annotate):
+                return *done, [], Textless()
         units: list[Unit] = []
         faults: list[InputError] = []
         for piece in batch.pieces:
@@ -85,7 +87,9 @@ class Worker:
         words = sum(len(sentence.words) for sentence in sentences)
         records = [unit for unit in units if isinstance(unit, DataRecord)]
         textless = Textless.among(records, self._job.names)
-        return "".join(texts), words, list(map(str, faults)), textless
+        # Half a surrogate pair can come from JSON, and goes back as the escape that it was.
+        data = "".join(texts).encode("utf-8", "backslashreplace")
+        return data, words, list(map(str, faults)), textless
 
     def _raise_unless_skipped(self, faults: list[InputError]) -> None:
         if faults and not self._job.skip_bad:

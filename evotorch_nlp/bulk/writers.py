@@ -27,6 +27,8 @@ from .job import Job
 NUMBER = "\0"
 """Stands in CoNLL-U for a sentence's number, which only the one who joins the batches knows."""
 
+_A_SENTENCE_A_LINE = ("tagged", "tokens", "brackets", "ptb")
+
 
 class Writer:
     def __init__(self, job: Job) -> None:
@@ -40,7 +42,10 @@ class Writer:
         if self._job.root_label is not None and self._job.task == "parse":
             found = [_rooted(each, self._job.root_label) for each in found]
         if self._as_record:
-            return self._record(unit, found) if isinstance(unit, DataRecord) or unit.words else ""
+            has_result = isinstance(unit, DataRecord | TextSentence) or unit.words
+            return self._record(unit, found) if has_result else ""
+        if isinstance(unit, TextSentence) and not unit.words:  # A blank line keeps its place.
+            return "\n" if self._job.target in _A_SENTENCE_A_LINE else ""
         if not isinstance(unit, DataRecord):
             return self._sentence(unit, found[0])
         text = "".join(map(self._sentence, unit.sentences, found))
@@ -72,7 +77,7 @@ class Writer:
     def _result(self, sentence: Sentence, found: Annotation) -> dict[str, Any]:
         result: dict[str, Any] = {"words": sentence.words}
         if isinstance(sentence, TextSentence):
-            result["offsets"] = sentence.spans()
+            result |= {"words": sentence.given_words(), "offsets": sentence.spans()}
         elif isinstance(sentence, ResultSentence):
             result |= sentence.earlier
             for stale in ("confidence", "constituents"):
@@ -97,7 +102,8 @@ def _as_record(sentence: Sentence, name: str) -> DataRecord:
     words, place = sentence.words, (sentence.source, sentence.line)
     if isinstance(sentence, TextSentence):
         fields = {"start": sentence.start, name: sentence.text.rstrip()}
-        return DataRecord(fields, [TextSentence(words, *place, sentence.text, 0, False)], *place)
+        alone = TextSentence(words, *place, sentence.text, 0, False)
+        return DataRecord(fields, [alone] if words else [], *place)
     starts = accumulate((len(word) + 1 for word in words), initial=0)
     offsets = [(start, start + len(word)) for start, word in zip(starts, words, strict=False)]
     inner = ResultSentence(words, *place, {"offsets": offsets})

@@ -22,6 +22,7 @@ def chunk(
     separator: options.Separator = None,
     tag_column: options.TagColumn = None,
     comments: options.Comments = None,
+    abbreviations: options.Abbreviations = None,
     text_field: streaming.TextField = "text",
     result_field: streaming.ResultField = "sentences",
     confidence: streaming.Confidence = False,

@@ -6,9 +6,14 @@ from typing import Annotated, Any
 
 import typer
 
+from ..corpus.files.compression import Unpacked
+from ..corpus.files.decoding import decode
+from ..corpus.formats.lines import read_lines
 from ..corpus.formats.records import RECORD_FORMATS
 from ..corpus.formats.registry import FORMATS
 from ..corpus.options import Reading
+from ..corpus.sentence import error_at
+from ..corpus.tokenizer.words import abbreviation_set
 
 DEFAULT_MODEL = "en-xpos"
 
@@ -46,8 +51,25 @@ def parse_settings(pairs: Iterable[str] | None) -> dict[str, str]:
 
 def reading(given: Mapping[str, Any], plain: str | None = None) -> Reading:
     """The options for reading, from all that a command was given. It may lack some of them."""
-    own = {name: given.get(name) for name in ("separator", "tag_column", "comments")}
+    own: dict[str, Any] = {
+        name: given.get(name) for name in ("separator", "tag_column", "comments")
+    }
+    if (path := given.get("abbreviations")) is not None:
+        own["abbreviations"] = _abbreviations(path)
     return Reading(given.get("from_format"), given["encoding"], plain, **own)
+
+
+def _abbreviations(path: str) -> frozenset[str]:
+    """One on each line. A line that starts with # is a comment."""
+    with open(path, "rb") as file:
+        lines = list(read_lines(decode(Unpacked(file, path), path), path))
+    found: set[str] = set()
+    for number, line in enumerate(lines, 1):
+        try:
+            found |= abbreviation_set([] if line.lstrip().startswith("#") else [line])
+        except ValueError as error:
+            raise error_at(path, number, str(error)) from None
+    return frozenset(found)
 
 
 Files = Annotated[
@@ -93,6 +115,12 @@ Comments = Annotated[
         "--comments/--no-comments",
         show_default=False,
         help="Whether lines of columns that start with # are comments. Detected by default.",
+    ),
+]
+Abbreviations = Annotated[
+    str | None,
+    typer.Option(
+        "--abbreviations", metavar="FILE", help="Your own abbreviations, one a line, for raw text."
     ),
 ]
 Search = Annotated[

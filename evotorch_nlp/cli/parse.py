@@ -31,6 +31,7 @@ def parse(
     separator: options.Separator = None,
     tag_column: options.TagColumn = None,
     comments: options.Comments = None,
+    abbreviations: options.Abbreviations = None,
     root_label: streaming.RootLabel = None,
     text_field: streaming.TextField = "text",
     result_field: streaming.ResultField = "sentences",

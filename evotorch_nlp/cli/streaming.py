@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from ..bulk.job import Job, Stored
+from ..bulk.output import check_output
 from ..bulk.run import run
 from ..bulk.targets import TARGETS
 from ..corpus.formats.records import Names
@@ -64,6 +65,8 @@ def execute(
         **{name: given[name] for name in shared},
         **own,
     )
+    if given["abbreviations"] is not None:
+        check_output(given["output"], [given["abbreviations"]])
     progress = run(
         job,
         given["files"],

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from ..bulk.annotators import for_column
 from . import options, streaming
 
 
@@ -12,12 +13,17 @@ def tag(
     files: options.Files = None,
     output: options.Output = None,
     model: options.Model = options.DEFAULT_MODEL,
+    column: Annotated[
+        options.Column | None,
+        typer.Option(help="Fill only this CoNLL-U column. A bundled model otherwise fills both."),
+    ] = None,
     from_format: options.FromFormat = None,
     to_format: Annotated[str | None, streaming.to_format("tag")] = None,
     encoding: options.Encoding = None,
     separator: options.Separator = None,
     tag_column: options.TagColumn = None,
     comments: options.Comments = None,
+    abbreviations: options.Abbreviations = None,
     root_label: streaming.RootLabel = None,
     text_field: streaming.TextField = "text",
     result_field: streaming.ResultField = "sentences",
@@ -34,4 +40,7 @@ def tag(
     backend: options.Backend = "auto",
 ) -> None:
     """Give each word its part of speech."""
-    streaming.execute("tag", context.params, model, root_label=root_label)
+    name = column and column.value
+    streaming.execute(
+        "tag", context.params, for_column(model, name), root_label=root_label, column=name
+    )

@@ -3,7 +3,7 @@
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 from .detection import detect, detect_records, format_of_name, separator_of
@@ -12,7 +12,7 @@ from .formats.columns import Columns, columns_of
 from .formats.conllu import CONLLU_FORMATS
 from .formats.lines import MAX_LINE_CHARACTERS
 from .formats.records import JSON_FORMATS, RECORD_FORMATS, DataRecord, Names, read_jsonl
-from .formats.registry import FORMATS
+from .formats.registry import FORMATS, RAW_FORMATS
 from .options import Reading
 from .sentence import InputError, Sentence, error_at
 from .tokenizer.boundaries import last_cut, sure_cut
@@ -22,6 +22,7 @@ MAX_RECORD_CHARACTERS = 2 * MAX_LINE_CHARACTERS
 Unit = Sentence | DataRecord
 """What is read, written or skipped as one."""
 
+_RAW = {"text": text.read, "lines": text.read_lines_as_sentences}
 _SLICE = 1 << 16
 _LINE_END = re.compile("\n")
 _BLOCK_END = re.compile(r"\n[^\S\n]*+\n")
@@ -41,10 +42,18 @@ class Layout:
     """Where the records begin, behind a table's header or an array's bracket."""
     has_mark: bool = False
     """The file opens with a byte-order mark."""
+    abbreviations: frozenset[str] = frozenset()
 
     @classmethod
     def of(
         cls, sample: str, source: str, reading: Reading, names: Names, needs_tags: bool = False
+    ) -> "Layout":
+        layout = cls._of(sample, source, reading, names, needs_tags)
+        return replace(layout, abbreviations=reading.abbreviations)
+
+    @classmethod
+    def _of(
+        cls, sample: str, source: str, reading: Reading, names: Names, needs_tags: bool
     ) -> "Layout":
         sample = sample.replace("\0", " ")
         format = reading.format or _detected(sample, source, reading, names, needs_tags)
@@ -84,15 +93,21 @@ class Layout:
         """A late place where a record surely ends, or 0; and whether a paragraph opens there."""
         if self.format == "text":
             skipped = max(0, len(stretch) - _SLICE // 8)
-            if found := sure_cut(text.visible(stretch[skipped:])):
+            if found := sure_cut(text.visible(stretch[skipped:]), self.abbreviations):
                 return skipped + found[0], found[1]
-            return last_cut(text.visible(stretch), opens_paragraph)
+            return last_cut(text.visible(stretch), opens_paragraph, self.abbreviations)
         if self.format in ("ptb", "json") or (self.table and '"' in stretch):
             return _last(self.ends(stretch, is_whole=False)), True
         for start in (max(0, len(stretch) - _SLICE // 8), 0):
             if end := _last(match.end() for match in self.boundary.finditer(stretch, start)):
                 break
-        return end, True
+        return end, self.opens_after(stretch[:end])
+
+    def opens_after(self, records: str) -> bool:
+        """Whether a paragraph opens after these. Among `lines`, only a blank one closes it."""
+        if self.format != "lines":
+            return True
+        return not text.visible(records[records.rfind("\n", 0, -1) + 1 :]).strip()
 
     def ends(self, stretch: str, is_whole: bool = True) -> Iterator[int]:
         """Where records end, be they well formed or not. This is not for raw text."""
@@ -110,11 +125,11 @@ class Layout:
     ) -> Iterator[Unit]:
         """The units of a stretch that is `start` characters into its file. Lines count from 1."""
         if self.table:
-            return tables.read(stretch, source, self.table, self.names)
-        if self.format == "text":
-            return text.read([stretch], source, start, opens_paragraph)
+            return tables.read(stretch, source, self.table, self.names, self.abbreviations)
+        if self.format in RAW_FORMATS:
+            return _RAW[self.format]([stretch], source, start, opens_paragraph, self.abbreviations)
         if self.format == "json":
-            return arrays.read(stretch, source, self.names)
+            return arrays.read(stretch, source, self.names, self.abbreviations)
         chunks = (stretch[at : at + _SLICE] for at in range(0, len(stretch), _SLICE))
         return self.stream(chunks, source)
 
@@ -122,8 +137,10 @@ class Layout:
         """The units of a whole file."""
         if self.table or self.format == "json":
             return self._by_stretches(chunks, source)
+        if self.format in RAW_FORMATS:
+            return _RAW[self.format](chunks, source, abbreviations=self.abbreviations)
         if self.format == "jsonl":
-            return read_jsonl(chunks, source, self.names)
+            return read_jsonl(chunks, source, self.names, self.abbreviations)
         if self.format in CONLLU_FORMATS:
             return conllu.read(chunks, source, self.fields or conllu.STANDARD)
         if self.format == "conll":

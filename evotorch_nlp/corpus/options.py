@@ -18,6 +18,8 @@ class Reading:
     """Where columns and vertical files have their tags, counted from 1."""
     comments: bool | None = None
     """Whether, among columns, all the lines that start with `#` are comments, or none is."""
+    abbreviations: frozenset[str] = frozenset()
+    """The user's own, for raw text and records, as `abbreviation_set` gives them."""
 
     def __post_init__(self) -> None:
         mark, column = self.separator, self.tag_column
@@ -39,4 +41,5 @@ class Reading:
             "--separator": self.separator,
             "--tag-column": self.tag_column,
             "--comments": self.comments,
+            "--abbreviations": sorted(self.abbreviations) or None,
         }

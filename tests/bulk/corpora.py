@@ -19,6 +19,7 @@ def sample(format, count=300, seed=0):
         return {
             "tokens": words + " .\n",
             "text": words.capitalize() + [". ", ".\n", "!\n\n"][number % 3],
+            "lines": words.capitalize() + [". Ab.\n", "\n", ", don't!\n"][number % 3],
             "tagged": " ".join(map("/".join, pairs)) + "\n",
             "conll": "".join(f"{word}\t{tag}\n" for word, tag in pairs) + "\n",
             "conllu": f"# sent_id = s{number}\n{''.join(rows)}\n",
@@ -61,6 +62,13 @@ def dialect(name, count=300, seed=0):
         "array": ("[", "]\n"),
     }.get(name, ("", ""))
     return start + "".join(spell(*numbered) for numbered in enumerate(corpus(count, seed))) + end
+
+
+def mutated(rng, text, scraps):
+    for _ in range(rng.randint(1, 4)):
+        at = rng.choice([rng.randrange(len(text) + 1), text.find("\n", rng.randrange(300)) + 1])
+        text = text[:at] + rng.choice([*scraps, ""]) + text[at + rng.choice([0, 0, 1, 9]) :]
+    return text[: rng.randrange(len(text) + 1)] if rng.random() < 0.15 else text
 
 
 def use_small_batches(monkeypatch):

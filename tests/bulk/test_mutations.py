@@ -5,7 +5,7 @@ import warnings
 from contextlib import closing
 
 import pytest
-from corpora import DIALECTS, dialect, sample
+from corpora import DIALECTS, dialect, mutated, sample
 
 from evotorch_nlp.bulk.annotators import Annotation
 from evotorch_nlp.bulk.job import Job
@@ -18,7 +18,7 @@ from evotorch_nlp.corpus.layout import sentences_of
 from evotorch_nlp.corpus.options import Reading
 from evotorch_nlp.corpus.sentence import InputError
 
-FORMATS = ["tokens", "tagged", "conll", "conllu", "ptb", "jsonl", "csv", "tsv"]
+FORMATS = ["lines", "tokens", "tagged", "conll", "conllu", "ptb", "jsonl", "csv", "tsv"]
 NAMED = ["conllu", "vertical", "vertical", "tagged", "conll", "json", "ptb"]
 ROUNDS = 40
 SCRAPS = [
@@ -49,13 +49,6 @@ SCRAPS = [
 ]
 
 
-def mutated(rng, text):
-    for _ in range(rng.randint(1, 4)):
-        at = rng.choice([rng.randrange(len(text) + 1), text.find("\n", rng.randrange(300)) + 1])
-        text = text[:at] + rng.choice([*SCRAPS, ""]) + text[at + rng.choice([0, 0, 1, 9]) :]
-    return text[: rng.randrange(len(text) + 1)] if rng.random() < 0.15 else text
-
-
 def processed(path, format, task, size):
     """What a run would write, with made-up tags, or None if the file has a fault."""
     job, texts = Job(task, None, ""), []
@@ -82,7 +75,7 @@ def test_mutations(tmp_path, name, format):
     clean = dialect(name, 5) if name in DIALECTS else sample(name, 5)
     warnings.simplefilter("ignore")
     for _ in range(ROUNDS):
-        text = mutated(rng, clean)
+        text = mutated(rng, clean, SCRAPS)
         path.write_bytes(text.encode())
         arguments = str(path), rng.choice([format, None]), rng.choice(["tag", "chunk"])
         whole = processed(*arguments, 1 << 20)

@@ -15,9 +15,9 @@ import pytest
 from corpora import MODEL, sample, use_small_batches
 
 from evotorch_nlp import Chunker, Parser, Tagger
-from evotorch_nlp.bulk import iterators, reading, stream, stream_files, work
+from evotorch_nlp.bulk import iterators, reading, stream, stream_files
 
-FORMATS = ["text", "tokens", "tagged", "conll", "conllu", "ptb", "jsonl", "csv", "tsv"]
+FORMATS = ["text", "lines", "tokens", "tagged", "conll", "conllu", "ptb", "jsonl", "csv", "tsv"]
 ARCHIVES = {"gz": gzip, "bz2": bz2, "xz": lzma}
 VARIANTS = {
     "bom": lambda text: text.encode("utf-8-sig"),
@@ -51,16 +51,10 @@ def test_a_file_as_people_save_it_gives_the_clean_result(cli, format):
     expected = cli(command, text).out
     assert "é" in expected
     for name, save in VARIANTS.items():
-        assert cli(command, save(text)).out == expected, name
+        blanks = "\n\n\n" * (format == "lines" and "blank" in name)  # Each line has a result.
+        assert cli(command, save(text)).out == expected + blanks, name
     decomposed = cli(command, unicodedata.normalize("NFD", text)).out
     assert unicodedata.normalize("NFC", decomposed) == expected
-
-
-def test_the_direct_way_from_tokens_to_tagged_is_the_usual_one(cli, monkeypatch):
-    text = sample("tokens", 30) + "\n \na/b\tc\u00a0d \u2003e\x1cf \u2028 g\x85\n"
-    direct = cli("tag in --model model --from tokens", text).out
-    monkeypatch.setattr(work, "tokens_to_tagged", lambda *_: None)
-    assert cli("tag in --model model --from tokens").out == direct
 
 
 @pytest.mark.parametrize("suffix", ARCHIVES)

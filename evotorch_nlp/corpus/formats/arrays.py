@@ -84,7 +84,9 @@ def _malformed_end(text: str, start: int, is_whole: bool) -> int:
     return boundary.end() if boundary else len(text)
 
 
-def read(text: str, source: str, names: Names) -> Iterator[DataRecord]:
+def read(
+    text: str, source: str, names: Names, abbreviations: frozenset[str]
+) -> Iterator[DataRecord]:
     line, before, end = 1, 0, 0
     while (start := _after_gap(text, end)) < len(text):
         line, before = line + text.count("\n", before, start), start
@@ -97,4 +99,4 @@ def read(text: str, source: str, names: Names) -> Iterator[DataRecord]:
             problem = 'not a JSON object; write each record as in {"text": "Go."}'
             raise error_at(source, line, problem)
         spelled = " ".join(map(str.strip, text[start:end].split("\n")))
-        yield spelled_record(fields, spelled, names, source, line)
+        yield spelled_record(fields, spelled, names, source, line, abbreviations)

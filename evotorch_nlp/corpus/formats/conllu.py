@@ -167,19 +167,19 @@ def write(sentence: Sentence, tags: Tags, number: int) -> str:
                 sentence = sentence.with_field(name.upper())
         rows = _rows(sentence.cells.copy(), tags, sentence.fields)
         if " " in rows or "\t\t" in rows or "\t\n" in rows:
-            rows = _rows(list(map(_tidy, sentence.cells)), tags, sentence.fields)
+            rows = _rows(list(map(tidy, sentence.cells)), tags, sentence.fields)
         lines = rows.split("\n")[: len(sentence.words)]
         for index, line in sentence.others:
             is_comment = line.startswith("#")
-            tidy = line.rstrip() if is_comment else "\t".join(map(_tidy, line.split("\t")))
-            lines.insert(index, tidy)
+            neat = line.rstrip() if is_comment else "\t".join(map(tidy, line.split("\t")))
+            lines.insert(index, neat)
         block = "\n".join(lines) + "\n\n"
     else:
         block = _new_block(sentence, tags, number) if sentence.words else ""
     return unicodedata.normalize("NFC", block)  # CoNLL-U allows no other form.
 
 
-def _tidy(cell: str) -> str:
+def tidy(cell: str) -> str:
     """CoNLL-U allows no empty cell, and whitespace only singly and inside one."""
     return _SPACES.sub(" ", cell.strip()) or "_"
 
@@ -197,11 +197,11 @@ def _new_block(sentence: Sentence, tags: Tags, number: int) -> str:
     cells[_ID::WIDTH] = map(str, range(1, len(words) + 1))
     text, paragraph = " ".join(words), ""
     if "  " in text or not text.isprintable():
-        words = list(map(_tidy, words))
+        words = list(map(tidy, words))
         text = " ".join(words)
     cells[_FORM::WIDTH] = words
     if isinstance(sentence, TextSentence):
-        text = " ".join(sentence.text.split())
+        text = sentence.one_line()
         paragraph = "# newpar\n" if sentence.opens_paragraph else ""
         spans = sentence.spans()
         following = [start for start, _ in spans[1:]] + [-1]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..sentence import Sentence, error_at, quoted
+from ..tokenizer.hyphens import BREAK
 from . import text
 from .lines import read_lines
 
@@ -70,7 +71,9 @@ def no_field(kind: str, wanted: str, names: Sequence[str]) -> str:
     )
 
 
-def make_record(fields: dict[str, Any], names: Names, source: str, line: int) -> DataRecord:
+def make_record(
+    fields: dict[str, Any], names: Names, source: str, line: int, abbreviations: frozenset[str]
+) -> DataRecord:
     """Find a record's sentences: those of an earlier result, or else those of its text."""
     name = names.text if names.text in fields else find_name(fields, names.text)
     value = None if name is None else fields[name]
@@ -84,14 +87,21 @@ def make_record(fields: dict[str, Any], names: Names, source: str, line: int) ->
         earlier = _earlier(fields.pop(names.result), value)
         if earlier is None:
             raise error_at(source, line, _taken(names))
-        sentences = [ResultSentence(found["words"], source, line, found) for found in earlier]
+        sentences = [ResultSentence(_whole(x["words"], value), source, line, x) for x in earlier]
     elif isinstance(value, str):
-        sentences = list(text.read([value], source))
+        sentences = list(text.read([value], source, abbreviations=abbreviations))
         for sentence in sentences:
             sentence.line = line
     else:
         sentences = [ResultSentence(value, source, line, {})] if value else []
     return DataRecord(fields, sentences, source, line)
+
+
+def _whole(words: list[str], value: str | list[str]) -> list[str]:
+    """A result gives a word that was divided over lines as it stood in the text."""
+    if not isinstance(value, str) or "".join(words).isprintable():
+        return words
+    return [BREAK.sub("", text.visible(word)) for word in words]
 
 
 def _without_text(
@@ -129,7 +139,9 @@ def _ink(value: str) -> str:
     return "".join(text.visible(value).split())
 
 
-def read_jsonl(chunks: Iterable[str], source: str, names: Names) -> Iterator[DataRecord]:
+def read_jsonl(
+    chunks: Iterable[str], source: str, names: Names, abbreviations: frozenset[str]
+) -> Iterator[DataRecord]:
     for number, line in enumerate(map(str.strip, read_lines(chunks, source)), 1):
         if not line:
             continue
@@ -141,7 +153,7 @@ def read_jsonl(chunks: Iterable[str], source: str, names: Names) -> Iterator[Dat
         if not isinstance(fields, dict):
             problem = f"{cause}; write one object on each line, or name the format with --from"
             raise error_at(source, number, problem)
-        yield spelled_record(fields, line, names, source, number)
+        yield spelled_record(fields, line, names, source, number, abbreviations)
 
 
 def json_problem(error: Exception, placed: bool = True) -> str:
@@ -152,10 +164,15 @@ def json_problem(error: Exception, placed: bool = True) -> str:
 
 
 def spelled_record(
-    fields: dict[str, Any], spelled: str, names: Names, source: str, line: int
+    fields: dict[str, Any],
+    spelled: str,
+    names: Names,
+    source: str,
+    line: int,
+    abbreviations: frozenset[str],
 ) -> DataRecord:
     is_fresh = names.result not in fields
-    record = make_record(fields, names, source, line)
+    record = make_record(fields, names, source, line, abbreviations)
     record.spelled = spelled if is_fresh else ""
     return record
 
@@ -166,5 +183,9 @@ def to_json(value: Any) -> str:
 
 def write_jsonl(record: DataRecord, name: str, result: Any) -> str:
     start = (record.spelled or to_json(record.fields))[:-1] + "," * bool(record.fields)
-    line = f"{start}{to_json(name)}:{to_json(result)}}}\n"
+    return on_one_line(f"{start}{to_json(name)}:{to_json(result)}}}\n")
+
+
+def on_one_line(line: str) -> str:
+    """JSON in which no reader finds a line break."""
     return line if line.isascii() else _LINE_BREAK.sub(lambda x: f"\\u{ord(x[0]):04x}", line)

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from ..sentence import Sentence, Tags
 from . import conll, conllu, inline, ptb, text, vertical
 
+RAW_FORMATS = ("text", "lines")
+"""Those that the tokenizer reads."""
+
 
 @dataclass(frozen=True)
 class Format:
@@ -24,6 +27,7 @@ FORMATS = {
     format.name: format
     for format in (
         Format("text", text.read, text.write, has_tags=False),
+        Format("lines", text.read_lines_as_sentences, text.write, has_tags=False),
         Format("tokens", inline.read_tokens, inline.write_tokens, has_tags=False),
         Format("tagged", inline.read_tagged, inline.write_tagged, has_tags=True),
         Format("conllu", conllu.read, conllu.write, has_tags=True),

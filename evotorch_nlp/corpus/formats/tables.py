@@ -89,7 +89,7 @@ def find_header(head: str, format: str, field: str) -> Table | None:
         start = len(head) - len(head.lstrip("\n"))
         for cells, end in islice(rows(head[start:], delimiter), _TITLE_ROWS):
             if cells and find_name(map(_unguarded, cells), field) is not None:
-                found.append(Table(delimiter, distinct_codes(cells), start + end))
+                found.append(Table(delimiter, _column_names(cells), start + end))
                 break
     return min(found, key=lambda table: (table.start, -len(table.columns)), default=None)
 
@@ -101,7 +101,7 @@ def header(head: str, format: str, field: str, source: str) -> Table:
     raise error_at(source, 1, no_field("column", field, max(firsts, key=len)))
 
 
-def distinct_codes(cells: Sequence[str]) -> tuple[str, ...]:
+def _column_names(cells: Sequence[str]) -> tuple[str, ...]:
     """Names for the columns. One that repeats gets its column's number."""
     names: dict[str, None] = {}
     for number, cell in enumerate(cells, 1):
@@ -112,7 +112,9 @@ def distinct_codes(cells: Sequence[str]) -> tuple[str, ...]:
     return tuple(names)
 
 
-def read(text: str, source: str, table: Table, names: Names) -> Iterator[DataRecord]:
+def read(
+    text: str, source: str, table: Table, names: Names, abbreviations: frozenset[str]
+) -> Iterator[DataRecord]:
     line, start, width = 1, 0, len(table.columns)
     for cells, end in rows(text, table.delimiter, width):
         if cells is None:
@@ -130,7 +132,7 @@ def read(text: str, source: str, table: Table, names: Names) -> Iterator[DataRec
                     f"correct the row, and put a cell that holds {table.delimiter!r} in quotes",
                 )
             fields = dict(zip(table.columns, map(_unguarded, cells), strict=False))
-            yield make_record(fields, names, source, line)
+            yield make_record(fields, names, source, line, abbreviations)
         line += text.count("\n", start, end)
         start = end
 

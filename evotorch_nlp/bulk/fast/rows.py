@@ -1,0 +1,170 @@
+"""Read CoNLL-U and columns, and write them back with some cells changed or added."""
+
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from evotorch_nlp_kernels.cpu.files import lines as kernels
+from evotorch_nlp_kernels.cpu.files.lines import FOREIGN, MAY_COMBINE, NO_WORD, SPACED, UNTIDY
+from evotorch_nlp_kernels.cpu.jit import Array
+
+from ...corpus.formats import conllu
+from ...corpus.formats.columns import DOCUMENT_MARKER, Columns, is_comment, is_marker, split_row
+from ...corpus.formats.lines import MAX_BLOCK_LINES
+from ...corpus.iob import OUTSIDE, is_label
+from ..pieces import Piece
+from ..reading import has_long_line
+from .cells import Cells, Numbered, output, require, utf8
+from .sentences import Sentences
+
+
+class Lines:
+    """The L lines of some pieces that are not blank. Blank ones divide them into blocks."""
+
+    def __init__(self, pieces: Sequence[Piece], separator: str) -> None:
+        text = "\n\n".join([*(piece.text for piece in pieces), ""])
+        require(not has_long_line(text))
+        self.data, self.separator = utf8(text), separator
+        self._edges, firsts, trimmed, flags = kernels.find_lines(self.data, separator)
+        require(not (flags & FOREIGN).any())
+        breaks = self._edges[firsts]
+        kept = np.flatnonzero(trimmed > breaks[:-1] + 1)
+        self._firsts, self.flags = firsts[kept], flags[kept]
+        self.widths = firsts[kept + 1] - self._firsts
+        self.whole = Cells(self.data, breaks[kept] + 1, breaks[kept + 1])
+        self.trimmed = Cells(self.data, self.whole.starts, trimmed[kept])
+        self.has_hash = self.data[self.whole.starts] == ord("#")
+        self._closes = np.diff(kept, append=len(flags) + 1) > 1
+        self._blocks = self._closes.cumsum() - self._closes
+        self.block_sizes = np.bincount(self._blocks)[self._blocks]
+        require(self.block_sizes.max(initial=0) <= MAX_BLOCK_LINES)
+
+    def column(self, rows: Array, index: int) -> Cells:
+        cells = self._firsts[rows] + index
+        return Cells(self.data, self._edges[cells] + 1, self._edges[cells + 1])
+
+    def sentences(self, rows: Array, column: int) -> Sentences:
+        """A sentence for each block that has any of these rows."""
+        lengths = np.bincount(self._blocks[rows])
+        return Sentences(self.column(rows, column).numbered(), lengths[lengths > 0])
+
+    def holding(self, text: str, among: Array) -> Iterator[tuple[int, str]]:
+        """The lines that have this text, each with its index in `among`."""
+        lines = self.whole.take(among)
+        data, wanted, places = output(lines, "\n"), text.encode(), [-1]
+        while (place := data.find(wanted, places[-1] + 1)) >= 0:
+            places.append(place)
+        ends = (lines.ends - lines.starts + 1).cumsum()
+        found = np.unique(ends.searchsorted(places[1:], "right"))
+        return zip(found.tolist(), lines.take(found).strings(), strict=True)
+
+    def patched(self, lines: Cells, rows: Array, columns: Mapping[int, Numbered]) -> bytes:
+        """`lines`, with these columns replaced in `rows`."""
+        parts, done = list[Cells](), lines.starts
+        for index in sorted(columns):
+            old, starts, ends = self.column(rows, index), lines.ends.copy(), lines.ends.copy()
+            starts[rows], ends[rows] = old.starts, old.ends
+            parts += Cells(self.data, done, starts), columns[index].cells().spread(rows, len(done))
+            done = ends
+        return self.written(*parts, Cells(self.data, done, lines.ends))
+
+    def written(self, *parts: Cells) -> bytes:
+        return output(*parts, Cells(utf8("\n\n"), 0 * self._blocks, 1 + self._closes))
+
+
+@dataclass(frozen=True)
+class Rows(Sentences):
+    lines: Lines
+    rows: Array
+    """[W]: each word's line."""
+
+
+@dataclass(frozen=True)
+class ConlluRows(Rows):
+    fields: tuple[str, ...]
+
+    def with_tags(self, tags: Mapping[str, Numbered]) -> bytes:
+        named = {name.upper(): found for name, found in tags.items()}
+        columns = {self.fields.index(name): named[name] for name in named if name in self.fields}
+        require(columns)
+        data = self.lines.patched(self.lines.trimmed, self.rows, columns)
+        doubtful = output(self.lines.whole.take(self.lines.flags & MAY_COMBINE > 0), "\n")
+        return composed(data, doubtful, tags)
+
+
+def composed(data: bytes, doubtful: bytes, tags: Mapping[str, Numbered]) -> bytes:
+    """CoNLL-U in normal form C, if only `doubtful` and the tags can be in another."""
+    texts = [doubtful.decode(), *(" ".join(found.distinct) for found in tags.values())]
+    if all(unicodedata.is_normalized("NFC", text) for text in texts):
+        return data
+    return unicodedata.normalize("NFC", data.decode()).encode()
+
+
+def read_conllu(pieces: Sequence[Piece]) -> ConlluRows:
+    fields = pieces[0].layout.fields or conllu.STANDARD
+    require(fields[0] == "ID" and "FORM" in fields)
+    lines = Lines(pieces, "\t")
+    for _, line in lines.holding("global.columns", lines.has_hash):
+        require(conllu.declared(line) in ((), fields))
+    rows = np.flatnonzero(~lines.has_hash)
+    require((lines.widths[rows] == len(fields)).all() and not (lines.flags[rows] & UNTIDY).any())
+    first = lines.column(rows, 0)
+    ids = kernels.read_ids(first.data, first.starts, first.ends)
+    rows, ids = rows[ids != NO_WORD], ids[ids != NO_WORD]
+    found = lines.sentences(rows, fields.index("FORM"))
+    require((ids == found.ranks + 1).all())
+    return ConlluRows(found.words, found.lengths, lines, rows, fields)
+
+
+@dataclass(frozen=True)
+class ConllRows(Rows):
+    columns: Columns
+    markers: Mapping[int, str]
+    """The lines that mark a document, each with its own separator."""
+
+    def given_tags(self) -> Numbered:
+        """Chunk labels in the tags' place are left to the plain way."""
+        require(self.columns.tag < self.columns.width)
+        tags = self.lines.column(self.rows, self.columns.tag).numbered()
+        require(not any(map(is_label, tags.distinct)))
+        return tags
+
+    def with_tags(self, tags: Numbered) -> bytes:
+        lines = self.lines
+        if self.columns.tag < self.columns.width:
+            self.given_tags()
+            return lines.patched(lines.whole, self.rows, {self.columns.tag: tags})
+        require(lines.separator == "\t" or self.columns.width == 1)
+        return lines.written(lines.whole, tags.cells("\t").spread(self.rows, len(lines.flags)))
+
+    def with_labels(self, labels: Numbered) -> bytes:
+        lines, count = self.lines, len(self.lines.flags)
+        outside = Cells.of(separator + OUTSIDE for separator in self.markers.values())
+        return lines.written(
+            lines.whole,
+            labels.cells(lines.separator).spread(self.rows, count),
+            outside.spread(np.array(list(self.markers), np.int64), count),
+        )
+
+
+def read_conll(pieces: Sequence[Piece]) -> ConllRows:
+    columns = pieces[0].layout.columns
+    assert columns is not None
+    require(columns.word < columns.width >= columns.tag)
+    lines = Lines(pieces, "\t" if columns.has_tabs else " ")
+    is_word, markers = ~lines.has_hash, {}
+    hashed = lines.whole.take(lines.has_hash).strings()
+    is_word[lines.has_hash] = [not is_comment(line, columns) for line in hashed]
+    others = np.flatnonzero(is_word)
+    for index, line in lines.holding(DOCUMENT_MARKER, others):
+        place, row, separator = int(others[index]), split_row(line), "\t" if "\t" in line else " "
+        require(lines.block_sizes[place] == 1 and separator.join(row) == line)
+        require(is_marker(row, columns, is_alone=True, opens=True))
+        is_word[place], markers[place] = False, separator
+    rows = np.flatnonzero(is_word)
+    faults = UNTIDY if columns.has_tabs and columns.width > 1 else UNTIDY | SPACED
+    require((lines.widths[rows] == columns.width).all() and not (lines.flags[rows] & faults).any())
+    found = lines.sentences(rows, columns.word)
+    return ConllRows(found.words, found.lengths, lines, rows, columns, markers)

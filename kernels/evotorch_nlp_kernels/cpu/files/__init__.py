@@ -1,0 +1,1 @@
+"""Kernels over the UTF-8 bytes of files."""

@@ -1,0 +1,157 @@
+"""Each format's rate from file to file as a share of `tag_sents`, and its memory at two sizes."""
+
+import argparse
+import gc
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+from xml.sax.saxutils import escape
+
+from .timing import in_turns, print_table
+
+RATES = {
+    "text": ("text", "tag --to tagged"),
+    "conllu": ("conllu", "tag --column xpos"),
+    "conllu-both": ("conllu", "tag"),
+    "conll": ("conll", "tag"),
+    "tokens": ("tokens", "tag"),
+    "lines": ("lines", "tag"),
+    "text-conll": ("text", "tag --to conll"),
+    "text-conllu": ("text", "tag --to conllu --column xpos"),
+    "text-jsonl": ("text", "tag --to jsonl"),
+    "chunk": ("conll", "chunk"),
+}
+"""For each case, its input's format and its command."""
+MEMORY = ("text", "conllu", "conllup", "vertical", "json", "lines", "tagged")
+
+Row = list[str]
+
+
+class Corpus:
+    """A treebank, which can be written in each format."""
+
+    def __init__(self, treebank: Path, prose: Path | None) -> None:
+        from evotorch_nlp.corpus import read_tagged
+
+        self.treebank = treebank.read_text("utf-8").rstrip() + "\n\n"
+        self.pairs = [[("_".join(w.split()), t) for w, t in s] for s in read_tagged(treebank)]
+        self.words = sum(map(len, self.pairs))
+        lines = self.treebank.split("\n")
+        self.texts = [x.removeprefix("# text = ") for x in lines if x.startswith("# text = ")]
+        paragraphs = (" ".join(self.texts[at : at + 5]) for at in range(0, len(self.texts), 5))
+        self.prose = prose.read_text("utf-8") if prose else "\n\n".join(paragraphs)
+
+    def write(self, format: str, copies: int) -> str:
+        body = self._spelled(format) * copies
+        if format == "json":
+            body = f"[{body.removesuffix(',')}]"
+        heading = "# global.columns = ID FORM XPOS MY:NOTE\n" * (format == "conllup")
+        Path(f"in.{format}").write_text(heading + body, "utf-8")
+        return f"in.{format}"
+
+    def _spelled(self, format: str) -> str:
+        if format in ("text", "conllu", "lines"):
+            lines = "\n".join([*self.texts, ""])
+            return {"text": self.prose + "\n\n", "conllu": self.treebank, "lines": lines}[format]
+        if format == "json":
+            return "".join(json.dumps({"text": text}) + "," for text in self.texts)
+        before, row, after = {
+            "tokens": ("", "{word} ", "\n"),
+            "tagged": ("", "{word}_{tag} ", "\n"),
+            "conll": ("", "{word}\t{tag}\n", "\n"),
+            "conllup": ("", "{id}\t{word}\t{tag}\t*\n", "\n"),
+            "vertical": ("<s>\n", "{escaped}\n", "</s>\n"),
+        }[format]
+        parts: list[str] = []
+        for pairs in self.pairs:
+            rows = enumerate(pairs, 1)
+            spelled = (row.format(id=i, word=w, tag=t, escaped=escape(w)) for i, (w, t) in rows)
+            parts += before, *spelled, after
+        return "".join(parts)
+
+
+def command(arguments: list[str]) -> None:
+    from evotorch_nlp.cli import main
+
+    if main(arguments):
+        raise RuntimeError(f"{' '.join(arguments)} failed")
+
+
+def rate(corpus: Corpus, case: str, options: argparse.Namespace) -> Row:
+    """In this process, so that only opening the model is left to take off as start-up."""
+    from evotorch_nlp import Chunker, Tagger
+    from evotorch_nlp.cli.files import read_files
+
+    format, arguments = RATES[case]
+    path = corpus.write(format, -(-options.words // corpus.words))
+    sentences: list[Any] = [sentence.words for sentence in read_files([path], format, None)]
+    in_memory: Callable[[Any], object] = Tagger.load().tag_sents
+    if case == "chunk":
+        sentences = corpus.pairs * (len(sentences) // len(corpus.pairs))
+        in_memory = Chunker.load().chunk_sents
+    Path("one").write_text("Owls\tNNS\n" if case == "chunk" else "Owls\n")
+    given = [*arguments.split(), "-o", "out"]
+    target = [] if "--to" in given or format != "conllu" else ["--to", "conllu"]
+    runs: dict[str, Callable[[], object]] = {
+        "file": partial(command, [*given, path, "--from", format]),
+        "start": partial(command, [*given, "one", "--from", "conll", *target]),
+        "memory": partial(in_memory, sentences),
+    }
+    in_turns(runs, 1)
+    gc.freeze()
+    times, words = in_turns(runs, options.rounds), sum(map(len, sentences))
+    gc.unfreeze()
+    file, memory = words / (times["file"] - times["start"]), words / times["memory"]
+    name = f"`{arguments} --from {format}`"
+    return [name, f"{words:,}", f"{file:,.0f}", f"{memory:,.0f}", f"{file / memory:.0%}"]
+
+
+def peak(path: str, format: str) -> float:
+    """A command's peak in megabytes. A small parent starts it, as peaks are inherited."""
+    parent = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    own = [sys.executable, "-m", "evotorch_nlp", "tag", path, "--from", format, "-o", "out"]
+    return int(subprocess.check_output([sys.executable, "-c", parent, *own])) * 1024 / 1e6
+
+
+def memory(corpus: Corpus, format: str, options: argparse.Namespace) -> Row:
+    copies = -(-options.memory_words // corpus.words)
+    low, high = (peak(corpus.write(format, count), format) for count in (copies, 10 * copies))
+    size = os.path.getsize(f"in.{format}") / 1e7
+    return [
+        f"`{format}`",
+        f"{size:.1f} MB",
+        f"{low:.0f} MB",
+        f"{high:.0f} MB",
+        f"{high / low:.2f}×",
+    ]
+
+
+def add_options(own: argparse.ArgumentParser) -> None:
+    parser = own.add_argument_group("with --by-format")
+    parser.add_argument("--prose", type=Path, help="raw text, in place of the treebank's own")
+    parser.add_argument("--rates", nargs="*", choices=RATES, default=RATES, help="these, or none")
+    parser.add_argument("--memory", nargs="*", choices=MEMORY, default=MEMORY, help="likewise")
+    parser.add_argument("--words", type=int, default=800_000, help="at least, for a rate")
+    parser.add_argument("--rounds", type=int, default=3, help="of which the median is taken")
+    parser.add_argument("--memory-words", type=int, default=400_000, help="in the smaller input")
+
+
+def report(options: argparse.Namespace) -> None:
+    corpus = Corpus(options.text, options.prose)
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        if options.rates:
+            header = ["Command", "Words", "File to file, words/s", "In memory", "Share"]
+            print_table(header, [rate(corpus, case, options) for case in options.rates])
+        if options.memory:
+            header = ["Format", "Input", "Peak memory", "At ten times the input", "Ratio"]
+            print_table(header, [memory(corpus, format, options) for format in options.memory])
