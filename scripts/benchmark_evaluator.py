@@ -8,12 +8,18 @@ import torch
 
 from evotorch_nlp import Exact, Tagger
 from evotorch_nlp.tagging import Population
+from evotorch_nlp.tagging.problem import TagProblem
 from lib import brown
 from lib.plain_gather import counts_gather, learned_gather
 from lib.timing import in_turns, print_table
 
 Text = list[list[str]]
 BACKENDS = "numba", "torch"
+
+
+def _first_call(unused: list[TagProblem], genes: torch.Tensor) -> object:
+    problem = unused.pop()
+    return problem, problem.evaluate(genes)
 
 
 def evaluation(data: brown.Experiment, text: Text, population: int, rounds: int) -> None:
@@ -23,18 +29,23 @@ def evaluation(data: brown.Experiment, text: Text, population: int, rounds: int)
     }
     count, rows = population * sum(map(len, text)), []
     for name, (tagger, gather) in models.items():
-        problems = {backend: tagger(backend).problem(text) for backend in BACKENDS}
+        taggers = {backend: tagger(backend) for backend in BACKENDS}
+        problems = {backend: taggers[backend].problem(text) for backend in BACKENDS}
         genes = problems["numba"].sample(population)
         runs: dict[str, Callable[[], object]] = {"gather": gather(problems["numba"], genes)}
         expected = runs["gather"]()
         for backend, problem in problems.items():
             runs[backend] = partial(problem.evaluate, genes)
             torch.testing.assert_close(problem.evaluate(genes).float(), expected)
+        # A problem keeps the terms that it has met, so its first call is the slowest.
+        unused = [taggers["numba"].problem(text) for _ in range(rounds)]
+        runs["first"] = partial(_first_call, unused, genes)
         times = in_turns(runs, rounds)
         cells = (f"{count / t / 1e6:,.0f} ({times['gather'] / t:.2f}×)" for t in times.values())
         rows.append([name, *cells])
     print(f"Million gene evaluations a second, {len(text):,} sentences × {population}\n")
-    print_table(["Model", "Plain gather", *(f"`evaluate`, {name}" for name in BACKENDS)], rows)
+    ours = (f"`evaluate`, {name}" for name in BACKENDS)
+    print_table(["Model", "Plain gather", *ours, "A problem's first call, numba"], rows)
 
 
 def steering(text: Text, few: int, rounds: int) -> None:
