@@ -152,17 +152,18 @@ def _sweep(
     sigmoid, tanh = scorer._curves
 
     def look(table: Tensor, values: Tensor, shift: int = SUM_SHIFT) -> Tensor:
-        return table[(values >> shift).clamp(-REACH, REACH - 1) + REACH]
+        places = (values >> shift).clamp_(-REACH, REACH - 1).add_(REACH)
+        return table.index_select(0, places.flatten()).view_as(places)
 
     states = given.new_zeros(*given.shape[:2], len(bias) // 4)
     state = cell = states[:, 0].long()
     for at in range(given.shape[1])[:: -1 if backward else 1]:
         sums = scorer._product(name, torch.cat([given[:, at], state], 1)) + bias
-        enter, keep, offer, show = sums.chunk(4, 1)
+        (enter, keep, _, show), offer = look(sigmoid, sums).chunk(4, 1), sums.chunk(4, 1)[2]
         is_inside = at < lengths[:, None]
-        cell = look(sigmoid, keep) * cell + look(sigmoid, enter) * look(tanh, offer)
+        cell = keep * cell + enter * look(tanh, offer)
         cell = (cell >> GATE_BITS) * is_inside
-        shown = look(sigmoid, show) * look(tanh, cell, CELL_SHIFT)
+        shown = show * look(tanh, cell, CELL_SHIFT)
         state = ((shown + (1 << OUTPUT_SHIFT - 1)) >> OUTPUT_SHIFT) * is_inside
         states[:, at] = state
     return states

@@ -84,6 +84,8 @@ def expand(rules: Rules, genes: Tensor, rows: Tensor, choose: Choose) -> Tensor:
     table = table * ~(growing & (place > rows[..., None]))[..., None]
     for width in range(length, 0, -1):
         due = growing & (table[..., COUNT] == width)
+        if due.is_cpu and not due.any():  # A device would have to wait for the answer.
+            continue
         at = _by_slot(table[..., FIRST] // width, due, length // width, spare)
         gene = at_rows(table, at) * (at < spare)[..., None]
         chain, rule, split = choose(gene, at, width)

@@ -33,12 +33,14 @@ from ..model import ParseSpace, arrays
 from .genes import at_spans, expand
 
 
-def _bits(keys: Tensor, rows: Tensor, use: int) -> Tensor:
+def _bits(keys: Tensor, genes: Tensor, use: int) -> Tensor:
+    """`[B, M, G + 1]`: a random number for each row of the tables, and for the spare one."""
+    rows = torch.arange(genes.shape[-2] + 1, device=keys.device)
     return fold(fold(keys[..., None], rows), use) & POSITIVE
 
 
-def _split(weights: Tensor, keys: Tensor, rows: Tensor) -> Tensor:
-    return 1 + roulette(weights, _bits(keys, rows, SPLIT_DRAW)[..., None])[..., 0]
+def _split(weights: Tensor, bits: Tensor, rows: Tensor) -> Tensor:
+    return 1 + roulette(weights, bits.gather(-1, rows)[..., None])[..., 0]
 
 
 @cache
@@ -84,6 +86,7 @@ def by_guide(
 
     The new genes have spans but no rules, which pooled crossover then finds for them.
     """
+    splits = _bits(keys, parents, SPLIT_DRAW)
 
     def choose(gene: Tensor, at: Tensor, width: int) -> tuple[Tensor, Tensor, Tensor]:
         none, first = torch.full_like(at, NONE), gene[..., FIRST, None]
@@ -92,7 +95,7 @@ def by_guide(
         k, end = first + torch.arange(1, width, device=at.device), first + width
         lags = at_spans(sums[:, INSIDE], first, end) - at_spans(sums[:, AS_LEFT], first, k)
         lags -= at_spans(sums[:, AS_RIGHT], k, end)
-        return none, none, _split(_weights(lags), keys, at)
+        return none, none, _split(_weights(lags), splits, at)
 
     copies = parents[:, None].expand(-1, rows.shape[1], -1, -1)
     return expand(space.grammar.rules, copies, rows, choose)
@@ -120,9 +123,12 @@ def by_rules(space: ParseSpace, genes: Tensor, rows: Tensor, keys: Tensor) -> Te
     from the wanted symbol down to that word, if the grammar has one.
     """
     rules, wheels = space.grammar.rules, space.grammar.wheels(space.terminals.shape[1])
+    of_chains, of_rules, splits = (
+        _bits(keys, genes, x) for x in (CHAIN_DRAW, RULE_DRAW, SPLIT_DRAW)
+    )
 
     def choose(gene: Tensor, at: Tensor, width: int) -> tuple[Tensor, Tensor, Tensor]:
-        symbol, bits = gene[..., SYMBOL], _bits(keys, at, CHAIN_DRAW)
+        symbol, bits = gene[..., SYMBOL], of_chains.gather(-1, at)
         if width == 1:
             word = space.terminals.gather(1, gene[..., FIRST].flatten(1)).view_as(at)
             known, wanted = rules.bottom * rules.symbols + rules.top, word * rules.symbols + symbol
@@ -130,7 +136,7 @@ def by_rules(space: ParseSpace, genes: Tensor, rows: Tensor, keys: Tensor) -> Te
             none = torch.full_like(at, NONE)
             return torch.where(high > low, low + bits % (high - low).clamp(min=1), NONE), none, none
         drawn = _draw(wheels.chains[width], rules.top_starts, symbol, bits)
-        chain, bits = rules.by_top[drawn], _bits(keys, at, RULE_DRAW)
+        chain, bits = rules.by_top[drawn], of_rules.gather(-1, at)
         rule = _draw(wheels.rules[width], rules.parent_starts, rules.bottom[chain], bits)
         chain, rule = (torch.where(drawn >= 0, x, NONE) for x in (chain, rule))
         shorter = wheels.fits[1:width].T
@@ -138,7 +144,7 @@ def by_rules(space: ParseSpace, genes: Tensor, rows: Tensor, keys: Tensor) -> Te
         k = gene[..., FIRST, None] + torch.arange(1, width, device=at.device)
         opens = at_spans(space.openers, k, rules.right[rule][..., None])
         weights = torch.where(rule[..., None] < 0, 1, fits * torch.where(opens, CERTAIN, 1))
-        return chain, rule, _split(weights, keys, at)
+        return chain, rule, _split(weights, splits, at)
 
     return expand(rules, genes, rows, choose)
 
