@@ -21,11 +21,12 @@ class ProbableTree(DrawnTree, ProbabilisticMixIn):
     """It has `prob()` and `logprob()`, but compares and prints as a plain `Tree` does."""
 
     _chance: Chance = (1.0, 0.0)
-    _source: tuple[Callable[[], Sequence[Chance]], int] | None = None
+    _source: Callable[[], Sequence[Chance]] | None = None
     """Where to look the chance up, so that parsing spends no time on what is seldom asked for."""
+    _place = 0
 
     def _known(self) -> Chance:
-        return self._chance if self._source is None else self._source[0]()[self._source[1]]
+        return self._chance if self._source is None else self._source()[self._place]
 
     def prob(self) -> float:
         """The product of the probabilities of the rules that the parser made this tree with."""

@@ -1,5 +1,6 @@
 """One batch's search: from its sentences to their trees or records."""
 
+from contextlib import nullcontext
 from typing import Any
 
 import torch
@@ -9,6 +10,7 @@ from torch import Tensor
 from ..drawn_tree import DrawnTree
 from ..evolve.fixed_point import IMPOSSIBLE
 from ..evolve.record import Record
+from ..runtime.choice import CPU
 from ..runtime.devices import upload
 from ..task import Call, Group
 from . import batches, trees
@@ -64,9 +66,11 @@ def best_trees(call: Call[ParseModel], group: Group) -> list[DrawnTree | None]:
         found = trees.from_tables(call.model, tables[:, 0], group.sentences)
         pairs = zip(found, fitness[:, 0].tolist(), strict=True)
         return [tree if score > IMPOSSIBLE else None for tree, score in pairs]
-    space, keys = _prepared(call, group)
-    genes, fitness, *_ = solve(call.search, call.model, space, keys)
-    return trees.build(call.model, space, genes, fitness > IMPOSSIBLE, group.sentences)
+    # On the CPU, autograd's bookkeeping is a good part of the cost of the many small operations.
+    with torch.inference_mode() if call.runtime.device == CPU else nullcontext():
+        space, keys = _prepared(call, group)
+        genes, fitness, *_ = solve(call.search, call.model, space, keys)
+        return trees.build(call.model, space, genes, fitness > IMPOSSIBLE, group.sentences)
 
 
 def tree_records(nbest: int, call: Call[ParseModel], group: Group) -> list[Record[Any]]:

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Iterable, Sequence
 from functools import cache, partial
-from itertools import chain, compress, count, repeat
+from itertools import chain, compress, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,7 +37,8 @@ class _Outline(NamedTuple):
 def empty_nodes(kind: type[DrawnTree], labels: Sequence[str]) -> list[DrawnTree]:
     """`kind(label, [])` for each, without the checks that take most of the constructor's time."""
     nodes = list(map(kind.__new__, repeat(kind, len(labels))))
-    deque(map(kind.set_label, nodes, labels), 0)
+    for node, label in zip(nodes, labels, strict=True):
+        node._label = label
     return nodes
 
 
@@ -78,19 +79,20 @@ def _forests(model: ParseModel, outline: _Outline) -> tuple[list[DrawnTree], lis
     sizes, stops = np.fromiter(map(len, names), np.int64, len(names)), lengths.cumsum()
     # Each tree gets a holder for its outermost nodes, which counts as a phrase around them.
     first, end = first.repeat(sizes), end.repeat(sizes)
-    at = first.searchsorted(stops - lengths)
-    first, end = np.insert(first, at, stops - lengths), np.insert(end, at, stops)
+    first, end = np.concatenate([stops - lengths, first]), np.concatenate([stops, end])
+    order = first.argsort(kind="stable")
+    first, end = first[order], end[order]
     # In preorder, a node's place is the number of phrases and words that begin before it.
     before = np.bincount(first + 1, minlength=len(words) + 1).cumsum()
     places, word_places = np.arange(len(first)) + first, np.arange(len(words)) + before[1:]
-    ends, holders = np.empty(len(first) + len(words), np.int64), places[at + np.arange(len(at))]
+    ends, holders = np.empty(len(first) + len(words), np.int64), places[order < len(lengths)]
     ends[places], ends[word_places] = end + before[end], word_places + 1
     is_child = np.ones(len(ends), np.bool_)
     is_child[holders] = False
     forests: list[list[Any]] = [[] for _ in holders]
     phrases = empty_nodes(model.node, list(chain.from_iterable(map(reversed, names))))
     nodes = np.empty(len(ends), object)
-    kinds = forests, leaves(model.node, words, tags), phrases
+    kinds: tuple[list[Any], ...] = forests, leaves(model.node, words, tags), phrases
     for where, made in zip((holders, word_places, places[is_child[places]]), kinds, strict=True):
         nodes[where] = np.fromiter(made, object, len(made))
     link(nodes[_parents(ends)[is_child]].tolist(), nodes[is_child].tolist())
@@ -115,8 +117,9 @@ def _trees(
     outline = _Outline(words, tags, lengths, *spans)
     trees, phrases = _forests(model, outline)
     if model.node is ProbableTree:
-        sources = zip(repeat(cache(partial(_chances, model, outline))), count())
-        deque(map(setattr, chain(trees, phrases), repeat("_source"), sources), 0)
+        source = cache(partial(_chances, model, outline))
+        for place, node in enumerate(trees + phrases):
+            node._source, node._place = source, place
     return trees
 
 
