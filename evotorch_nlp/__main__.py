@@ -1,6 +1,23 @@
 """`python -m evotorch_nlp` is the `evotorch-nlp` command."""
 
-from .cli import main
+import gc
+
+_YOUNG_OBJECTS = 100_000
+
+
+def run() -> int:
+    """The command line as a whole process, which need not look for cycles in what it imports.
+
+    Importing torch makes several hundred thousand objects that live to the end. The collector
+    would walk them again and again on the way, and once more at the exit.
+    """
+    gc.set_threshold(_YOUNG_OBJECTS)
+    from .cli import main
+
+    status = main()
+    gc.freeze()
+    return status
+
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(run())

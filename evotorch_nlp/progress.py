@@ -5,16 +5,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from rich.console import Console
-from rich.progress import (
-    BarColumn,
-    Progress,
-    TaskProgressColumn,
-    TextColumn,
-    TimeElapsedColumn,
-    TimeRemainingColumn,
-)
-
 
 @contextmanager
 def reporting(label: str, total: int, show: bool | None) -> Iterator[Callable[[int], None]]:
@@ -22,6 +12,9 @@ def reporting(label: str, total: int, show: bool | None) -> Iterator[Callable[[i
 
     With `show=None`, progress appears only on a terminal.
     """
+    from rich.console import Console  # Only here and below, so that a command starts sooner.
+    from rich.progress import Progress
+
     console = Console(stderr=True)
     if show is not False and (console.is_terminal or console.is_jupyter):
         with Progress(console=console, transient=True, redirect_stdout=False) as bar:
@@ -45,6 +38,16 @@ def streaming(label: str, size: int | None, show: bool) -> Iterator[Callable[[in
     if not (show and sys.stderr and sys.stderr.isatty()):
         yield lambda consumed, words: None
         return
+    from rich.console import Console
+    from rich.progress import (
+        BarColumn,
+        Progress,
+        TaskProgressColumn,
+        TextColumn,
+        TimeElapsedColumn,
+        TimeRemainingColumn,
+    )
+
     clock = [TimeRemainingColumn(), TextColumn("left")] if size else [TimeElapsedColumn()]
     columns = TextColumn(label), BarColumn(), TaskProgressColumn(), TextColumn("{task.description}")
     console = Console(stderr=True, soft_wrap=True)

@@ -123,7 +123,9 @@ def fresh_processes(model: str, text: Path) -> None:
     command = ["-m", "evotorch_nlp", "tag", "--model", model]
     with tempfile.TemporaryDirectory() as cache:
         first, later = (run(command, NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
+    bare = run(["-c", "import torch"])[0]
     rows = [["First one-sentence command", f"{first:.1f} s"], ["A later one", f"{later:.1f} s"]]
+    rows.append(["Importing torch, and no more", f"{bare:.1f} s"])
     if sys.platform == "linux":
         kilobytes = int(run(["-c", PEAK_MEMORY, model, str(text)])[1])
         rows.append(["Peak memory, tagging the text", f"{kilobytes * 1024 / 1e6:.0f} MB"])

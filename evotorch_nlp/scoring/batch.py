@@ -134,18 +134,23 @@ def as_sentence(tokens: Any) -> Sequence[Any]:
     return list(tokens)
 
 
-def groups(sentences: Iterable[Any], positions: int) -> Iterator[list[Sequence[Any]]]:
-    """Consecutive sentences, about `positions` tokens at a time, and always whole."""
+def groups(
+    sentences: Iterable[Any], positions: int, first: int | None = None
+) -> Iterator[list[Sequence[Any]]]:
+    """Consecutive sentences, about `positions` tokens at a time, and always whole.
+
+    Given the size of the `first` group, each later one doubles until it has that many.
+    """
     if isinstance(sentences, str | bytes):
         raise TypeError("expected a list of sentences, not one string: tokenize the text first")
     group: list[Sequence[Any]] = []
-    size = 0
+    size, most = 0, min(first or positions, positions)
     for tokens in sentences:
         sentence = tokens if type(tokens) is list else as_sentence(tokens)
         group.append(sentence)
         size += len(sentence) + 1
-        if size >= positions:
+        if size >= most:
             yield group
-            group, size = [], 0
+            group, size, most = [], 0, min(2 * most, positions)
     if group:
         yield group

@@ -44,8 +44,8 @@ class Chain(NamedTuple):
 def directory(keys: Array) -> tuple[Array, int]:
     """A `Network`'s directory and shift, for any sorted keys."""
     bits = max(len(keys).bit_length(), 1)
-    index = np.searchsorted(keys >> 64 - bits, np.arange((1 << bits) + 1) - (1 << bits - 1))
-    return index.astype(np.int32), 64 - bits
+    sizes = np.bincount((keys >> 64 - bits) + (1 << bits - 1) + 1, minlength=(1 << bits) + 1)
+    return sizes.cumsum(dtype=np.int32), 64 - bits
 
 
 def arrange(
@@ -55,7 +55,7 @@ def arrange(
     layers = tiles(np.concatenate(first, axis=1)), cases, tiles(second), bias
     rows, width = embeddings.shape
     table = aligned((rows + 1, width + -width % ROW_BYTES), np.int8)
-    table[:] = 0
+    table[rows:] = table[:, width:] = 0
     table[:rows, :width] = embeddings
     return Network(np.append(keys, np.iinfo(np.int64).max), *directory(keys), table, *layers)
 

@@ -3,7 +3,7 @@
 A word is known by all its feature hashes, so a row that is found is the row that would be made.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -63,7 +63,7 @@ def _bucket(memo: Memo, keys: Array) -> int:
 
 
 @inline
-def _find(memo: Memo, keys: Array) -> int:
+def _find(memo: Memo, keys: Array) -> Any:
     """A word's row, or 0."""
     row = memo.latest[_bucket(memo, keys)]
     difference = 0
