@@ -151,7 +151,7 @@ def compare(tagger: Tagger, fitness: SentenceFitness, gold: Tagged, searches: bo
         wins, losses = int((gains > 0).sum()), int((gains < 0).sum())
         figures = f"{seconds:.2f}", f"{100 * right.double().mean():.2f}", f"{wins} / {losses}"
         rows.append([name, *figures, f"{sign_test(wins, losses):.2g}"])
-        print(f"{name}: {seconds:.1f} s", file=sys.stderr)
+        print(*rows[-1], sep="; ", file=sys.stderr)  # The whole table takes minutes.
         return seconds
 
     measure("Plain", tagger.tag_sents)
