@@ -14,6 +14,7 @@ from .evolve.chain.evolution import NO_HOOKS, Hooks
 from .evolve.exact import Exact
 from .evolve.fixed_point import NAT
 from .evolve.genome import Individuals
+from .evolve.problems.results import says_stop
 from .evolve.search import Search
 
 _MOST_NATS = 1 << 32
@@ -24,7 +25,7 @@ class Population:
     """P taggings of each of B whole sentences, padded to L words. B, P and L vary between calls."""
 
     tags: Tensor
-    """[B, P, L] int64: indices into `tagger.tagset` or `chunker.labels`; 0 where `mask` is False."""
+    """[B, P, L] int64: indices into `tagger.tagset` or `chunker.labels`, and 0 as padding."""
     mask: Tensor
     """[B, L] bool: True for the sentences' words."""
     sentence: Tensor
@@ -116,7 +117,7 @@ class Steering:
         def watch(bucket: Bucket, individuals: Individuals, generation: int) -> bool:
             assert self.callback is not None
             tags, nats = bucket.symbols(individuals.genes), individuals.fitness.flatten(1).double()
-            return bool(self.callback(population(bucket, tags, nats / NAT, generation)))
+            return says_stop(self.callback(population(bucket, tags, nats / NAT, generation)))
 
         return Hooks(
             None if self.extra_fitness is None else extra,

@@ -118,7 +118,7 @@ def test_a_problem_may_be_empty(tagger, text):
         (
             lambda genes: genes.index_fill(0, torch.tensor(4), 5),
             ValueError,
-            "range: gene 0 of row 4",
+            "gene 0 of row 4 is out of range",
         ),
         (lambda genes: genes - 1, ValueError, "is -1"),
         (lambda genes: genes + (1 << 32), ValueError, "out of range"),

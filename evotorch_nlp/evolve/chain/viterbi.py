@@ -55,7 +55,8 @@ def _within_limits(space: ChainSpace, n: int) -> tuple[Tensor, Tensor]:
         )
         raise ValueError(
             f"Exact() is too large here: a context of {reach} neighbours needs {need}; "
-            "use an evolutionary search such as GA(), a smaller context, or a lexicon"
+            f"use {'a smaller nbest, ' * (n > 1)}an evolutionary search such as GA(), "
+            "a smaller context, or a lexicon"
         )
     return _best_paths(space, n, (int(states.max()), cells))
 

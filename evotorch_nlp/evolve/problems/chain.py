@@ -24,7 +24,7 @@ from ..registry import uses_shortcuts
 from ..search import Search
 from .checks import check_memory
 from .problem import Problem
-from .results import Generation, SearchResult, Watcher
+from .results import Generation, SearchResult, Watcher, says_stop
 
 
 class ChainProblem(Problem):
@@ -135,7 +135,7 @@ class ChainProblem(Problem):
     def _show(self, callback: Watcher, bucket: Bucket, shown: Individuals, generation: int) -> bool:
         genes, rows = self._shown(bucket, bucket.symbols(shown.genes))
         fitness = shown.fitness.flatten(1).double() / NAT
-        return bool(callback(Generation(genes, fitness, rows, generation)))
+        return says_stop(callback(Generation(genes, fitness, rows, generation)))
 
 
 @Operation

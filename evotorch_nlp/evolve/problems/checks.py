@@ -66,8 +66,8 @@ def check_range(name: str, genes: Tensor, sizes: Tensor, rows: Tensor) -> None:
         row, individual, gene = bad.nonzero()[0].tolist()
         value, most = int(genes[row, individual, gene]), int(sizes[row, gene]) - 1
         raise ValueError(
-            f"a gene of {name} is out of range: gene {gene} of row {int(rows[row])} is "
-            f"{value}, and must be from 0 to {most}"
+            f"in {name}, gene {gene} of row {int(rows[row])} is out of range: it is {value}, "
+            f"and must be from 0 to {most}"
         )
 
 

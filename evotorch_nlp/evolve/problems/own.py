@@ -18,7 +18,7 @@ from ..pareto import copies, dominance, slices, sorted_by
 from ..search import Search
 from .checks import check_memory
 from .own_genome import OwnGenome, OwnMultiGenome
-from .results import Generation, SearchResult, Watcher
+from .results import Generation, SearchResult, Watcher, says_stop
 
 _TENSORS = 12
 """About how many tensors of a population's size a generation holds at once."""
@@ -89,7 +89,7 @@ def _show(
     genes = pad(genome.decode(individuals.genes), (0, genome.fitness.width - genome.length))
     fitness, rows = individuals.fitness.flatten(1) / NAT, genome.numbers.clone()
     objectives = individuals.terms[:, 0].clone() if is_multi else None
-    return bool(callback(Generation(genes, fitness, rows, generation, objectives)))
+    return says_stop(callback(Generation(genes, fitness, rows, generation, objectives)))
 
 
 def _fronts(genome: OwnGenome, run: loop.Run) -> list[tuple[Tensor, Tensor]]:

@@ -44,6 +44,10 @@ class OwnFitness:
         if values.shape[:2] != genes.shape[:2] or values.dim() > 3 or not values.numel():
             raise ValueError(f"the fitness must return {wanted}, not shape {list(values.shape)}")
         values = values.detach().to(genes.device, torch.float64)
+        if self.weights is not None and values.dim() == 2:
+            raise ValueError(
+                "weights are for objectives [b, P, M], and the fitness returned [b, P]"
+            )
         if values.isnan().any():
             row = int(rows[values.isnan().flatten(1).any(1)][0])
             raise ValueError(f"the fitness returned NaN for row {row}: give a number, or -inf")

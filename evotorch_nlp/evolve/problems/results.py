@@ -43,3 +43,8 @@ class SearchResult:
 
 
 Watcher = Callable[[Generation], object]
+
+
+def says_stop(answer: object) -> bool:
+    """A callback's answer. One that gives a value for each row stops them when all are True."""
+    return bool(answer.all()) if isinstance(answer, Tensor) else bool(answer)

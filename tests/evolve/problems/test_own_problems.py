@@ -241,6 +241,16 @@ def test_bad_sizes_are_named(sizes, error, named):
         Problem(sizes, total)
 
 
+def test_weights_need_objectives():
+    with pytest.raises(ValueError, match="weights are for objectives"):
+        solve(Problem(SIZES, total, weights=[1, 2]))
+
+
+def test_a_callback_may_answer_for_each_row():
+    result = solve(Problem([[2] * 9] * 3, total), callback=lambda shown: shown.fitness.amax(1) >= 8)
+    assert result.fitness.min() == 8 and result.generations.max() < 40
+
+
 def test_what_memory_cannot_hold_is_refused():
     with pytest.raises(MemoryError, match="smaller population"):
         solve(Problem(torch.full((1, 3_000_000), 2), total), GA(10_000))
