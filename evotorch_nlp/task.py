@@ -69,16 +69,12 @@ class Group(NamedTuple):
 
 
 def grouped(
-    sentences: Iterable[Any],
-    tokens: int,
-    first: int | None = None,
-    /,
-    **given: Iterable[Any] | None,
+    sentences: Iterable[Any], tokens: int, **given: Iterable[Any] | None
 ) -> Iterator[Group]:
     """Consecutive sentences, about `tokens` at a time, with their entries of what is `given`."""
     lists = {name: iter(entries) for name, entries in given.items() if entries is not None}
     done = 0
-    for group in groups(sentences, min(tokens, MOST_TOKENS), first):
+    for group in groups(sentences, min(tokens, MOST_TOKENS)):
         own = {name: _entries(name, lists[name], len(group), done) for name in lists}
         yield Group(group, range(done, done + len(group)), own)
         done += len(group)

@@ -134,23 +134,18 @@ def as_sentence(tokens: Any) -> Sequence[Any]:
     return list(tokens)
 
 
-def groups(
-    sentences: Iterable[Any], positions: int, first: int | None = None
-) -> Iterator[list[Sequence[Any]]]:
-    """Consecutive sentences, about `positions` tokens at a time, and always whole.
-
-    Given the size of the `first` group, each later one doubles until it has that many.
-    """
+def groups(sentences: Iterable[Any], positions: int) -> Iterator[list[Sequence[Any]]]:
+    """Consecutive sentences, about `positions` tokens at a time, and always whole."""
     if isinstance(sentences, str | bytes):
         raise TypeError("expected a list of sentences, not one string: tokenize the text first")
     group: list[Sequence[Any]] = []
-    size, most = 0, min(first or positions, positions)
+    size = 0
     for tokens in sentences:
         sentence = tokens if type(tokens) is list else as_sentence(tokens)
         group.append(sentence)
         size += len(sentence) + 1
-        if size >= most:
+        if size >= positions:
             yield group
-            group, size, most = [], 0, min(2 * most, positions)
+            group, size = [], 0
     if group:
         yield group

@@ -37,8 +37,6 @@ Tagged = list[tuple[str, str]]
 
 _MOST_CELLS = 1 << 22
 """Tokens times tags in a batch, where every tag of every token is held at once."""
-_FIRST_TOKENS = 1 << 14
-"""Batches that overlap start small, so that a kernel runs while the next one is still in Python."""
 
 
 class TaggerCore(Task[TagModel]):
@@ -148,10 +146,7 @@ class TaggerCore(Task[TagModel]):
         steering = Steering(extra_fitness, callback, extra_max)
         call, sentences = self._call(sentences, search, seed, steering)
         size = self._group_size(call, call.steering.has_functions or start is not None)
-        overlaps = call.runtime.has_cpu_kernels and call.runtime.threads > 1
-        first = _FIRST_TOKENS if overlaps and not steering.has_functions else None
-        groups = grouped(sentences, size, first, allowed=allowed, start=start)
-        return self._run(call, groups, self._tagged)
+        return self._run(call, grouped(sentences, size, allowed=allowed, start=start), self._tagged)
 
     def evolve(
         self,

@@ -8,7 +8,6 @@ import pytest
 
 from evotorch_nlp import Tagger
 from evotorch_nlp.cli import explain
-from evotorch_nlp.scoring.batch import groups
 
 
 def test_the_core_tags_without_nltk():
@@ -35,10 +34,6 @@ def test_info_tells_of_avx2_and_mps(command_line, monkeypatch, features, said):
     monkeypatch.setattr(explain, "processor_features", lambda: features)
     shown = command_line("info").out
     assert said in shown and "six times slower" in shown and "MPS has no 64-bit" in shown
-
-
-def test_groups_grow_from_the_first_size():
-    assert list(map(len, groups([["a"]] * 25, 16, 4))) == [2, 4, 8, 8, 3]
 
 
 @pytest.mark.parametrize("collects", [True, False])
