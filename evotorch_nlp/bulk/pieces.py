@@ -22,6 +22,7 @@ from ..corpus.reading import take_head
 from ..corpus.sentence import InputError
 
 _FILE_WEIGHT = 200  # In characters, so that a batch of empty files is bounded too.
+_LEAST_FOR_NUMPY = 100_000
 
 
 class Position(NamedTuple):
@@ -34,9 +35,19 @@ class Position(NamedTuple):
     opens_paragraph: bool = True
 
     def after(self, text: str, opens_paragraph: bool = True) -> "Position":
-        checksum = zlib.crc32(text.encode("utf-8", "surrogatepass"), self.checksum)
-        characters, lines = self.characters + len(text), self.lines + text.count("\n")
+        data = text.encode("utf-8", "surrogatepass")
+        characters, lines = self.characters + len(text), self.lines + _count_lines(data)
+        checksum = zlib.crc32(data, self.checksum)
         return Position(self.file, characters, lines, checksum, opens_paragraph)
+
+
+def _count_lines(data: bytes) -> int:
+    """On a long text NumPy is several times as fast, and lets other threads run."""
+    if len(data) < _LEAST_FOR_NUMPY:
+        return data.count(b"\n")
+    import numpy as np
+
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
 
 
 class Piece(NamedTuple):

@@ -96,11 +96,11 @@ def rate(corpus: Corpus, case: str, options: argparse.Namespace) -> Row:
         sentences = corpus.pairs * (len(sentences) // len(corpus.pairs))
         in_memory = Chunker.load().chunk_sents
     Path("one").write_text("Owls\tNNS\n" if case == "chunk" else "Owls\n")
-    given = [*arguments.split(), "-o", "out"]
+    given = arguments.split()
     target = [] if "--to" in given or format != "conllu" else ["--to", "conllu"]
     runs: dict[str, Callable[[], object]] = {
-        "file": partial(command, [*given, path, "--from", format]),
-        "start": partial(command, [*given, "one", "--from", "conll", *target]),
+        "file": partial(command, [*given, path, "--from", format, "-o", "out"]),
+        "start": partial(command, [*given, "one", "--from", "conll", *target, "-o", "one.out"]),
         "memory": partial(in_memory, sentences),
     }
     in_turns(runs, 1)

@@ -19,9 +19,10 @@ def require(condition: object) -> None:
         raise Unsure
 
 
-def utf8(text: str) -> Array:
+def utf8(*texts: str, end: bytes = b"") -> Array:
+    """The texts one after another, each with `end` behind it."""
     try:
-        return np.frombuffer(text.encode(), np.uint8)
+        return np.frombuffer(end.join([*map(str.encode, texts), b""]), np.uint8)
     except UnicodeEncodeError:  # Half of a surrogate pair.
         raise Unsure from None
 

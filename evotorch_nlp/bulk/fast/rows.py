@@ -24,9 +24,8 @@ class Lines:
     """The L lines of some pieces that are not blank. Blank ones divide them into blocks."""
 
     def __init__(self, pieces: Sequence[Piece], separator: str) -> None:
-        text = "\n\n".join([*(piece.text for piece in pieces), ""])
-        require(not has_long_line(text))
-        self.data, self.separator = utf8(text), separator
+        require(not any(has_long_line(piece.text) for piece in pieces))
+        self.data, self.separator = utf8(*(piece.text for piece in pieces), end=b"\n\n"), separator
         self._edges, firsts, trimmed, flags = kernels.find_lines(self.data, separator)
         require(not (flags & FOREIGN).any())
         breaks = self._edges[firsts]
