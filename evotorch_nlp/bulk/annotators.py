@@ -54,7 +54,8 @@ def partners(model: str | Stored) -> list[str]:
 
 def for_column(model: str, column: str | None) -> str:
     """Of a bundled tagger and its partner, the one for this column. Any other model stays."""
-    return next((other for other in partners(model) if other.endswith(f"-{column}")), model)
+    others = partners(model) if column else []  # Finding them imports torch.
+    return next((other for other in others if other.endswith(f"-{column}")), model)
 
 
 def _chosen(model: Any, search: "str | Search | None", settings: Mapping[str, str]) -> "Search":

@@ -2,10 +2,11 @@
 
 import json
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
-from corpora import MODEL, sample, use_small_batches
+from corpora import MODEL, in_a_process, sample, use_small_batches
 
 from evotorch_nlp import Tagger
 from evotorch_nlp.bulk import stream_files
@@ -103,6 +104,13 @@ def test_a_run_is_resumed_only_with_the_same_option(cli, monkeypatch, option):
     assert option.split()[0] in cli(f"{command} -o out --resume", status=1).err
     cli(f"{command} {option} -o out --resume")
     assert Path("out").read_text() == cli(f"{command} {option}").out
+
+
+def test_splitting_alone_needs_no_torch():
+    report = "import atexit; atexit.register(lambda: print('torch' in sys.modules))"
+    arguments = in_a_process("tag --from lines --to tokens", report)
+    done = subprocess.run(arguments, input="it's", capture_output=True, text=True, check=True)
+    assert done.stdout == "it 's\nFalse\n"
 
 
 def test_one_column(cli):
