@@ -18,7 +18,7 @@ from ..evolve.random_numbers import fold
 from ..runtime.choice import Runtime
 from ..runtime.devices import download, upload
 from ..scoring.batch import Batch, distinct_codes, lay_out
-from ..scoring.spelling import Features, features, normalise, spell
+from ..scoring.spelling import Features, features, normalised, spell
 from ..scoring.window.scorer import GAP
 
 Pair = tuple[str, str]
@@ -98,7 +98,7 @@ def encode_tagged(sentences: Sequence[Sequence[Any]], runtime: Runtime) -> Tagge
         if set(map(type, pairs)) != {tuple} or set(map(len, pairs)) != {2}:
             raise TypeError
         forms, tags = (list(map(itemgetter(part), pairs)) for part in (0, 1))
-        is_ascii = "".join(forms + tags).isascii()
+        words, _ = normalised(forms), "".join(tags)  # Both refuse what is no string.
     except TypeError:
         for token in chain.from_iterable(sentences):
             if not is_strings(token, 2):
@@ -107,7 +107,6 @@ def encode_tagged(sentences: Sequence[Sequence[Any]], runtime: Runtime) -> Tagge
                     "give each sentence as a list of such pairs, or as a list of words"
                 ) from None
         return encode_tagged([list(map(tuple, sentence)) for sentence in sentences], runtime)
-    words = forms if is_ascii else list(map(normalise, forms))
     index = {tag: i for i, tag in enumerate(dict.fromkeys(tags))}
     tag_of = torch.from_numpy(np.fromiter(map(index.__getitem__, tags), np.int64, len(tags)))
     chained = types, starts, lengths

@@ -145,7 +145,9 @@ class TaggerCore(Task[TagModel]):
         """
         steering = Steering(extra_fitness, callback, extra_max)
         call, sentences = self._call(sentences, search, seed, steering)
-        size = self._group_size(call, call.steering.has_functions or start is not None)
+        # With `extra_max`, all the tags are held only for the few sentences that fall short of it.
+        is_steered = start is not None or (steering.has_functions and extra_max is None)
+        size = self._group_size(call, is_steered)
         return self._run(call, grouped(sentences, size, allowed=allowed, start=start), self._tagged)
 
     def evolve(
@@ -203,10 +205,11 @@ class TaggerCore(Task[TagModel]):
         return self._tag_ids[named or self.tag(["-"])[0][1]]
 
     def _group_size(self, call: Call[TagModel], holds_all_tags: bool) -> int:
-        """The kernel of the learned model prunes as it scores, so it takes far more tokens."""
-        prunes = isinstance(call.model, LearnedTagModel) and call.runtime.has_cpu_kernels
-        is_narrow = prunes and kept_by(call.search) is Keep.LIKELY and not holds_all_tags
-        cells = batch_size(_MOST_CELLS, call.runtime.device) * (8 if is_narrow else 1)
+        cells = batch_size(_MOST_CELLS, call.runtime.device)
+        if isinstance(call.model, CountsTagModel):  # It scores no tag beforehand.
+            cells *= 2
+        elif call.runtime.has_cpu_kernels and kept_by(call.search) is Keep.LIKELY:
+            cells *= 1 if holds_all_tags else 8  # The kernel prunes as it scores.
         return cells // len(self._tag_ids)
 
     def _encode(self, call: Call[TagModel], group: Group) -> TagBatch:
@@ -231,10 +234,11 @@ class TaggerCore(Task[TagModel]):
         # Only the sentences that are not finished have all their tags ranked.
         tags, places = unfinished(call, given)
         tagged = given.batch.attach(self._names, tags)
-        if places:
-            rest = self._encode(call, given.group.take(places))._replace(group=None)
-            for place, pairs in zip(places, self._tagged(call, rest), strict=True):
-                tagged[place] = pairs
+        rest = given.group.take(places)
+        for part in grouped(rest.sentences, self._group_size(call, True)):
+            encoded = self._encode(call, rest.take(part.numbers))._replace(group=None)
+            for number, pairs in zip(part.numbers, self._tagged(call, encoded), strict=True):
+                tagged[places[number]] = pairs
         return tagged
 
     def _records(self, n: int, call: Call[TagModel], given: TagBatch) -> list[Record[Tagged]]:

@@ -33,11 +33,14 @@ class CountsTagModel:
         self, batch: Batch, constraints: Constraints | None, keep: Keep
     ) -> tuple[ContextFitness, Lattice]:
         lexicon = self.lexicon
-        entries = lexicon.rows(batch)[batch.types.to(self.rivals.device)]
-        symbols, counts = lexicon.tags[entries], lexicon.counts[entries]
-        symbols[:, 0] = torch.where(entries <= UNKNOWN, self.tags, symbols[:, 0])
-        scores = self._lexical(counts)
-        lattice = Lattice(symbols, scores, counts, lexicon.sizes[entries].clamp(min=1))
+        rows, types = lexicon.rows(batch), batch.types.to(self.rivals.device)
+        # The genes are made for each word type, and then copied for its tokens.
+        tables = lexicon.tags, lexicon.counts, lexicon.sizes
+        symbols, counts, sizes = (table.index_select(0, rows) for table in tables)
+        symbols[:, 0].masked_fill_(rows <= UNKNOWN, self.tags)
+        parts = rows, symbols, self._lexical(counts), counts, sizes.clamp(min=1)
+        entries, symbols, *rest = (part.index_select(0, types) for part in parts)
+        lattice = Lattice(symbols, *rest)
 
         special = entries == UNKNOWN
         if constraints is not None:

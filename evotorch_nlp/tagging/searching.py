@@ -22,6 +22,9 @@ from ..task import Call, Group
 from .constraints import Constraints
 from .model import Keep, TagModel
 
+_CELLS = 32
+"""About what a bucket holds for each gene when it scores one individual."""
+
 
 class TagBatch(NamedTuple):
     """A batch, with what the caller has said about its sentences."""
@@ -69,7 +72,7 @@ def unfinished(call: Call[TagModel], given: TagBatch) -> tuple[Tensor, list[int]
     space = space_of(call, given.batch, given.constraints, kept_by(call.search))
     tags = solve(call.search, space).symbols
     alleles, is_short = space.lattice.encode(tags), torch.zeros_like(space.spans.starts).bool()
-    for which, bucket in space.buckets(1, given.hooks.extra):
+    for which, bucket in space.buckets(_CELLS, given.hooks.extra):
         is_short[which] = bucket.bonus(alleles[bucket.positions]) < given.hooks.enough
     return tags, is_short.nonzero()[:, 0].tolist()
 

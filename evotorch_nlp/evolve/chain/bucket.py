@@ -7,9 +7,11 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from evotorch_nlp_kernels.cpu import evaluation as kernels
 from evotorch_nlp_kernels.cpu.jit import Array
 
 from ...runtime.choice import Runtime
+from ...runtime.operation import Operation
 from ..genome import Individuals, IntegerGenome
 from ..random_numbers import hits, numbered, roulette
 from .fitness import Fitness
@@ -122,18 +124,11 @@ class Bucket(IntegerGenome):
     def score(self, genes: Tensor) -> Individuals:
         """Score individuals `[B, ..., L]`."""
         alleles = pad(self.decode(genes), (self.reach, self.reach))
-        terms = self.table(alleles) if self.table else self._terms(alleles)
+        terms = self.table(alleles) if self.table else _terms(self, alleles)
         own = terms.narrow(-1, self.fitness.right, self.length).reshape(genes.shape)
         total = terms.sum(-1, dtype=self.table.sum_type if self.table else torch.int64)
         total = total.long().reshape(genes.shape[:-1])
         return Individuals(genes, own, total if self.extra is None else total + self.bonus(genes))
-
-    def _terms(self, alleles: Tensor) -> Tensor:
-        """`[B, M, L + reach]`, from `alleles [B, M, L + 2 reach]`."""
-        cells = self.around[:, None] * self.lattice.symbols.shape[1] + alleles
-        terms = self.fitness.terms(self.lattice.symbols.take(cells).long(), self.scored)
-        terms += self.lattice.scores.take(cells.narrow(-1, self.fitness.left, terms.shape[-1]))
-        return terms * self.counted[:, None]
 
     def write(self, genes: Tensor, alleles: Tensor) -> None:
         """Put one individual `[B, L]` a span into the chain's `alleles [N]`."""
@@ -141,3 +136,18 @@ class Bucket(IntegerGenome):
         last = self.place.minimum(self.spans.lengths[:, None] - 1)
         own = self.decode(genes)[:, 0].gather(1, last)
         alleles[self.positions.gather(1, last)] = own.to(alleles.dtype)
+
+
+@Operation
+def _terms(bucket: Bucket, alleles: Tensor) -> Tensor:
+    """`[B, M, L + reach]`, from `alleles [B, M, L + 2 reach]`."""
+    cells = bucket.around[:, None] * bucket.lattice.symbols.shape[1] + alleles
+    terms = bucket.fitness.terms(bucket.lattice.symbols.take(cells).long(), bucket.scored)
+    terms += bucket.lattice.scores.take(cells.narrow(-1, bucket.fitness.left, terms.shape[-1]))
+    return terms * bucket.counted[:, None]
+
+
+@_terms.numba
+def _(bucket: Bucket, alleles: Tensor) -> Tensor:
+    given = alleles.int().contiguous().numpy()
+    return torch.from_numpy(kernels.terms(*bucket.space.arrays(), given))

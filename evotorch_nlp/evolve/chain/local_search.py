@@ -24,21 +24,27 @@ _RANDOM_BANS, _NOISY = 128, 256
 _MOST_ROUNDS = 32
 
 
-def repair(bucket: Bucket, genes: Tensor) -> tuple[Tensor, Tensor]:
+def repair(bucket: Bucket, genes: Tensor, enough: int | None = None) -> tuple[Tensor, Tensor]:
     """A genome `[B, L]` at least as fit as `genes`, and unlike it only where that pays.
 
     The second result `[B]` says whether anything that was tried had more extra fitness.
     """
     climbed, is_hopeful = _climb(bucket, genes, genes)
-    first = bucket.bonus(genes)
-    scout, reward = _scout(bucket, genes, first)
-    further = (reward > bucket.bonus(climbed)).nonzero()[:, 0]
-    if len(further):
+    reached, rows = bucket.bonus(climbed), bucket.rows()
+    rows = rows if enough is None else rows[reached < enough]
+    if not len(rows):  # No variant could have more.
+        return climbed, is_hopeful
+    rest = bucket.take(rows)
+    first = rest.bonus(genes[rows])
+    scout, reward = _scout(rest, genes[rows], first)
+    is_hopeful[rows] |= reward > first
+    is_further = reward > reached[rows]
+    if len(further := rows[is_further]):
         part = bucket.take(further)
-        rival, _ = _climb(part, scout[further], genes[further])
+        rival, _ = _climb(part, scout[is_further], genes[further])
         wins = part.score(rival).fitness > part.score(climbed[further]).fitness
         climbed[further[wins]] = rival[wins]
-    return climbed, is_hopeful | (reward > first)
+    return climbed, is_hopeful
 
 
 def _climb(bucket: Bucket, genes: Tensor, origin: Tensor) -> tuple[Tensor, Tensor]:

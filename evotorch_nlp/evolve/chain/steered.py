@@ -30,7 +30,7 @@ def best_start(space: ChainSpace, starts: list[Tensor], hooks: Hooks) -> tuple[T
                 rows = rows[bucket.bonus(genes) < hooks.enough]
             is_open[which] = False
             if len(rows):
-                genes[rows], is_hopeful = repair(bucket.take(rows), genes[rows])
+                genes[rows], is_hopeful = repair(bucket.take(rows), genes[rows], hooks.enough)
                 is_open[which[rows]] = is_hopeful | bool(hooks.watch)
         bucket.write(genes, alleles)
     return alleles, is_open

@@ -155,3 +155,36 @@ def evaluate(
     if found.size:
         spread(work, found.size, 10_000, threads)
     return found, all(verdicts)
+
+
+@kernel
+def _terms(
+    fitness: Fitness,
+    lattice: Lattice,
+    starts: Array,
+    lengths: Array,
+    alleles: Array,
+    window: Array,
+    found: Array,
+) -> None:
+    reach = fitness.left + fitness.right
+    for s in range(len(starts)):
+        symbols, scores = lattice.symbols[starts[s] - reach :], lattice.scores[starts[s] - reach :]
+        for m in range(alleles.shape[1]):
+            own = alleles[s, m]
+            for i in range(lengths[s] + 2 * reach):
+                window[i] = symbols[i, own[i]]
+            for t in range(lengths[s] + reach):
+                at = t + fitness.left
+                found[s, m, t] = term(fitness, window, at, starts[s] - reach + at)
+                found[s, m, t] += scores[at, own[at]]
+
+
+def terms(
+    fitness: Fitness, lattice: Lattice, spans: tuple[Array, Array, Array], alleles: Array
+) -> Array:
+    """`[S, M, L + reach]`: each term of `alleles [S, M, L + 2 reach]`, and 0 past a span's end."""
+    count, size, width = alleles.shape
+    found = np.zeros((count, size, width - fitness.left - fitness.right), np.int64)
+    _terms(fitness, lattice, spans[0], spans[1], alleles, np.zeros(width, np.int32), found)
+    return found

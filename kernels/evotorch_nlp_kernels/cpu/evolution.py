@@ -6,7 +6,7 @@ import numpy as np
 
 from .fitness import Fitness
 from .jit import Array, by_type, helper, kernel, spread
-from .keys import DRAW, fold, random, stream
+from .keys import DRAW, below, fold, random, stream
 from .population import (
     MEMO_CELLS,
     Lattice,
@@ -15,7 +15,6 @@ from .population import (
     allocate,
     copy,
     decode,
-    draw,
     enter,
     fittest,
     open_memo,
@@ -55,8 +54,15 @@ def _populate(
         for i in range(span.length):
             pool.genes[row, i] = 0
     for i in pool.free[: span.free]:
-        for row in range(rows):
-            pool.genes[row, i] = draw(lattice, span.start + i, random(pool.values[row], i))
+        weights, total = lattice.weights[span.start + i, : lattice.sizes[span.start + i]], 0
+        for weight in weights:
+            total += weight
+        for row in range(rows):  # This is `draw`, with no branch that depends on the number.
+            ball, allele = below(random(pool.values[row], i), total), 0
+            for k in range(len(weights) - 1):
+                ball -= weights[k]
+                allele += ball >= 0
+            pool.genes[row, np.uint64(i)] = allele
         for row in range(0, rows * schedule.warm, span.population):
             pool.genes[row, i] = 0
     for row in range(rows):

@@ -7,9 +7,11 @@ Python threads call at once, and starting one changes torch's thread count.
 
 import re
 import zlib
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -77,10 +79,22 @@ def by_type(choices: dict[type, Kernel]) -> Kernel:
 
 def spread(work: Callable[[int, int], None], count: int, grain: int, threads: int) -> None:
     """Call `work(first, last)` over `range(count)`, in pieces of at least `grain` items."""
-    pieces = min(count // max(grain, 1), 4 * threads)
+    pieces = min(count // max(grain, 1), 8 * threads)
     if threads < 2 or pieces < 2:
         work(0, count)
         return
-    edges = [count * piece // pieces for piece in range(pieces + 1)]
-    with ThreadPoolExecutor(min(threads, pieces)) as pool:
-        list(pool.map(work, edges, edges[1:]))
+    left = iter(list(pairwise(count * piece // pieces for piece in range(pieces + 1))))
+
+    def take_pieces() -> None:
+        try:
+            for first, last in left:
+                work(first, last)
+        finally:
+            deque(left, 0)  # After a failure or an interrupt, no thread starts another piece.
+
+    # The caller works too, since a new thread takes a while to reach a core of its own.
+    with ThreadPoolExecutor(min(threads, pieces) - 1) as pool:
+        others = [pool.submit(take_pieces) for _ in range(min(threads, pieces) - 1)]
+        take_pieces()
+    for other in others:
+        other.result()

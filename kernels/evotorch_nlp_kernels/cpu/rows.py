@@ -32,10 +32,8 @@ def _repeated(builder: Any, number: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(_WORD, LANES)(None))
 
 
-def _before(builder: Any, at: Any, end: Any) -> Any:
-    """Which lanes of the vector at `at` lie before `end`."""
-    left = _repeated(builder, builder.trunc(builder.sub(end, at), _WORD))
-    return builder.icmp_signed("<", left.type(list(range(LANES))), left)
+def _narrowed(builder: Any, number: Any, array: Any) -> Any:
+    return number if array.dtype.bitwidth == 64 else builder.trunc(number, _WORD)
 
 
 def _sum(builder: Any, vector: Any) -> Any:
@@ -50,14 +48,17 @@ def splice(typing: Any, first: Any, second: Any, cut: Any, count: Any, out: Any)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         zeros = ir.VectorType(ir.IntType(out.dtype.bitwidth), LANES)(None)
-        sums, (middle, end) = cgutils.alloca_once_value(builder, zeros), arguments[2:4]
-        with cgutils.for_range_slice(builder, _LONG(0), end, _LONG(LANES)) as (at, _):
+        middle, end = (_repeated(builder, _narrowed(builder, x, out)) for x in arguments[2:4])
+        sums = cgutils.alloca_once_value(builder, zeros)
+        places = cgutils.alloca_once_value(builder, zeros.type(list(range(LANES))))
+        with cgutils.for_range_slice(builder, _LONG(0), arguments[3], _LONG(LANES)) as (at, _):
             a, b, target = (_vectors(context, builder, out, arguments[i], at) for i in (0, 1, 4))
-            a, b = builder.load(a, align=4), builder.load(b, align=4)
-            chosen = builder.select(_before(builder, at, middle), a, b)
+            a, b, place = builder.load(a, align=4), builder.load(b, align=4), builder.load(places)
+            chosen = builder.select(builder.icmp_signed("<", place, middle), a, b)
             builder.store(chosen, target, align=4)
-            counted = builder.select(_before(builder, at, end), chosen, zeros)
+            counted = builder.select(builder.icmp_signed("<", place, end), chosen, zeros)
             builder.store(builder.add(builder.load(sums), counted), sums)
+            builder.store(builder.add(place, zeros.type([LANES] * LANES)), places)
         return _sum(builder, builder.load(sums))
 
     row = types.Array(out.dtype, 1, "C")
@@ -66,17 +67,19 @@ def splice(typing: Any, first: Any, second: Any, cut: Any, count: Any, out: Any)
 
 @intrinsic
 def count_below(typing: Any, values: Any, count: Any, bound: Any) -> Any:
-    """How many of the first `count` contiguous int64 values are less than `bound`."""
+    """How many of the first `count` contiguous int64 values are less than `bound`.
+
+    The rest of the last vector must not be.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        sums = cgutils.alloca_once_value(builder, ir.VectorType(_WORD, LANES)(None))
+        sums = cgutils.alloca_once_value(builder, ir.VectorType(_LONG, LANES)(None))
         with cgutils.for_range_slice(builder, _LONG(0), arguments[1], _LONG(LANES)) as (at, _):
             own = builder.load(_vectors(context, builder, values, arguments[0], at), align=8)
             is_less = builder.icmp_signed("<", own, _repeated(builder, arguments[2]))
-            is_less = builder.and_(is_less, _before(builder, at, arguments[1]))
             found = builder.zext(is_less, sums.type.pointee)
             builder.store(builder.add(builder.load(sums), found), sums)
-        return builder.zext(_sum(builder, builder.load(sums)), _LONG)
+        return _sum(builder, builder.load(sums))
 
     return types.int64(types.int64[::1], types.int64, types.int64), generate
 

@@ -30,6 +30,7 @@ def test_the_walk_and_the_gains_equal_their_definitions(context, coarse, n):
             real = row != IMPOSSIBLE, slice(start, start + length)
             assert found[1][real].equal(ranked[real])
         genes = best[Bucket(plain).positions].long() * Bucket(plain).mask
+        assert Bucket(fast).score(genes).terms.equal(Bucket(plain).score(genes).terms)
         assert model_gains(Bucket(fast), genes).equal(model_gains(Bucket(plain), genes))
 
 

@@ -30,7 +30,7 @@ from ..population import (
     mutate,
     term_of,
 )
-from ..rows import count_below, splice
+from ..rows import LANES, count_below, splice
 from ..selection import selection_wheel
 
 
@@ -40,6 +40,7 @@ class GAPlan(NamedTuple):
     mutation: int
 
 
+_HIGHEST = (1 << 63) - 1
 _FEW_BITS = 6
 """In a population that has places of so few bits, counting is quicker than searching or sorting."""
 
@@ -114,6 +115,8 @@ def step(
     selecting, crossing = stream(key, generation, SELECT), stream(key, generation, CROSS)
     cutting, mutating = stream(key, generation, CUT), stream(key, generation, MUTATE)
 
+    for spare in range(size, size + LANES):
+        pool.values[spare] = _HIGHEST
     selection_wheel(pool.fitness[first : first + size], pool.values)
     for child in range(size):  # Drawn in a loop of their own, the parents overlap in time.
         pool.order[child] = first + _parent(pool.values, size, random(selecting, child))
