@@ -27,55 +27,56 @@ _MOST_ROUNDS = 32
 def repair(bucket: Bucket, genes: Tensor, enough: int | None = None) -> tuple[Tensor, Tensor]:
     """A genome `[B, L]` at least as fit as `genes`, and unlike it only where that pays.
 
-    The second result `[B]` says whether anything that was tried had more extra fitness.
+    The second result `[B]` says where evolution may do better. It is false if the genome has the
+    most extra fitness of all that were tried, and it took at most one change to get that much.
     """
-    climbed, is_hopeful = _climb(bucket, genes, genes)
-    reached, rows = bucket.bonus(climbed), bucket.rows()
-    rows = rows if enough is None else rows[reached < enough]
-    if not len(rows):  # No variant could have more.
-        return climbed, is_hopeful
-    rest = bucket.take(rows)
-    first = rest.bonus(genes[rows])
-    scout, reward = _scout(rest, genes[rows], first)
-    is_hopeful[rows] |= reward > first
-    is_further = reward > reached[rows]
-    if len(further := rows[is_further]):
-        part = bucket.take(further)
-        rival, _ = _climb(part, scout[is_further], genes[further])
-        wins = part.score(rival).fitness > part.score(climbed[further]).fitness
-        climbed[further[wins]] = rival[wins]
-    return climbed, is_hopeful
+    climbed, one_step = _climb(bucket, genes, genes)
+    first, reached = bucket.bonus(genes), bucket.bonus(climbed)
+    most = torch.maximum(first + one_step, reached)
+    rows = bucket.rows() if enough is None else bucket.rows()[reached < enough]
+    if len(rows):  # For the others, no variant could have more.
+        scout, reward = _scout(bucket.take(rows), genes[rows], first[rows])
+        most[rows] = torch.maximum(most[rows], reward)
+        is_further = reward > reached[rows]
+        if len(further := rows[is_further]):
+            part = bucket.take(further)
+            rival, _ = _climb(part, scout[is_further], genes[further])
+            wins = part.score(rival).fitness > part.score(climbed[further]).fitness
+            climbed[further[wins]] = rival[wins]
+    return climbed, torch.minimum(first + one_step, reached) < most
 
 
 def _climb(bucket: Bucket, genes: Tensor, origin: Tensor) -> tuple[Tensor, Tensor]:
     """Change single genes while that raises the fitness.
 
     A change must raise the extra fitness, or lie near a gene that has left `origin`. The rest of
-    the genome is the search's answer, and stays. The second result `[B]` says whether any
-    change raised the extra fitness, even at too high a price.
+    the genome is the search's answer, and stays. The second result `[B]` is the most extra
+    fitness that one change adds to `genes`, at whatever price, or 0.
     """
     genes = genes.clone()
-    active, is_hopeful = bucket.rows(), torch.zeros_like(bucket.mask[:, 0])
+    active, one_step = bucket.rows(), torch.zeros_like(bucket.rows())
     counts = 1 << torch.arange(bucket.length.bit_length() + 1, device=genes.device)
-    for _ in range(_MOST_ROUNDS):
+    for done in range(_MOST_ROUNDS):
         part, current = bucket.take(active), genes[active]
         own = model_gains(part, current)
         extra = extra_gains(part, current, own)
-        is_hopeful[active] |= extra.amax((1, 2)) > 0
+        if not done:
+            one_step = extra.amax((1, 2)).clamp(min=0)
         moved = (current != origin[active]).float()[:, None]
         near = max_pool1d(moved, 2 * part.reach + 1, 1, part.reach).mT > 0
         useful = (extra != IMPOSSIBLE) & (near | (extra > 0))
         gain, allele = torch.where(useful, own + extra, 0).max(-1)
+        if not (is_going := (gain > 0).any(1)).any():
+            break
+        active, gain, allele = active[is_going], gain[is_going], allele[is_going]
+        part, current = bucket.take(active), genes[active]
         # Try the best change, the best two, the best four and so on, all at once.
         turn = rank(gain).argsort(dim=1)
         applied = (turn[:, None] < counts[:, None]) & (gain > 0)[:, None]
         trials = torch.where(applied, allele[:, None], current[:, None])
         best = part.score(trials).fitness.argmax(1)
         genes[active] = trials[part.rows(), best]
-        active = active[(gain > 0).any(1)]
-        if not len(active):
-            break
-    return genes, is_hopeful
+    return genes, one_step
 
 
 def _scout(bucket: Bucket, genes: Tensor, first: Tensor) -> tuple[Tensor, Tensor]:
@@ -135,9 +136,8 @@ def _variants(symbols: Tensor, costs: Tensor, by_symbol: Tensor) -> Iterator[Ten
             is_stuck &= is_banned.index_select(0, choice.flatten())
             passed += is_stuck
         yield ranked.gather(1, passed.view(count, length, -1).mT.long())
-    for some in numbers(
-        _NOISY
-    ):  # Offer each gene a rival, and up to 2, 4, 8, 16 or 32 nats for it.
+    # Offer each gene a rival, and up to 2, 4, 8, 16 or 32 nats for it.
+    for some in numbers(_NOISY):
         bits = random(some, 1, Stream.SCOUT, length)
         rival = 1 + ((bits >> 16) % _RANKS).minimum((bits >> 32) % _RANKS) // 2
         rival = rival.expand(count, -1, -1)

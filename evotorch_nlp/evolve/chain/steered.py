@@ -15,7 +15,7 @@ def best_start(space: ChainSpace, starts: list[Tensor], hooks: Hooks) -> tuple[T
     """Alleles `[N]`: the fittest of some symbols `[N]`, repaired for the extra fitness.
 
     The second result `[S]` says which spans should evolve from there. A span need not if it has
-    all the extra fitness that there is, or if the repair found no way to any more of it.
+    all the extra fitness that there is, or if the repair leaves evolution nothing to find.
     """
     given = torch.stack([space.lattice.encode(symbols) for symbols in starts])
     alleles, is_open = torch.zeros_like(given[0]), space.spans.lengths > 0
