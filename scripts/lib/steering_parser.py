@@ -109,8 +109,7 @@ def speed(options: argparse.Namespace) -> None:
     print_table(["Call", "Tokens/s", "Of the plain rate"], rows)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     commands = parser.add_subparsers(required=True)
     for name, task in {"calibration": calibrated, "fit": fitted, "speed": speed}.items():
         command = commands.add_parser(name)
@@ -121,9 +120,7 @@ def main() -> None:
             command.add_argument("--sentences", type=int, default=500)
             command.add_argument("--population", type=int, default=32)
             command.add_argument("--rounds", type=int, default=3)
-    options = parser.parse_args()
+
+
+def run(options: argparse.Namespace) -> None:
     options.task(options)
-
-
-if __name__ == "__main__":
-    main()

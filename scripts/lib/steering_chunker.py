@@ -18,14 +18,15 @@ from lib.timing import in_turns, print_table
 ROWS, POPULATION = 1000, 128
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("text", type=Path, help="a chunked file, whose words and tags are timed on")
     parser.add_argument("--model", default="en-chunker")
     parser.add_argument("--sentences", type=int, default=4000)
     parser.add_argument("--needed", default="B-VP", help="the rule wants it in every sentence")
     parser.add_argument("--rounds", type=int, default=3)
-    options = parser.parse_args()
+
+
+def run(options: argparse.Namespace) -> None:
     chunker = Chunker.load(options.model, device="cpu")
     text = [[row[:2] for row in s] for s in islice(read_chunked(options.text), options.sentences)]
     needed, tokens = chunker.labels.index(options.needed), sum(map(len, text))
@@ -58,7 +59,3 @@ def main() -> None:
     count = POPULATION * sum(map(len, text[:ROWS]))
     rows = [[backend, f"{count / t:,.0f}"] for backend, t in times.items()]
     print_table([f"`evaluate`, {len(genes):,} sentences × {POPULATION}", "Genes/s"], rows)
-
-
-if __name__ == "__main__":
-    main()

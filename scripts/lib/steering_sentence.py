@@ -171,8 +171,7 @@ def compare(tagger: Tagger, fitness: SentenceFitness, gold: Tagged, searches: bo
     print_table(["Tagging", "Seconds", "Accuracy", "Sentences better / worse", "p"], rows)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--train", type=Path, nargs="+", required=True, help="tagged files")
     parser.add_argument("--tune", type=Path, required=True, help="chooses the two weights")
     parser.add_argument("--dev", type=Path, nargs="+", required=True, help="the files to report")
@@ -180,7 +179,9 @@ def main() -> None:
     parser.add_argument("--epochs", type=int, default=6)
     parser.add_argument("--sentences", type=int, help="report on only the first of each file")
     parser.add_argument("--rerank-only", action="store_true", help=f"just the {TUNED_ON} best")
-    options = parser.parse_args()
+
+
+def run(options: argparse.Namespace) -> None:
     tagger = Tagger.load(device="cpu")
     examples = [pairs for path in options.train for pairs in read_tagged(path)]
     is_kept = options.model and options.model.exists()
@@ -195,7 +196,3 @@ def main() -> None:
         gold = list(read_tagged(path))[: options.sentences]
         print(f"{path}: {sum(map(len, gold)):,} words, {torch.get_num_threads()} threads\n")
         compare(tagger, fitness, gold, not options.rerank_only)
-
-
-if __name__ == "__main__":
-    main()
