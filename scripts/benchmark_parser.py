@@ -40,7 +40,7 @@ def tagged(golds: Sequence[Analysis]) -> list[list[tuple[str, str]]]:
 def f1(golds: Sequence[Analysis], trees: Sequence[Any]) -> str:
     scores = Brackets()
     for gold, tree in zip(golds, trees, strict=True):
-        scores.add(gold, analyse(tree))
+        scores.add(gold, analyse(tree, is_parse=True))
     return f"{scores.f1:.2f}"
 
 

@@ -78,7 +78,7 @@ class Chunker(Task[ChunkModel], ChunkParserI):
 
         Args:
             sents: NLTK chunk trees, or sentences of (word, tag, label) triples or (word, label)
-                pairs. Labels may be in IOB1, IOB2 or IOBES.
+                pairs. Labels may be in IOB1, IOB2, IOBES, BILOU or BMES.
             fitness: "learned", or "counts" for the paper's model.
             dev: held-out sentences, on which the weight and the best epoch are chosen.
             seed: the same seed and data give the same model on the same machine.

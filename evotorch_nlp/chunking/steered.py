@@ -131,7 +131,8 @@ def first_individual(
     fitness: Any = RepairingFitness(objectives.fitness.tables[0], own)
     lenient = ChainSpace(fitness, lattice, space.spans, replace(space.runtime, backend="torch"))
     shown = hooks._replace(extra=partial(_as_repaired, hooks.extra))
-    alleles, is_open = best_start(lenient, [first], shown)
+    # The cheapest way to change a chunk often changes several labels.
+    alleles, is_open = best_start(lenient, [first], shown, trusts_one_change=False)
     labels = lattice.decode(alleles)
     labels = repaired(labels, labels.roll(1))
     changes = pad((labels != first).cumsum(0), (1, 0))

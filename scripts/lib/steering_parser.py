@@ -61,7 +61,10 @@ def calibrated(options: argparse.Namespace) -> None:
         (golds, sentences), plain, ours = read(path), Judged(), Judged()
         for gold, sentence, record in zip(golds, sentences, parser.evolve(sentences), strict=True):
             assert record.best is not None
-            right, found = ({x[:3] for x in tree.phrases} for tree in (gold, analyse(record.best)))
+            right, found = (
+                {x[:3] for x in tree.phrases}
+                for tree in (gold, analyse(record.best, is_parse=True))
+            )
             pairs = zip(constituents(record.best), record.confidence, strict=True)
             ours += [(chance, part in right) for part, chance in pairs if part in found]
             plain += shares(parser, sentence, gold)

@@ -89,7 +89,7 @@ def test_a_pcfgs_tree_has_viterbis_probabilities():
                 assert ours.logprob() == pytest.approx(theirs.logprob())
         assert ProbabilisticTree.convert(tree) == expected
     changed = parser.parse_one(words)
-    changed.chomsky_normal_form()
+    changed[:] = [Tree("NEW", list(changed))]
     assert changed.prob() == expected.prob()
 
 

@@ -106,7 +106,6 @@ def test_auto_gives_the_device_only_large_jobs_of_a_learned_model(kind, gpu):
     assert bool(gpu.launches) == (kind == "learned")
 
 
-@pytest.mark.filterwarnings("ignore:PyTorch was compiled without cuDNN")
 @pytest.mark.parametrize("fitness", ["pcfg", "learned"])
 def test_training_runs_on_the_device_and_its_model_loads_anywhere(gpu, fitness, monkeypatch):
     def train(steps):
@@ -117,6 +116,8 @@ def test_training_runs_on_the_device_and_its_model_loads_anywhere(gpu, fitness, 
         stored = training.train(golds, fitness, None, 0, "en-xpos", runtime, False, recipe)
         return storage.pack("parser", *stored), gpu.launches, len(gpu.waits)
 
+    # A build of torch with cuDNN would hand it tensors that are really on the CPU.
+    monkeypatch.setattr(torch.backends.cudnn, "is_acceptable", lambda tensor: False)
     train(3)
     (_, few, waits), (data, many, as_many) = train(3), train(6)
     assert many > 1.3 * few and waits == as_many

@@ -24,11 +24,14 @@ _RANDOM_BANS, _NOISY = 128, 256
 _MOST_ROUNDS = 32
 
 
-def repair(bucket: Bucket, genes: Tensor, enough: int | None = None) -> tuple[Tensor, Tensor]:
+def repair(
+    bucket: Bucket, genes: Tensor, enough: int | None, trusts_one_change: bool
+) -> tuple[Tensor, Tensor]:
     """A genome `[B, L]` at least as fit as `genes`, and unlike it only where that pays.
 
-    The second result `[B]` says where evolution may do better. It is false if the genome has the
-    most extra fitness of all that were tried, and it took at most one change to get that much.
+    The second result `[B]` says where evolution may do better. It is false if nothing that was
+    tried had more extra fitness than `genes`. With `trusts_one_change`, it is also false if the
+    genome has the most that was met, and one change was enough to get that much.
     """
     climbed, one_step = _climb(bucket, genes, genes)
     first, reached = bucket.bonus(genes), bucket.bonus(climbed)
@@ -43,7 +46,9 @@ def repair(bucket: Bucket, genes: Tensor, enough: int | None = None) -> tuple[Te
             rival, _ = _climb(part, scout[is_further], genes[further])
             wins = part.score(rival).fitness > part.score(climbed[further]).fitness
             climbed[further[wins]] = rival[wins]
-    return climbed, torch.minimum(first + one_step, reached) < most
+    return climbed, most > (
+        torch.minimum(first + one_step, reached) if trusts_one_change else first
+    )
 
 
 def _climb(bucket: Bucket, genes: Tensor, origin: Tensor) -> tuple[Tensor, Tensor]:

@@ -11,7 +11,9 @@ from .neighbours import cells_for_changes
 from .solve import Solution, solve
 
 
-def best_start(space: ChainSpace, starts: list[Tensor], hooks: Hooks) -> tuple[Tensor, Tensor]:
+def best_start(
+    space: ChainSpace, starts: list[Tensor], hooks: Hooks, trusts_one_change: bool = True
+) -> tuple[Tensor, Tensor]:
     """Alleles `[N]`: the fittest of some symbols `[N]`, repaired for the extra fitness.
 
     The second result `[S]` says which spans should evolve from there. A span need not if it has
@@ -30,7 +32,9 @@ def best_start(space: ChainSpace, starts: list[Tensor], hooks: Hooks) -> tuple[T
                 rows = rows[bucket.bonus(genes) < hooks.enough]
             is_open[which] = False
             if len(rows):
-                genes[rows], is_hopeful = repair(bucket.take(rows), genes[rows], hooks.enough)
+                genes[rows], is_hopeful = repair(
+                    bucket.take(rows), genes[rows], hooks.enough, trusts_one_change
+                )
                 is_open[which[rows]] = is_hopeful | bool(hooks.watch)
         bucket.write(genes, alleles)
     return alleles, is_open

@@ -72,12 +72,41 @@ def _context_term(fitness: Contexts, lattice: Lattice, last: int, seen: Array, w
 def _context_total(
     fitness: Contexts, lattice: Lattice, memo: Memo, start: int, genes: Array, work: Array
 ) -> int:
+    if memo.starts[start] < 0:
+        return _without_memo(fitness, lattice, start, genes, work)
+    if fitness.left + fitness.right == 2:
+        total = _recalled(lattice.sizes[start:], memo.starts[start:], memo.values, genes)
+        if total != IMPOSSIBLE:
+            return total
+    return _with_memo(fitness, lattice, memo, start, genes, work)
+
+
+@inline
+def _recalled(sizes: Array, starts: Array, values: Array, genes: Array) -> int:
+    """The sum of terms that each see three genes, which the usual contexts give.
+
+    It is IMPOSSIBLE if a gene is no allele, or a term is not in the memo yet.
+    """
+    total, pair, last, least = 0, 0, 0, 0
+    for t in range(len(genes)):
+        allele, size = np.int64(genes[t]), np.int64(sizes[t])
+        if np.uint64(allele) >= np.uint64(size):
+            return IMPOSSIBLE
+        value = values[np.uint64(starts[t] + pair * size + allele)]
+        total, least = total + value, min(least, value)
+        pair, last = last * size + allele, allele
+    first, second = values[starts[len(genes)] + pair], values[starts[len(genes) + 1] + last]
+    return IMPOSSIBLE if min(least, first, second) == _UNSET else total + first + second
+
+
+@helper
+def _with_memo(
+    fitness: Contexts, lattice: Lattice, memo: Memo, start: int, genes: Array, work: Array
+) -> int:
     """A term's cell is a mixed-radix number, which loses its oldest allele and gains a new one."""
     reach, total, cell = fitness.left + fitness.right, 0, 0
     sizes, starts, counts = lattice.sizes[start:], memo.starts[start:], memo.counts[start:]
     oldest, newest = work[0], work[0, reach + 1 :]
-    if starts[0] < 0:
-        return _without_memo(fitness, lattice, start, genes, work)
     for t in range(len(genes) + reach):
         allele = np.int64(genes[t]) if t < len(genes) else 0
         if np.uint64(allele) >= np.uint64(sizes[t]):
