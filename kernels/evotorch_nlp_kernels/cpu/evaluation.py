@@ -87,7 +87,7 @@ def _recalled(sizes: Array, starts: Array, values: Array, genes: Array) -> int:
 
     It is IMPOSSIBLE if a gene is no allele, or a term is not in the memo yet.
     """
-    total, pair, last, least = 0, 0, 0, 0
+    total, least, pair, last = 0, 0, np.int64(0), np.int64(0)
     for t in range(len(genes)):
         allele, size = np.int64(genes[t]), np.int64(sizes[t])
         if np.uint64(allele) >= np.uint64(size):
