@@ -158,7 +158,7 @@ def test_bad_input_is_named(backend):
     for value in (-1, 5, 1 << 40):
         wrong = genes.clone()
         wrong[2, 1, 0] = value
-        with pytest.raises(ValueError, match=f"gene 0 of row 2 is {value}"):
+        with pytest.raises(ValueError, match=f"gene 0 of row 2 is out of range: it is {value}"):
             problem.evaluate(wrong)
     huge = genes[:, :1].expand(-1, 1 << 40, -1)
     rare = [[("B-VP", "B-NP")[tag == "V"] for _, tag in sentence] for sentence in TEXT]
