@@ -154,7 +154,8 @@ def test_a_problem(tagger, other):
     expected = solve(plain, CHC(generations=2), start=narrow[:, 0])
     assert spaced.decode(found.genes) == spread_pairs(plain.decode(expected.genes), other)
     wide[-1, 0, 1] = 1
-    with pytest.raises(ValueError, match=f"gene 1 of row {len(SPACED) - 1} is 1"):
+    fault = f"gene 1 of row {len(SPACED) - 1} is out of range: it is 1"
+    with pytest.raises(ValueError, match=fault):
         spaced.evaluate(wide)
 
 
