@@ -14,7 +14,12 @@ from torch import Tensor
 
 FORMAT_VERSION = 2
 """The newest that is read. A model is written in the oldest format that holds it."""
-BUNDLED = ("en-xpos", "en-upos", "en-chunker", "en-parser")
+BUNDLED = (
+    *("en-xpos", "en-upos", "en-chunker", "en-parser"),
+    *("en-xpos-large", "en-upos-large", "en-parser-large"),
+)
+PRETRAINED = "pretrained"
+"""The entry of a config that describes the encoder which the model needs."""
 
 _KEY = "evotorch_nlp"
 _MOST_HEADER = 100_000_000
@@ -47,6 +52,19 @@ def task_of(model: str | os.PathLike[str]) -> str | None:
         return None
 
 
+def _header(data: bytes) -> Config:
+    size = int.from_bytes(data[:8], "little")
+    return json.loads(json.loads(data[8 : 8 + size])["__metadata__"][_KEY])
+
+
+def encoder_of(data: bytes) -> Config | None:
+    """How a model describes its encoder. None if it has none, or is damaged."""
+    with suppress(ValueError, KeyError, TypeError, RecursionError):
+        if data.find(PRETRAINED.encode(), 0, 8 + int.from_bytes(data[:8], "little")) >= 0:
+            return dict(_header(data)["config"][PRETRAINED])
+    return None
+
+
 def _checksum(config: Config, tensors: Tensors) -> int:
     total = zlib.crc32(json.dumps(config, sort_keys=True).encode())
     for name in sorted(tensors):
@@ -57,13 +75,17 @@ def _checksum(config: Config, tensors: Tensors) -> int:
 
 
 def pack(task: str, config: Config, tensors: Tensors) -> bytes:
-    """Format 1 has the whole config in its header. Format 2 has its lists and maps as tensors."""
+    """Format 1 has the whole config in its header.
+
+    Format 2 may have its lists and maps as tensors, and may need an encoder.
+    """
     tensors = {name: tensor.cpu().contiguous() for name, tensor in tensors.items()}
     with suppress(SafetensorError):  # Only some versions refuse to write what they cannot read.
-        data = _write(1, task, config, tensors)
+        data = _write(2 if PRETRAINED in config else 1, task, config, tensors)
         if int.from_bytes(data[:8], "little") <= _MOST_HEADER:
             return data
-    moved = {key: _as_tensor(x) for key, x in config.items() if isinstance(x, list | dict)}
+    large = (key for key, x in config.items() if isinstance(x, list | dict) and key != PRETRAINED)
+    moved = {key: _as_tensor(config[key]) for key in large}
     kept = {key: value for key, value in config.items() if key not in moved}
     return _write(2, task, kept, tensors | prefixed(_MOVED, moved))
 
@@ -85,8 +107,7 @@ def unpack(data: bytes, task: str, source: object) -> tuple[Config, Tensors]:
         f"'{source}' is damaged or is not an evotorch_nlp model: copy it again, or train a new one"
     )
     try:
-        size = int.from_bytes(data[:8], "little")
-        header = json.loads(json.loads(data[8 : 8 + size])["__metadata__"][_KEY])
+        header = _header(data)
         version = header["format"]
         is_newer = version > FORMAT_VERSION
     except (ValueError, KeyError, TypeError, RecursionError):

@@ -23,8 +23,10 @@ from .runtime.devices import Placed, Result, halves, halving, route
 from .runtime.kernel_check import backend_in_use
 from .runtime.overlap import overlapped
 from .scoring.batch import groups
+from .scoring.encoder.files import Encoder, full_name, moved
+from .scoring.encoder.reader import AdaptedEncoder
 from .steering import Steering
-from .storage import Config, Tensors
+from .storage import PRETRAINED, Config, Tensors
 
 Model = TypeVar("Model")
 
@@ -100,6 +102,7 @@ class Task(ABC, Generic[Model]):
     _name: ClassVar[str]
     """The task, as a model file names it."""
     _searches: ClassVar[registry.Kinds] = registry.ONE_OBJECTIVE
+    _held: AdaptedEncoder | None = None
 
     def __init__(self) -> None:
         kind = type(self).__name__
@@ -119,18 +122,39 @@ class Task(ABC, Generic[Model]):
         self._asked = state["device"], state["backend"]
         self._runtime = Runtime.choose(*self._asked)
         self._search = registry.from_json(self._config["search"])
-        self._models = Placed(partial(self._assemble, self._config, self._tensors), self._runtime)
+        self._encoder_place: str | None = state.get("encoder")
+        self._opened = self._config
+        """The config, with the encoder where the caller said that it is."""
+        if self._has_encoder:
+            described = moved(self._config[PRETRAINED], self._encoder_place)
+            self._opened = self._config | {PRETRAINED: described}
+        self._models = Placed(partial(self._assemble, self._opened, self._tensors), self._runtime)
         self.metadata: dict[str, str] = dict(self._config["metadata"])
         """Notes that are saved with the model, such as its licence."""
 
     def __getstate__(self) -> dict[str, Any]:
         device, backend = self._asked
-        return {"model": self._pack(), "source": "pickle", "device": device, "backend": backend}
+        state = {"model": self._pack(), "source": "pickle", "device": device, "backend": backend}
+        return state | ({"encoder": self._encoder_place} if self._encoder_place else {})
 
     @classmethod
-    def _open(cls, data: bytes, source: str, device: str | torch.device, backend: str) -> Self:
-        opened = cls.__new__(cls)
-        opened.__setstate__({"model": data, "source": source, "device": device, "backend": backend})
+    def _open(
+        cls,
+        data: bytes,
+        source: str,
+        device: str | torch.device,
+        backend: str,
+        encoder: Encoder | None = None,
+    ) -> Self:
+        """Its encoder, if it has one, is not opened until it is needed."""
+        opened, place = cls.__new__(cls), None if encoder is None else full_name(encoder)
+        state = {"model": data, "source": source, "device": device, "backend": backend}
+        opened.__setstate__(state | {"encoder": place})
+        if place and not opened._needs_encoder():
+            raise ValueError(
+                f"'{source}' uses no encoder: leave out encoder= (--encoder), or choose a model "
+                "that was trained with one, such as en-xpos-large or en-parser-large"
+            )
         return opened
 
     @classmethod
@@ -149,9 +173,19 @@ class Task(ABC, Generic[Model]):
         model: str | os.PathLike[str],
         device: str | torch.device = "auto",
         backend: str = "auto",
+        *,
+        encoder: Encoder | None = None,
     ) -> Self:
-        """Open a bundled model by its name, or a file that `save` wrote."""
-        return cls._open(storage.locate(model).read_bytes(), str(model), device, backend)
+        """Open a bundled model by its name, or a file that `save` wrote.
+
+        `encoder` is a folder or a name at which to find the model's encoder, in place of its own.
+        """
+        opened = cls._open(storage.locate(model).read_bytes(), str(model), device, backend, encoder)
+        if opened._has_encoder:  # A fault is to show now. The model finds it open when it needs it.
+            adapters = storage.section("scorer.adapters", opened._tensors)
+            place = opened._route((), 0)[1].device
+            opened._held = AdaptedEncoder.shared(opened._opened[PRETRAINED], adapters, place)
+        return opened
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as one file. An existing file is replaced only by a complete one."""
@@ -161,7 +195,7 @@ class Task(ABC, Generic[Model]):
     def with_search(self, search: Search) -> Self:
         """A copy whose default search is `search`. It is saved with the model."""
         data = self._pack(search=registry.to_json(self._checked(search)))
-        return self._open(data, "copy", *self._asked)
+        return self._open(data, "copy", *self._asked, self._encoder_place)
 
     @property
     def fitness_model(self) -> str:
@@ -185,6 +219,14 @@ class Task(ABC, Generic[Model]):
     def _model(self) -> Model:
         return self._models.home
 
+    @property
+    def _has_encoder(self) -> bool:
+        return PRETRAINED in self._config
+
+    def _needs_encoder(self) -> bool:
+        """Whether it has one, or holds a model that does."""
+        return self._has_encoder
+
     def _checked(self, search: object) -> Search:
         return registry.checked(search, self._searches)
 
@@ -192,7 +234,8 @@ class Task(ABC, Generic[Model]):
         return self._checked(registry.make_search(name, settings, self._search, self._searches))
 
     def _route(self, sentences: Iterable[Any], least: int) -> tuple[Iterable[Any], Runtime]:
-        return route(sentences, self._runtime, least)
+        # An encoder is work enough for a GPU, however short the text.
+        return route(sentences, self._runtime, 0 if self._has_encoder else least)
 
     def _call(
         self,
@@ -246,6 +289,8 @@ class Task(ABC, Generic[Model]):
 
     def _check_tags(self, call: Call[Model], known: Iterable[str], least_kinds: int = 1) -> None:
         """Warn the user's code if the input's parts of speech seem to be of another tag set."""
+        if self._has_encoder:  # It reads only the words.
+            return
         subject = f"the input's part-of-speech tags are unknown to the {self._name}"
         remedy = "give it bare words or the tags that it was trained on, or train it on these"
         counts = sum(call.tags, Counter[str]())

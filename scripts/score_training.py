@@ -29,6 +29,7 @@ def main() -> None:
     parser.add_argument("--column", choices=["xpos", "upos"], default="xpos")
     parser.add_argument("--words", type=int, help="train on slices of this many words")
     parser.add_argument("--slices", type=int, default=2, help="how many of them")
+    parser.add_argument("--encoder", help="a pretrained encoder's name or folder")
     options = parser.parse_args()
 
     whole, test = (
@@ -36,7 +37,7 @@ def main() -> None:
     )
     for train in islice(slices(whole, options.words), options.slices) if options.words else [whole]:
         start = time.perf_counter()
-        tagger = Tagger.train(train)
+        tagger = Tagger.train(train, encoder=options.encoder)
         seconds = time.perf_counter() - start
         with tempfile.TemporaryDirectory() as folder:
             crf = peers.accuracy(peers.crfsuite(train, Path(folder, "model")), test)

@@ -10,6 +10,7 @@ from evotorch_nlp.runtime import choice
 from samples import corpus
 from simulated_gpu import SimulatedGPU
 
+os.environ["HF_HUB_OFFLINE"] = "1"  # No test downloads anything.
 HAS_GPU = torch.cuda.is_available()
 if not HAS_GPU:
     # Triton reads this when it is imported, which torch's optimisers may do at any time.

@@ -121,6 +121,8 @@ class SimulatedGPU:
             assert not there, _where("only a host tensor can be pinned")
             return _marked(args[0].clone(), "is_locked")
         is_there, device = bool(there), kwargs.get("device")
+        if device is not None and torch.device(device).type == "meta":
+            return function(*args, **kwargs)
         if device is not None:
             is_there, kwargs = torch.device(device).type == "cuda", kwargs | {"device": CPU}
         if (generator := kwargs.get("generator")) and (generator.device == GPU) != is_there:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from functools import cached_property
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -50,6 +51,11 @@ def partners(model: str | Stored) -> list[str]:
     family = [f"{name.rpartition('-')[0]}-{column}" for column in TAG_COLUMNS]
     is_bundled = name in family and name in BUNDLED
     return [other for other in family if is_bundled and other != name and other in BUNDLED]
+
+
+def _stored_partners(model: str | Stored) -> list[Stored]:
+    encoder = None if isinstance(model, str) else model.encoder
+    return [Stored.read(name, encoder) for name in partners(model)]
 
 
 def for_column(model: str, column: str | None) -> str:
@@ -103,10 +109,13 @@ class Taggers:
         self.all, self._confidence = taggers, job.confidence
 
     def __call__(self, batch: Sequence[Sentence]) -> list[Annotation]:
-        found = self.all[0].annotate(batch, self._confidence)
-        for other in self.all[1:]:
-            pairs = zip(found, other.tags(batch), strict=True)
-            found = [Annotation({**own.tags, other.column: tags}) for own, tags in pairs]
+        from ..scoring.encoder.reader import sharing_readings
+
+        with sharing_readings() if self.all[1:] else nullcontext():
+            found = self.all[0].annotate(batch, self._confidence)
+            for other in self.all[1:]:
+                pairs = zip(found, other.tags(batch), strict=True)
+                found = [Annotation({**own.tags, other.column: tags}) for own, tags in pairs]
         return found
 
 
@@ -136,7 +145,9 @@ class ConfiguredChunker:
         own = tag_column(self.chunker.tagset)
         self._column = str(column or own or "xpos")
         first = tagger or (own and f"en-{own}")
-        self._models = [first, *(partners(first) if fills_both_columns else [])] if first else []
+        self._models = (
+            [first, *(_stored_partners(first) if fills_both_columns else [])] if first else []
+        )
         if tagger:
             self.taggers  # noqa: B018 (a faulty one is to be refused at once)
 
@@ -247,13 +258,20 @@ def _tokens(sentence: Sentence, retag: bool) -> Sequence[Any]:
 
 
 def open_parser(
-    model: str, is_grammar: bool, encoding: str | None, device: str, backend: str
+    model: str,
+    is_grammar: bool,
+    encoding: str | None,
+    device: str,
+    backend: str,
+    encoder: str | None = None,
 ) -> Any:
     from ..parsing import Parser
 
     if is_grammar or model.lower().endswith(GRAMMAR_EXTENSIONS):
+        if encoder is not None:
+            raise ValueError("a written grammar uses no encoder; leave out --encoder")
         return Parser.from_grammar(model, device, backend, encoding=encoding)
-    return Parser.load(model, device, backend)
+    return Stored.read(model, encoder).open(Parser, device, backend)
 
 
 def open_annotator(job: Job) -> Annotator:
@@ -269,5 +287,5 @@ def open_annotator(job: Job) -> Annotator:
         return lambda batch: parser.annotate(batch, job.confidence, job.retag)
     if job.task == "chunk":
         return ConfiguredChunker(job.model, *choices, job.tagger, None, both, job.confidence)
-    models = [job.model, *(partners(job.model) if both and not job.column else [])]
+    models = [job.model, *(_stored_partners(job.model) if both and not job.column else [])]
     return Taggers(*(ConfiguredTagger(m, *choices, job.column) for m in models), job=job)

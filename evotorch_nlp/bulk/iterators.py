@@ -90,7 +90,7 @@ def stream_files(
     state = model.__getstate__()
     job = Job(
         task,
-        Stored("the model", state["model"]),
+        Stored("the model", state["model"], state.get("encoder")),
         search=search,
         seed=seed,
         device=str(state["device"]),

@@ -18,20 +18,43 @@ class Stored(NamedTuple):
 
     name: str
     data: bytes
+    encoder: str | None = None
+    """Where its encoder is, if that is not where the model says."""
 
     @classmethod
-    def read(cls, model: "str | Stored") -> "Stored":
+    def read(cls, model: "str | Stored", encoder: str | None = None) -> "Stored":
         from ..storage import locate
 
-        return model if isinstance(model, Stored) else cls(model, locate(model).read_bytes())
+        if isinstance(model, str):
+            model = cls(model, locate(model).read_bytes())
+        if encoder is None:
+            return model
+        from ..scoring.encoder.files import full_name
+
+        return model._replace(encoder=full_name(encoder))
 
     @classmethod
     def of(cls, model: Any, name: str = "the model") -> "Stored":
         """From a `Tagger`, `Chunker` or `Parser`."""
-        return cls(name, model.__getstate__()["model"])
+        state = model.__getstate__()
+        return cls(name, state["model"], state.get("encoder"))
+
+    @property
+    def has_encoder(self) -> bool:
+        from ..storage import encoder_of
+
+        return encoder_of(self.data) is not None
+
+    def fetch_encoder(self) -> None:
+        """Download it if need be, so that several workers do not each set about that."""
+        from ..scoring.encoder import files, pretrained
+        from ..storage import encoder_of
+
+        if described := encoder_of(self.data):
+            pretrained.fetch(files.moved(described, self.encoder))
 
     def open(self, kind: Any, device: str, backend: str) -> Any:
-        return kind._open(self.data, self.name, device, backend)
+        return kind._open(self.data, self.name, device, backend, self.encoder)
 
 
 @dataclass(frozen=True)
@@ -77,6 +100,11 @@ class Job:
                 f"the root label {label!r} cannot stand in a tree; "
                 "give one without whitespace or round brackets, such as TOP"
             )
+
+    def with_encoders(self) -> list[Stored]:
+        """Those of its models that have an encoder."""
+        models = (Stored.read(model) for model in (self.model, self.tagger) if model is not None)
+        return [model for model in models if model.has_encoder]
 
     def identity(self) -> dict[str, Any]:
         """All that decides the output's bytes, under the names by which a user knows it.

@@ -77,7 +77,7 @@ def _overlap_pays(job: Job) -> bool:
         return False
     import torch
 
-    return torch.get_num_threads() > 1
+    return torch.get_num_threads() > 1 and not job.with_encoders()
 
 
 @contextmanager

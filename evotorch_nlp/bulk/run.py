@@ -29,6 +29,8 @@ from .work import Outcome
 
 BATCH_CHARACTERS = {"tag": 1 << 20, "chunk": 1 << 19, "parse": 1 << 17}
 """Each is a fraction of a second's work, or at most a few seconds'."""
+ENCODER_CHARACTERS = 1 << 17
+"""At most, for a model with an encoder. It is up to half a minute's work on a CPU."""
 
 _MOST_COMPRESSORS = 8
 
@@ -59,6 +61,8 @@ def open_pool(
     if not isinstance(workers, int) or workers < 1:
         raise ValueError(f"workers must be a whole number from 1 up, not {workers!r}")
     if scheduler is None:
+        for model in job.with_encoders() if workers > 1 else ():
+            model.fetch_encoder()
         return own_pool(job, may_overlap) if workers == 1 else process_pool(job, workers)
     if workers > 1:
         raise ValueError("a cluster has its own workers; give --workers or --scheduler, not both")
@@ -71,7 +75,9 @@ def outcomes(job: Job, inputs: Inputs, start: Progress, pool: Pool) -> Iterator[
     """Each batch's outcome in turn. Its failure is raised here, and its warnings are given."""
     given: set[str] = set()
     textless = Textless(start.textless, start.met_field)
-    with closing(inputs.batches(start.position, BATCH_CHARACTERS[job.task])) as batches:
+    size = BATCH_CHARACTERS[job.task]
+    size = min(size, ENCODER_CHARACTERS) if job.with_encoders() else size
+    with closing(inputs.batches(start.position, size)) as batches:
         for outcome in pool(batches):
             if isinstance(outcome, Exception):
                 raise outcome

@@ -35,6 +35,8 @@ class Worker:
     def __init__(self, job: Job) -> None:
         self._job, self._writer = job, Writer(job)
         self._annotate: Annotator | None = None
+        # Beside an encoder the fast way saves nothing, and its groups would round differently.
+        self._may_hurry = job.model is not None and not job.with_encoders()
         self._opening = threading.Lock()
 
     def __call__(self, batch: TextBatch) -> Outcome | Exception:
@@ -42,7 +44,7 @@ class Worker:
         try:
             with working() as caught:
                 data, words, skipped, textless = self._process(batch)
-        except (ValueError, OSError, MemoryError) as error:
+        except (ValueError, OSError, MemoryError, ModuleNotFoundError) as error:
             return error
         return Outcome(data, batch.end, batch.consumed, words, skipped, caught, textless)
 
@@ -59,7 +61,7 @@ class Worker:
     def _process(self, batch: TextBatch) -> tuple[bytes, int, list[str], Textless]:
         annotate = self._annotator()
         size = sum(len(piece.text) for piece in batch.pieces if isinstance(piece, Piece))
-        if max(size, batch.consumed) >= LEAST_FOR_KERNELS and self._job.model is not None:
+        if max(size, batch.consumed) >= LEAST_FOR_KERNELS and self._may_hurry:
             from .fast.batches import process
 
             if done := process(batch, self._job, annotate):

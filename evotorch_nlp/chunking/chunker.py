@@ -17,6 +17,7 @@ from ..evolve.registry import SEVERAL_OBJECTIVES
 from ..evolve.search import Search
 from ..runtime.choice import Runtime
 from ..runtime.devices import Result
+from ..scoring.encoder.files import Encoder
 from ..steering import Callback, ExtraFitness, Steering
 from ..task import Call, Group, Task, grouped
 from .batch import TaggedBatch, Triple
@@ -57,9 +58,14 @@ class Chunker(Task[ChunkModel], ChunkParserI):
         model: str | os.PathLike[str] = "en-chunker",
         device: str | torch.device = "auto",
         backend: str = "auto",
+        *,
+        encoder: Encoder | None = None,
     ) -> Self:
-        """Open the bundled English model, or a file that `save` wrote."""
-        return super().load(model, device, backend)
+        """Open the bundled English model, or a file that `save` wrote.
+
+        `encoder` is a folder or a name at which to find the model's encoder, in place of its own.
+        """
+        return super().load(model, device, backend, encoder=encoder)
 
     @classmethod
     def train(
@@ -70,6 +76,7 @@ class Chunker(Task[ChunkModel], ChunkParserI):
         seed: int = 0,
         *,
         intra: str = "bigram",
+        encoder: Encoder | None = None,
         device: str | torch.device = "auto",
         backend: str = "auto",
         progress: bool | None = None,
@@ -83,10 +90,12 @@ class Chunker(Task[ChunkModel], ChunkParserI):
             dev: held-out sentences, on which the weight and the best epoch are chosen.
             seed: the same seed and data give the same model on the same machine.
             intra: for "counts", the intra-chunk objective: "bigram", "unigram" or "sum".
+            encoder: a pretrained text encoder, by its name at Hugging Face or its folder, which is
+                tuned to give the learned scores. It reads only the words.
             progress: whether to show progress. By default, only on a terminal.
         """
-        runtime = Runtime.choose(device, backend)
-        stored = train(sents, fitness, intra, dev, whole("seed", seed), runtime, progress)
+        runtime, seed = Runtime.choose(device, backend), whole("seed", seed)
+        stored = train(sents, fitness, intra, dev, seed, runtime, progress, encoder=encoder)
         return cls._new(*stored, device, backend)
 
     @property
@@ -126,6 +135,7 @@ class Chunker(Task[ChunkModel], ChunkParserI):
         """Give each (word, tag) pair an IOB2 label. Sentences of bare words are tagged first.
 
         Each sentence's result depends only on its own words and tags, the search and the seed.
+        With an encoder, the other sentences can sway the rounding of its scores.
 
         Args:
             extra_fitness: maps a `Population`, whose tags index `labels`, to nats `[B, P]`. They

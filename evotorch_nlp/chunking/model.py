@@ -13,15 +13,17 @@ from .objectives import Objectives, Scores
 
 
 class LearnedScorer:
-    """The default: a scorer of tokens, over words and tags, plus n-grams."""
+    """The default: a scorer of words and tags, plus n-grams. Or an encoder, of words alone."""
 
     def __init__(self, config: Config, tensors: Tensors) -> None:
         self.scorer = open_scorer(config, tensors)
-        self.ngrams = Ngrams(config["ngrams"], section("ngrams", tensors))
+        templates = config.get("ngrams")
+        self.ngrams = None if templates is None else Ngrams(templates, section("ngrams", tensors))
 
     def scores(self, batch: TaggedBatch) -> Scores:
         scores = self.scorer.scores(batch)
-        add_ngrams(batch, self.ngrams, scores)
+        if self.ngrams is not None:
+            add_ngrams(batch, self.ngrams, scores)
         return Scores(scores, scores)
 
 

@@ -7,8 +7,11 @@ from ..corpus.iob import NO_TAG
 from ..evolve.multi import NSGA2
 from ..evolve.registry import to_json
 from ..metrics.chunks import ChunkCounts
-from ..runtime.choice import Runtime
+from ..runtime.choice import LEAST_TOKENS, Runtime
 from ..runtime.devices import upload
+from ..scoring.encoder.chains import fit_encoder
+from ..scoring.encoder.files import Encoder
+from ..scoring.encoder.tuning import check_encoder
 from ..scoring.examples import Examples
 from ..scoring.window.fitting import fit
 from ..scoring.window.recipe import Recipe
@@ -18,7 +21,7 @@ from .batch import encode_tagged
 from .counts import READINGS, count
 from .examples import ChunkedSentences, split
 from .inputs import encode_for, group_size, tag_column
-from .labels import label_names
+from .labels import label_names, may_follow
 from .model import assemble
 from .network import ChunkNetwork, TaggedTrainingText, default_recipe
 from .ngrams import default_templates
@@ -40,11 +43,13 @@ def train(
     runtime: Runtime,
     progress: bool | None,
     recipe: Recipe | None = None,
+    encoder: Encoder | None = None,
 ) -> tuple[Config, Tensors]:
     if fitness not in SEARCHES:
         raise ValueError(f"unknown fitness {fitness!r}: choose 'learned' or 'counts'")
     if intra not in READINGS:
         raise ValueError(f"unknown intra {intra!r}: choose from {', '.join(map(repr, READINGS))}")
+    check_encoder(encoder, fitness)
     examples, held_out = split(sentences), split([] if dev is None else dev)
     types = sorted({label[2:] for label in examples.tagset()} - {""})
     if not types:
@@ -55,11 +60,16 @@ def train(
     config: Config = {"fitness": fitness, "types": types, "tags": tags, "weight": WEIGHT_ONE}
     config |= {"search": to_json(SEARCHES[fitness]), "metadata": {}}
     words = sum(map(len, examples.words))
-    runtime = runtime.for_job(words)
+    runtime = runtime.for_job(words, 0 if encoder else LEAST_TOKENS)
 
-    if fitness == "learned":
-        if intra != READINGS[0]:
-            warnings.warn("intra has no effect unless fitness is 'counts'", stacklevel=3)
+    if fitness == "learned" and intra != READINGS[0]:
+        warnings.warn("intra has no effect unless fitness is 'counts'", stacklevel=3)
+    if encoder:
+        data = _bare(examples), _bare(held_out), _ids(config)
+        scorer, tensors = fit_encoder(encoder, *data, seed, runtime, progress, may_follow)
+        config |= scorer
+        tensors = trial = tensors | {"pairs": tensors["pairs"][0]}  # Only neighbours' are read.
+    elif fitness == "learned":
         config |= {"scorer": "window", "ngrams": default_templates()}
         recipe = recipe or default_recipe(words)
         kinds, late = (TaggedTrainingText, ChunkNetwork), held_out if held_out.words else None
@@ -76,6 +86,10 @@ def train(
     if held_out.words:
         config["weight"] = _best_weight(config, trial, held_out, runtime)
     return config, tensors
+
+
+def _bare(examples: Examples) -> Examples:
+    return Examples([[pair[0] for pair in pairs] for pairs in examples.words], examples.tags)
 
 
 def _ids(config: Config) -> dict[str, int]:

@@ -76,7 +76,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except MemoryError:
         report("error", "out of memory; close other programs or use less data")
         return FAILED
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, ModuleNotFoundError) as error:
         report("error", "; ".join([describe(error), *getattr(error, "__notes__", ())]))
         _settle_output()
         return FAILED

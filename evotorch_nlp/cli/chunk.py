@@ -1,9 +1,10 @@
 """`evotorch-nlp chunk`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from ..bulk.job import Stored
 from . import options, streaming
 
 
@@ -37,8 +38,13 @@ def chunk(
     ] = None,
     settings: options.Settings = None,
     seed: options.Seed = 0,
+    encoder: options.EncoderPlace = None,
     device: options.Device = "auto",
     backend: options.Backend = "auto",
 ) -> None:
     """Group words into phrases, or into any other chunks that a model was trained on."""
-    streaming.execute("chunk", context.params, model, tagger=tagger)
+    models: list[Any] = [model, tagger]
+    if encoder is not None:  # It is the chunker's, unless only the tagger has one.
+        owner = bool(tagger and Stored.read(tagger).has_encoder > Stored.read(model).has_encoder)
+        models[owner] = Stored.read(models[owner], encoder)
+    streaming.execute("chunk", context.params, models[0], tagger=models[1])

@@ -3,6 +3,7 @@
 import typer
 
 from ..bulk.annotators import GRAMMAR_EXTENSIONS, ConfiguredChunker, ConfiguredTagger
+from ..bulk.job import Stored
 from ..bulk.process_settings import rare_collection
 from ..metrics.accuracy import Accuracy
 from . import options
@@ -28,6 +29,7 @@ def evaluate(
     search: options.Search = None,
     settings: options.Settings = None,
     seed: options.Seed = 0,
+    encoder: options.EncoderPlace = None,
     device: options.Device = "auto",
     backend: options.Backend = "auto",
 ) -> None:
@@ -36,16 +38,17 @@ def evaluate(
 
     chosen = options.parse_settings(settings)
     if task_of(model) == "parser" or model.lower().endswith(GRAMMAR_EXTENSIONS):
-        evaluate_parser(model, files, encoding, search, chosen, seed, device, backend)
+        evaluate_parser(model, files, encoding, search, chosen, seed, device, backend, encoder)
         return
     sentences = read_sentences(files, options.reading(context.params))
+    stored = Stored.read(model, encoder)
     if task_of(model) == "chunker":
         with rare_collection():
-            chunker = ConfiguredChunker(model, search, chosen, seed, device, backend, None, column)
+            chunker = ConfiguredChunker(stored, search, chosen, seed, device, backend, None, column)
             return evaluate_chunker(chunker, sentences, label_column)
     accuracy, count = Accuracy(), 0
     with rare_collection():
-        configured = ConfiguredTagger(model, search, chosen, seed, device, backend)
+        configured = ConfiguredTagger(stored, search, chosen, seed, device, backend)
         gold_column = column.value if column else configured.column
         for batch in batches(sentences):
             for sentence, predicted in zip(batch, configured.tags(batch), strict=True):

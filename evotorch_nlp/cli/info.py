@@ -7,6 +7,7 @@ import typer
 
 from .. import __version__
 from ..bulk.annotators import column_of
+from ..bulk.job import Stored
 from . import options
 from .messages import PROGRAM, print_table
 
@@ -23,7 +24,7 @@ def info(
 
     from ..chunking import Chunker
     from ..parsing import Parser
-    from ..storage import BUNDLED, task_of
+    from ..storage import BUNDLED, encoder_of, task_of
     from ..tagging import Tagger
     from .explain import explained
 
@@ -34,8 +35,11 @@ def info(
     rows["bundled models"] = ", ".join(BUNDLED)
     if model is not None:
         kinds: dict[str | None, Any] = {"chunker": Chunker, "parser": Parser}
-        opened = kinds.get(task_of(model), Tagger).load(model, device, backend)
+        stored = Stored.read(model)  # Unlike `load`, this leaves an encoder where it is.
+        opened = stored.open(kinds.get(task_of(model), Tagger), device, backend)
         rows |= {"model": model, "fitness": opened.fitness_model, "search": opened.search}
+        if described := encoder_of(stored.data):
+            rows |= {"encoder": described["name"], "encoder checksum": described["checksum"]}
         if isinstance(opened, Chunker):
             rows |= {"weight": opened.weight, "chunk types": " ".join(opened.types)}
         if isinstance(opened, Tagger):

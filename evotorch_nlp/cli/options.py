@@ -144,3 +144,15 @@ Device = Annotated[
 Backend = Annotated[
     str, typer.Option("--backend", metavar="NAME", help="auto, numba, triton or torch.")
 ]
+EncoderToTune = Annotated[
+    str | None,
+    typer.Option(
+        "--encoder", metavar="NAME", help="A pretrained encoder to tune: its hub name or folder."
+    ),
+]
+EncoderPlace = Annotated[
+    str | None,
+    typer.Option(
+        "--encoder", metavar="FOLDER", help="Where the model's encoder is, if it has moved."
+    ),
+]

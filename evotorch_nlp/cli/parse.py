@@ -47,13 +47,14 @@ def parse(
     ] = None,
     settings: options.Settings = None,
     seed: options.Seed = 0,
+    encoder: options.EncoderPlace = None,
     device: options.Device = "auto",
     backend: options.Backend = "auto",
 ) -> None:
     """Give each sentence its tree of phrases. On a terminal, trees are drawn."""
     if grammar is not None and model != DEFAULT_MODEL:
         raise typer.BadParameter("give a grammar or a model, not both", param_hint="'--grammar'")
-    parser = open_parser(grammar or model, grammar is not None, encoding, "cpu", "auto")
+    parser = open_parser(grammar or model, grammar is not None, encoding, "cpu", "auto", encoder)
     is_watched = output in (None, STANDARD) and sys.stdout is not None and sys.stdout.isatty()
     streaming.execute(
         "parse",

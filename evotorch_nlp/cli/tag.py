@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from ..bulk.annotators import for_column
+from ..bulk.job import Stored
 from . import options, streaming
 
 
@@ -36,11 +37,12 @@ def tag(
     search: options.Search = None,
     settings: options.Settings = None,
     seed: options.Seed = 0,
+    encoder: options.EncoderPlace = None,
     device: options.Device = "auto",
     backend: options.Backend = "auto",
 ) -> None:
     """Give each word its part of speech."""
     name = column and column.value
-    streaming.execute(
-        "tag", context.params, for_column(model, name), root_label=root_label, column=name
-    )
+    chosen = for_column(model, name)
+    placed = chosen if encoder is None else Stored.read(chosen, encoder)
+    streaming.execute("tag", context.params, placed, root_label=root_label, column=name)

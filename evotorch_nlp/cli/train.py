@@ -62,6 +62,7 @@ def train_tagger(
     tag_column: options.TagColumn = None,
     comments: options.Comments = None,
     seed: options.Seed = 0,
+    encoder: options.EncoderToTune = None,
     device: options.Device = "auto",
     backend: options.Backend = "auto",
 ) -> None:
@@ -93,6 +94,7 @@ def train_tagger(
         seed=seed,
         rare_cut=rare_cut,
         lexical=lexical,
+        encoder=encoder,
         device=device,
         backend=backend,
         progress=True,

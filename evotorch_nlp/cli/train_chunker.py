@@ -50,6 +50,7 @@ def train_chunker(
     tag_column: options.TagColumn = None,
     comments: options.Comments = None,
     seed: options.Seed = 0,
+    encoder: options.EncoderToTune = None,
     device: options.Device = "auto",
     backend: options.Backend = "auto",
 ) -> None:
@@ -78,6 +79,7 @@ def train_chunker(
         held_out,
         seed,
         intra=intra.value,
+        encoder=encoder,
         device=device,
         backend=backend,
         progress=True,

@@ -54,6 +54,7 @@ def train_parser(
     ] = None,
     encoding: options.Encoding = None,
     seed: options.Seed = 0,
+    encoder: options.EncoderToTune = None,
     device: options.Device = "auto",
     backend: options.Backend = "auto",
 ) -> None:
@@ -76,6 +77,7 @@ def train_parser(
         held_out,
         seed,
         tagger=Tagger.load(str(tagger), device, backend) if is_file else tagger,
+        encoder=encoder,
         device=device,
         backend=backend,
         progress=True,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..bulk.annotators import ConfiguredTagger
+from ..bulk.job import Stored
 from ..bulk.process_settings import rare_collection
 from ..corpus.files.sources import STANDARD
 from ..metrics.accuracy import Accuracy
@@ -40,6 +41,7 @@ def tune(
     search: options.Search = None,
     settings: options.Settings = None,
     seed: options.Seed = 0,
+    encoder: options.EncoderPlace = None,
     device: options.Device = "auto",
     backend: options.Backend = "auto",
 ) -> None:
@@ -50,7 +52,9 @@ def tune(
     output = output or f"{Path(model).stem}-tuned{Path(model).suffix}"
     check_output(output, [*(files or [STANDARD]), model])
     sentences = list(read_sentences(files, options.reading(context.params)))
-    configured = ConfiguredTagger(model, search, chosen, seed, device, backend)
+    configured = ConfiguredTagger(
+        Stored.read(model, encoder), search, chosen, seed, device, backend
+    )
     gold_column = column.value if column else configured.column
     gold = [sentence.tags(gold_column) for sentence in sentences]
 

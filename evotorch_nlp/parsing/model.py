@@ -115,6 +115,10 @@ class ParseModel(ABC):
     tagset: Sequence[str] = ()
     """The tags that it was trained on. A model without any reads only words."""
 
+    def read(self, sentences: Sequence[Tokens], runtime: Runtime) -> list[Tokens]:
+        """The sentences, ready for `space`. A model that can tag them fills in missing tags."""
+        return list(sentences)
+
     @abstractmethod
     def space(self, sentences: Sequence[Tokens], runtime: Runtime) -> ParseSpace:
         """The sentences are not empty, and `refusal` has passed them."""

@@ -18,20 +18,19 @@ from torch import Tensor
 from ..evolve.problems.checks import whole
 from ..evolve.record import Record
 from ..evolve.search import Search
-from ..runtime.choice import Runtime, survive_fork
+from ..runtime.choice import LEAST_TOKENS, Runtime, survive_fork
 from ..runtime.devices import Result
+from ..scoring.encoder.files import Encoder
 from ..steering import Steering
-from ..storage import Config, Tensors
+from ..storage import Config, Tensors, encoder_of, locate
 from ..tagging import Tagger
 from ..task import Call, Group, Task, grouped
 from . import batches, searching, training, trees
 from .batches import Sentence
-from .learned.model import LearnedParseModel
 from .model import ParseModel, Tokens
 from .populations.population import TreePopulation
 from .populations.problem import ParseProblem
 from .rules.grammar_file import read_grammar
-from .rules.pcfg import PcfgModel
 from .rules.written import WrittenModel, describe
 from .search.solve import check_search
 from .treebank import checked_trees
@@ -58,8 +57,7 @@ class Parser(Task[ParseModel], ParserI):
     def _assemble(config: Config, tensors: Tensors, device: torch.device) -> ParseModel:
         if config["fitness"] == "grammar":
             return WrittenModel(config, device)
-        kind = LearnedParseModel if config["fitness"] == "learned" else PcfgModel
-        return kind(config, tensors, device)
+        return training.assemble(config, tensors, device)
 
     @classmethod
     def load(
@@ -67,9 +65,14 @@ class Parser(Task[ParseModel], ParserI):
         model: str | os.PathLike[str] = "en-parser",
         device: str | torch.device = "auto",
         backend: str = "auto",
+        *,
+        encoder: Encoder | None = None,
     ) -> Self:
-        """Open the bundled English parser, or a file that `save` wrote."""
-        return super().load(model, device, backend)
+        """Open "en-parser", "en-parser-large", or a file that `save` wrote.
+
+        `encoder` is a folder or a name at which to find the model's encoder, in place of its own.
+        """
+        return super().load(model, device, backend, encoder=encoder)
 
     @classmethod
     def train(
@@ -80,6 +83,7 @@ class Parser(Task[ParseModel], ParserI):
         seed: int = 0,
         *,
         tagger: Tagger | str | None = None,
+        encoder: Encoder | None = None,
         device: str | torch.device = "auto",
         backend: str = "auto",
         progress: bool | None = None,
@@ -94,10 +98,14 @@ class Parser(Task[ParseModel], ParserI):
             seed: the same seed and data give the same model on the same machine.
             tagger: what tags bare words: a `Tagger`, which the model then holds, or a bundled
                 one's name. By default, one is trained on the trees.
+            encoder: a pretrained text encoder, by its name at Hugging Face or its folder, which is
+                tuned to give the learned scores. It reads only the words, and by default tags them.
             progress: whether to show progress. By default, only on a terminal.
         """
         runtime, seed = Runtime.choose(device, backend), whole("seed", seed)
-        stored = training.train(trees, fitness, dev, seed, tagger, runtime, progress)
+        stored = training.train(
+            trees, fitness, dev, seed, tagger, runtime, progress, encoder=encoder
+        )
         return cls._new(*stored, device, backend)
 
     @classmethod
@@ -152,7 +160,8 @@ class Parser(Task[ParseModel], ParserI):
         """Parse sentences of words or of (word, tag) pairs, giving one iterator for each.
 
         Each one's result depends only on its own tokens, the search and the seed. Where a written
-        grammar lacks a word, only that sentence's iterator raises ValueError.
+        grammar lacks a word, only that sentence's iterator raises ValueError. With an encoder, the
+        other sentences can sway the rounding of its scores.
 
         Args:
             extra_fitness: maps a `TreePopulation` to nats `[B, P]`, which are added to its fitness.
@@ -204,24 +213,31 @@ class Parser(Task[ParseModel], ParserI):
         torch.Size([1, 16])
         """
         call, group = self._whole_call(sentences)
-        tokens = [Tokens(*map(tuple, one)) for one in self._tokens(call, group.sentences)]
+        tokens = self._tokens(call, list(map(tuple, group.sentences)))
         self._check_tags(call, call.model.tagset)
         return ParseProblem(call, tokens)
 
     def fitness(self, trees: Iterable[Tree]) -> list[float]:
         """The fitness of each tree in nats, or minus infinity if the model cannot make it."""
         survive_fork()
-        runtime = self._runtime.for_job(0)
+        _, runtime = self._route((), LEAST_TOKENS)
         return self._models.on(runtime).fitness(checked_trees(trees), runtime)
 
     @cached_property
-    def _tagger(self) -> Tagger:
-        config, tensors = self._config, self._tensors
-        if "tagger" in config:
-            return Tagger.load(config["tagger"], *self._asked)
-        return Tagger._open(
-            tensors["tagger"].numpy().tobytes(), "the parser's tagger", *self._asked
-        )
+    def _tagger(self) -> Tagger | None:
+        """None if the model reads no tags, or gives its own."""
+        if name := self._config.get("tagger"):
+            data = locate(name).read_bytes()
+        elif "tagger" in self._tensors:
+            name, data = "the parser's tagger", self._tensors["tagger"].numpy().tobytes()
+        else:
+            return None
+        # The place of an encoder is meant for the parser's own, if it has one.
+        takes_place = encoder_of(data) and not self._has_encoder
+        return Tagger._open(data, name, *self._asked, self._encoder_place if takes_place else None)
+
+    def _needs_encoder(self) -> bool:
+        return self._has_encoder or (self._tagger is not None and self._tagger._has_encoder)
 
     def _flat(self, sentence: Tokens) -> Tree | None:
         """What stands in for a parse. A written grammar has nothing to offer."""
@@ -272,8 +288,9 @@ class Parser(Task[ParseModel], ParserI):
         tokens = list(map(batches.tokens, sentences))
         if not call.model.tagset:
             return [Tokens(sentence.words, ()) for sentence in tokens]
-        if any(sentence.words and not sentence.tags for sentence in tokens):
+        if any(sentence.words and not sentence.tags for sentence in tokens) and self._tagger:
             tokens = batches.with_tags(tokens, self._tagger, call.seed)
+        tokens = call.model.read(tokens, call.runtime)
         call.tags.append(Counter(chain.from_iterable(sentence.tags for sentence in tokens)))
         return tokens
 

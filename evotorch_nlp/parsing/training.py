@@ -7,16 +7,19 @@ import torch
 
 from ..corpus.formats.ptb import Analysis, unescape
 from ..evolve import GA, registry
-from ..runtime.choice import CPU, Runtime
-from ..storage import Config, Tensors
+from ..runtime.choice import CPU, LEAST_TOKENS, Runtime
+from ..scoring.encoder.files import Encoder
+from ..scoring.encoder.tuning import check_encoder
+from ..storage import PRETRAINED, Config, Tensors
 from ..tagging import Tagger
 from . import calibration
 from .grammar import MOST_WORDS
+from .learned import encoder_model
 from .learned.fitting import SpanRecipe
 from .learned.model import LearnedParseModel
 from .learned.model import train as train_learned
 from .rules import pcfg
-from .treebank import analyses, conventions
+from .treebank import TreebankModel, analyses, conventions
 
 SEARCHES = {
     "learned": GA(population=8, generations=2, crossover=0.7, mutation=1.0),
@@ -25,7 +28,14 @@ SEARCHES = {
 }
 """The default search for each kind of model."""
 
-ENGLISH_TAGGERS = ("en-xpos", "en-upos")
+ENGLISH_TAGGERS = ("en-xpos", "en-upos", "en-xpos-large", "en-upos-large")
+
+
+def assemble(config: Config, tensors: Tensors, device: torch.device) -> TreebankModel:
+    if config["fitness"] != "learned":
+        return pcfg.PcfgModel(config, tensors, device)
+    kind = encoder_model.EncoderParseModel if PRETRAINED in config else LearnedParseModel
+    return kind(config, tensors, device)
 
 
 def _usable(trees: Any) -> list[Analysis]:
@@ -35,14 +45,15 @@ def _usable(trees: Any) -> list[Analysis]:
     return [tree for tree in found if len(tree.words) <= MOST_WORDS]
 
 
-def _calibration(
-    fitness: str, config: Config, tensors: Tensors, dev: list[Analysis], runtime: Runtime
+def calibrated(
+    config: Config, tensors: Tensors, dev: list[Analysis], runtime: Runtime
 ) -> list[float]:
-    # A device tries every rule on every span, and the result is the same everywhere.
-    host = runtime if runtime.device == CPU else Runtime.choose(CPU)
-    model = (pcfg.PcfgModel if fitness == "pcfg" else LearnedParseModel)(config, tensors, CPU)
+    # A device tries every rule on every span, and without an encoder the result is the same.
+    stays = runtime.device == CPU or PRETRAINED in config
+    runtime = runtime if stays else Runtime.choose(CPU)
+    model = assemble(config, tensors, runtime.device)
     assert model.calibration is not None
-    found = calibration.judged(model, SEARCHES[fitness], dev, host)
+    found = calibration.judged(model, SEARCHES[config["fitness"]], dev, runtime)
     return calibration.fit(*found, model.calibration)
 
 
@@ -55,6 +66,7 @@ def train(
     runtime: Runtime,
     progress: bool | None,
     recipe: SpanRecipe | None = None,
+    encoder: Encoder | None = None,
 ) -> tuple[Config, Tensors]:
     if fitness not in ("learned", "pcfg"):
         raise ValueError(f"unknown fitness {fitness!r}: choose 'learned' or 'pcfg'")
@@ -63,28 +75,30 @@ def train(
             f"tagger must be a Tagger, None or one of {', '.join(ENGLISH_TAGGERS)}, "
             f"not {tagger!r:.40}: open a file with Tagger.load"
         )
+    check_encoder(encoder, fitness)
     treebank, held_out = _usable(trees), [] if dev is None else _usable(dev)
     if not any(tree.phrases for tree in treebank):
         raise ValueError("there is no phrase to train on: give trees such as (NP (DT a) (NN day))")
-    shared = conventions(treebank)
-    runtime = runtime.for_job(sum(len(tree.words) for tree in treebank))
+    shared, words = header(fitness) | conventions(treebank), sum(len(x.words) for x in treebank)
+    runtime = runtime.for_job(words, 0 if encoder else LEAST_TOKENS)
+    data = treebank, held_out, shared["tagset"], seed, runtime, progress
     if fitness == "pcfg":
         config, tensors = pcfg.train(treebank, shared["tagset"], seed, runtime.device)
+    elif encoder:
+        config, tensors = encoder_model.train(encoder, *data)
     else:
-        config, tensors = train_learned(
-            treebank, held_out, shared["tagset"], seed, runtime, progress, recipe or SpanRecipe()
-        )
+        config, tensors = train_learned(*data, recipe or SpanRecipe())
     if held_out:
-        config["calibration"] = _calibration(fitness, shared | config, tensors, held_out, runtime)
-    if tagger is None:
+        config["calibration"] = calibrated(shared | config, tensors, held_out, runtime)
+    if tagger is None and not encoder:
         tagged = (list(zip(map(unescape, x.words), x.tags, strict=True)) for x in treebank)
         device, backend = runtime.asked
         tagger = Tagger.train(tagged, seed=seed, device=device, backend=backend, progress=progress)
     if isinstance(tagger, Tagger):
         tensors["tagger"] = torch.frombuffer(bytearray(tagger._pack()), dtype=torch.uint8)
-    else:
+    elif tagger is not None:
         config["tagger"] = tagger
-    return header(fitness) | shared | config, tensors
+    return shared | config, tensors
 
 
 def header(fitness: str) -> Config:

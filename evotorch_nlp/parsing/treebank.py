@@ -44,6 +44,10 @@ def labelled_spans(analysis: Analysis) -> dict[tuple[int, int], Label]:
     return dict(spans)
 
 
+def all_labels(treebank: Sequence[Analysis]) -> list[Label]:
+    return sorted({label for tree in treebank for label in labelled_spans(tree).values()})
+
+
 def conventions(treebank: Sequence[Analysis]) -> Config:
     """The tags, most frequent first, and the root's label, which is empty if there is none."""
     tags = Counter(tag for analysis in treebank for tag in analysis.tags)

@@ -43,6 +43,11 @@ class Batch:
     def features(self) -> Features:
         return features(spell(self.words), self.runtime)
 
+    @cached_property
+    def scored(self) -> dict[object, Tensor]:
+        """Where a slow scorer keeps what it found."""
+        return {}
+
     def spans(self, seed: int) -> Spans:
         """The sentences, each with a random key that hashes the seed and its own words."""
         starts, lengths = (x.to(self.runtime.device) for x in (self.starts, self.lengths))

@@ -3,10 +3,14 @@
 from collections.abc import Callable
 
 from ..storage import Config, Tensors, section
+from .encoder.reader import EncoderScorer
 from .scorer import Scorer
 from .window.scorer import WindowScorer
 
-SCORERS: dict[str, Callable[[Tensors], Scorer]] = {"window": WindowScorer}
+SCORERS: dict[str, Callable[[Config, Tensors], Scorer]] = {
+    "window": lambda config, tensors: WindowScorer(tensors),
+    "encoder": EncoderScorer,
+}
 
 
 def open_scorer(config: Config, tensors: Tensors) -> Scorer:
@@ -15,4 +19,4 @@ def open_scorer(config: Config, tensors: Tensors) -> Scorer:
             f"the model's scorer {config['scorer']!r} is newer than this version: "
             "upgrade evotorch-nlp"
         )
-    return SCORERS[config["scorer"]](section("scorer", tensors))
+    return SCORERS[config["scorer"]](config, section("scorer", tensors))

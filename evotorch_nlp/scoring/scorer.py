@@ -14,10 +14,7 @@ class Scorer(ABC):
 
     @abstractmethod
     def scores(self, batch: Batch) -> Tensor:
-        """`[N, T]`: each tag's score for each token, whatever else is in the batch.
-
-        What the gaps get means nothing.
-        """
+        """`[N, T]`: each tag's score for each token. What the gaps get means nothing."""
 
     def lattice(self, batch: Batch, masks: Tensor, rows: Tensor, pruning: Pruning) -> Lattice:
         """The best tags of each token, among those in row `rows [N]` of `masks [M, T]`."""

@@ -1,16 +1,25 @@
 """The training loop, which every model that learns by gradient runs in."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 
 from ..progress import reporting
 from ..storage import Tensors
+
+
+class Standing(NamedTuple):
+    """How far training has come."""
+
+    step: int = 0
+    best: float | None = None
+    """The best score on held-out data."""
+    chosen: Tensors | None = None
+    """The model that had it."""
 
 
 class Learner(ABC):
@@ -38,6 +47,16 @@ class Learner(ABC):
         """The model's score on held-out data, if there is any."""
         return None
 
+    def all_steps(self) -> int:
+        return self.epochs * self.steps
+
+    def begin(self) -> Standing:
+        """Get ready for the first step, or for the next of a run that was interrupted."""
+        return Standing()
+
+    def remember(self, standing: Standing) -> None:  # noqa: B027 (most train too fast to need it)
+        """A chance, after each step, to save what `begin` would need."""
+
 
 @contextmanager
 def learning(device: torch.device) -> Iterator[None]:
@@ -52,14 +71,17 @@ def learning(device: torch.device) -> Iterator[None]:
 
 def teach(learner: Learner, label: str, progress: bool | None) -> Tensors:
     """The model after its last epoch, or after the one that is best on held-out data."""
-    step, best, chosen = 0, -math.inf, None
-    with reporting(label, learner.epochs * learner.steps, progress) as report:
+    step, (done, best, chosen) = 0, learner.begin()
+    with reporting(label, learner.all_steps(), progress) as report:
         for epoch in range(1, learner.epochs + 1):
             for batch in learner.batches():
                 step += 1
-                learner.learn(batch, step)
-                report(step)
-            score = learner.judge() if epoch > learner.unjudged * learner.epochs else None
-            if score is not None and score >= best:
+                if step > done:
+                    learner.learn(batch, step)
+                    learner.remember(Standing(step, best, chosen))
+                    report(step)
+            is_judged = step >= done and epoch > learner.unjudged * learner.epochs
+            score = learner.judge() if is_judged else None
+            if score is not None and (best is None or score >= best):
                 best, chosen = score, learner.stored()
     return chosen or learner.stored()

@@ -16,6 +16,7 @@ from ..evolve.search import Search
 from ..runtime.choice import Runtime, survive_fork
 from ..runtime.devices import batch_size, upload
 from ..scoring.batch import as_sentence, encode
+from ..scoring.encoder.files import Encoder
 from ..scoring.examples import TaggedSentences, split
 from ..steering import Callback, ExtraFitness, Steering
 from ..storage import Config, Tensors, section
@@ -63,9 +64,14 @@ class TaggerCore(Task[TagModel]):
         model: str | os.PathLike[str] = "en-xpos",
         device: str | torch.device = "auto",
         backend: str = "auto",
+        *,
+        encoder: Encoder | None = None,
     ) -> Self:
-        """Open a bundled model ("en-xpos" or "en-upos") or a file that `save` wrote."""
-        return super().load(model, device, backend)
+        """Open "en-xpos" or "en-upos", either with "-large" after it, or a file that `save` wrote.
+
+        `encoder` is a folder or a name at which to find the model's encoder, in place of its own.
+        """
+        return super().load(model, device, backend, encoder=encoder)
 
     @classmethod
     def train(
@@ -79,6 +85,7 @@ class TaggerCore(Task[TagModel]):
         *,
         rare_cut: bool = False,
         lexical: bool = False,
+        encoder: Encoder | None = None,
         device: str | torch.device = "auto",
         backend: str = "auto",
         progress: bool | None = None,
@@ -94,12 +101,14 @@ class TaggerCore(Task[TagModel]):
             seed: the same seed and data give the same model on the same machine.
             rare_cut: for "counts", drop contexts under 5% of their tag's most frequent one.
             lexical: for "counts", add log P(tag | word) to each gene's score.
+            encoder: a pretrained text encoder, by its name at Hugging Face or its folder, which is
+                tuned to give the learned scores. It is more accurate, and far slower.
             progress: whether to show progress. By default, only on a terminal.
         """
-        runtime = Runtime.choose(device, backend)
+        runtime, seed = Runtime.choose(device, backend), whole("seed", seed)
         counting = {"context": context, "rare_cut": rare_cut, "lexical": lexical}
         stored = train(
-            tagged_sents, fitness, counting, lexicon, dev, whole("seed", seed), runtime, progress
+            tagged_sents, fitness, counting, lexicon, dev, seed, runtime, progress, encoder=encoder
         )
         return cls._new(*stored, device, backend)
 
@@ -134,6 +143,8 @@ class TaggerCore(Task[TagModel]):
         extra_max: float | None = None,
     ) -> list[Tagged]:
         """Tag sentences. Each one's result depends only on its own words, the search and the seed.
+
+        With an encoder, the other sentences can sway the rounding of its scores.
 
         Args:
             allowed: for each sentence and token, None or the set of tags that it may take.
@@ -209,7 +220,8 @@ class TaggerCore(Task[TagModel]):
         if isinstance(call.model, CountsTagModel):  # It scores no tag beforehand.
             cells *= 2
         elif call.runtime.has_cpu_kernels and kept_by(call.search) is Keep.LIKELY:
-            cells *= 1 if holds_all_tags else 8  # The kernel prunes as it scores.
+            # The window network's kernel prunes as it scores.
+            cells *= 1 if holds_all_tags or self._has_encoder else 8
         return cells // len(self._tag_ids)
 
     def _encode(self, call: Call[TagModel], group: Group) -> TagBatch:

@@ -6,8 +6,11 @@ from typing import Any
 
 from ..evolve import GA, registry
 from ..evolve.chain.contexts import count_contexts
-from ..runtime.choice import Runtime
+from ..runtime.choice import LEAST_TOKENS, Runtime
 from ..scoring.batch import encode
+from ..scoring.encoder.chains import fit_encoder
+from ..scoring.encoder.files import Encoder
+from ..scoring.encoder.tuning import check_encoder
 from ..scoring.examples import TaggedSentences, split
 from ..scoring.window.fitting import fit
 from ..scoring.window.recipe import Recipe
@@ -29,10 +32,12 @@ def train(
     runtime: Runtime,
     progress: bool | None,
     recipe: Recipe | None = None,
+    encoder: Encoder | None = None,
 ) -> tuple[Config, Tensors]:
     """`counting` holds the options of the counts model, as `Tagger.train` names them."""
     if fitness not in ("learned", "counts"):
         raise ValueError(f"unknown fitness {fitness!r}: choose 'learned' or 'counts'")
+    check_encoder(encoder, fitness)
     counting = counting | {"context": _checked_context(counting["context"])}
     entries = {} if lexicon is None else checked_entries(lexicon)
     examples, blank = without_blanks(split(tagged_sents))
@@ -41,14 +46,16 @@ def train(
         raise ValueError("there is no tagged word to train on: give sentences of (word, tag) pairs")
     tagset = sorted(tags.union(*entries.values(), [blank] if blank else []))
     tag_ids = {tag: i for i, tag in enumerate(tagset)}
-    runtime = runtime.for_job(sum(map(len, examples.words)))
+    runtime = runtime.for_job(sum(map(len, examples.words)), 0 if encoder else LEAST_TOKENS)
 
     if fitness == "learned":
         for name in (name for name in counting if counting[name] != COUNTING_DEFAULTS[name]):
             warnings.warn(f"{name} has no effect unless fitness is 'counts'", stacklevel=3)
         held_out = None if dev is None else without_blanks(split(dev))[0]
-        tensors = fit(examples, held_out, tag_ids, seed, runtime, progress, recipe)
-        config: Config = {"scorer": "window", "search": registry.to_json(GA())}
+        data = examples, held_out, tag_ids, seed, runtime, progress
+        config: Config = {"scorer": "window"}
+        config, tensors = fit_encoder(encoder, *data) if encoder else (config, fit(*data, recipe))
+        config["search"] = registry.to_json(GA())
     else:
         left, right = counting["context"]
         chain = examples.chain(encode(examples.words, max(1, left + right), runtime), tag_ids)

@@ -6,6 +6,7 @@ import unicodedata
 import pytest
 
 from evotorch_nlp import GA, Chunker, Exact, Parser, Tagger, storage
+from evotorch_nlp.bulk.job import Stored
 from evotorch_nlp.tagging import tagger as tagger_module
 from samples import tags
 
@@ -32,10 +33,10 @@ def test_universal_tags():
 
 @pytest.mark.parametrize("name", storage.BUNDLED)
 def test_models_are_small_and_carry_their_credit(name):
-    others = {"en-chunker": (Chunker, 5), "en-parser": (Parser, 10)}
+    others = {"en-chunker": (Chunker, 5), "en-parser": (Parser, 10), "en-parser-large": (Parser, 8)}
     kind, megabytes = others.get(name, (Tagger, 8))
     assert storage.locate(name).stat().st_size <= megabytes * 10**6
-    metadata = kind.load(name).metadata
+    metadata = Stored.read(name).open(kind, "cpu", "auto").metadata
     assert metadata["licence"] == "CC BY-SA 4.0" and "GUM" in metadata["credit"]
     assert kind is not Tagger or "English Web Treebank" in metadata["credit"]
 

@@ -1,7 +1,7 @@
 """Training the span network."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
@@ -11,13 +11,18 @@ from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
 from torch.nn.utils.rnn import pad_sequence
 
+from ...corpus.formats.ptb import Analysis
 from ...runtime.devices import upload
 from ...scoring.training import Learner
 from ...storage import Tensors
-from .network import SpanNetwork
+from ..grammar import Label
+from ..treebank import labelled_spans
+from .network import SpanLayers, SpanNetwork
 from .scorer import quantise
 
 GAP_ROW = 1
+OPEN = -2
+"""In place of a label: the span may be a phrase or not, and teaches nothing."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +59,12 @@ def _batches(
     return filter(None, map(groups.get, torch.randperm(count, generator=generator).tolist()))
 
 
+def span_target(tree: Analysis, label_ids: Mapping[Label, int]) -> Tensor:
+    """`[M, 3]`: each phrase's start, end and label, which is -1 if it was not met in training."""
+    spans = [(*span, label_ids.get(label, -1)) for span, label in labelled_spans(tree).items()]
+    return torch.tensor(spans, dtype=torch.int64, device="cpu").view(-1, 3)
+
+
 def _judge(network: SpanNetwork, batch: list[Example], recipe: SpanRecipe) -> tuple[Tensor, Tensor]:
     """The loss, and the numbers of phrases that are right and that are found or wanted."""
     device = network.embeddings.device
@@ -64,19 +75,29 @@ def _judge(network: SpanNetwork, batch: list[Example], recipe: SpanRecipe) -> tu
         rows[..., 0] *= network.kept(recipe.word_dropout, *rows.shape[:2])
         rows[..., -1] *= network.kept(recipe.tag_dropout, *rows.shape[:2])
     rows[..., 0].masked_fill_((place == 0) | (place > lengths[:, None]), GAP_ROW)
-    counts = torch.tensor([len(example.phrases) for example in batch])
-    owner = upload(torch.repeat_interleave(counts), device)
-    start, end, label = upload(torch.cat([example.phrases for example in batch]), device).unbind(1)
-
     fences = network.fences(rows, recipe.dropout)
-    odds, names = network.spans(fences), network.labels(fences[owner, start], fences[owner, end])
-    is_span = (place[:-1, None] < place[:-1]) & (place[:-1] <= lengths[:, None, None])
+    loss, counts = judge_spans(network, fences, lengths, [example.phrases for example in batch])
+    return loss / recipe.tokens, counts
+
+
+def judge_spans(
+    layers: SpanLayers, fences: Tensor, lengths: Tensor, phrases: list[Tensor]
+) -> tuple[Tensor, Tensor]:
+    """The summed loss and those counts, given each sentence's `Example.phrases` on the host."""
+    device, rows = fences.device, torch.cat(phrases)
+    owners = torch.repeat_interleave(torch.tensor(list(map(len, phrases))))
+    rows, is_open = torch.cat([owners[:, None], rows], 1), rows[:, 2] == OPEN
+    owner, start, end, label = upload(rows[~is_open], device).unbind(1)
+    odds, names = layers.spans(fences), layers.labels(fences[owner, start], fences[owner, end])
+    place = torch.arange(fences.shape[1], device=device)
+    is_span = (place[:, None] < place) & (place <= lengths[:, None, None])
+    is_span[upload(rows[is_open, :3], device).unbind(1)] = is_span.new_zeros(())
     wanted = torch.zeros_like(odds)
     wanted[owner, start, end] = odds.new_ones(())
     loss = binary_cross_entropy_with_logits(odds, wanted, is_span.float(), reduction="sum")
     loss = loss + cross_entropy(names, label, ignore_index=-1, reduction="sum")
     right = ((odds[owner, start, end] > 0) & (names.argmax(-1) == label)).sum()
-    return loss / recipe.tokens, torch.stack([right, ((odds > 0) & is_span).sum() + len(label)])
+    return loss, torch.stack([right, ((odds > 0) & is_span).sum() + len(label)])
 
 
 def _clip(network: SpanNetwork) -> None:

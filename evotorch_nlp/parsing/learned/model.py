@@ -30,9 +30,9 @@ from ..grammar import MOST_WORDS, Chain, Grammar, Rule
 from ..model import Favours, ParseSpace, Tokens, as_objects, plain_form
 from ..phrases import LABEL, NO_NAME, Phrases
 from ..search.genes import at_spans
-from ..treebank import TreebankModel, analyses, labelled_spans
+from ..treebank import TreebankModel, all_labels, analyses, labelled_spans
 from . import doubts
-from .fitting import Example, SpanLearner, SpanRecipe
+from .fitting import Example, SpanLearner, SpanRecipe, span_target
 from .network import SpanNetwork
 from .scorer import LABEL_UNIT, SpanScorer
 
@@ -92,15 +92,14 @@ def train(
     keys, counts = seen.keys[seen.types[seen.types > 0]].unique(return_counts=True)
     known = keys[(keys != 0) & (counts >= counts[keys != 0].max().clamp(max=2))]
     tag_ids = {tag: i for i, tag in enumerate(tagset)}
-    labels = sorted({label for tree in treebank for label in labelled_spans(tree).values()})
+    labels = all_labels(treebank)
     label_ids = {label: i for i, label in enumerate(labels)}
 
     def examples(trees: Sequence[Analysis]) -> list[Example]:
         found = features(trees)
         rows, made = found.rows(known, tag_ids), []
         for start, tree in zip(found.batch.starts.tolist(), trees, strict=True):
-            spans = [(*span, label_ids.get(x, -1)) for span, x in labelled_spans(tree).items()]
-            phrases = torch.tensor(spans, dtype=torch.int64).view(-1, 3)
+            phrases = span_target(tree, label_ids)
             made.append(Example(rows[start - 1 : start + len(tree.words) + 1], phrases))
         return made
 
@@ -120,8 +119,8 @@ class LearnedParseModel(TreebankModel):
     def __init__(self, config: Config, tensors: Tensors, device: torch.device) -> None:
         super().__init__(config)
         self.grammar = Grammar(_RULES, _CHAINS, 4, 1, _REST, device)
-        self._known = tensors["keys"]
-        layers = tensors.keys() - {"keys", "tagger"}
+        self._tensors = tensors
+        layers = (x for x in tensors.keys() - {"keys", "tagger"} if not x.startswith("scorer."))
         self._scorer = SpanScorer({name: upload(tensors[name], device) for name in layers})
         self.labels = as_objects([(), *map(tuple, config["labels"])])
         self.searched = len(self.labels)
@@ -129,16 +128,20 @@ class LearnedParseModel(TreebankModel):
     def _rows(self, sentences: Sequence[Tokens], runtime: Runtime) -> tuple[Tensor, Tensor]:
         """Embedding rows `[B, L + 2, F]` and lengths `[B]`, on the device."""
         features = _Features(sentences, runtime)
-        batch, rows = features.batch, features.rows(self._known, self._tag_ids)
+        batch, rows = features.batch, features.rows(self._tensors["keys"], self._tag_ids)
         place = torch.arange(int(batch.lengths.max()) + 2)
         rows = rows[(batch.starts[:, None] + place - 1).clamp(max=len(rows) - 1)]
         return upload(rows.int(), runtime.device), upload(batch.lengths, runtime.device)
 
-    def space(self, sentences: Sequence[Tokens], runtime: Runtime) -> ParseSpace:
+    def _fences(self, sentences: Sequence[Tokens], runtime: Runtime) -> tuple[Tensor, Tensor]:
+        """Fences `[B, L + 1, D]` and lengths `[B]`."""
         rows, lengths = self._rows(sentences, runtime)
-        fences = self._scorer.fences(rows, lengths, runtime)
+        return self._scorer.fences(rows, lengths, runtime), lengths
+
+    def space(self, sentences: Sequence[Tokens], runtime: Runtime) -> ParseSpace:
+        fences, lengths = self._fences(sentences, runtime)
         bonus = self._scorer.spans(fences, runtime)
-        words = lengths.new_full((len(lengths), rows.shape[1] - 2), _WORD)
+        words = lengths.new_full((len(lengths), fences.shape[1] - 1), _WORD)
         return ParseSpace(self.grammar, words, lengths, bonus, runtime, fences)
 
     def guide(self, space: ParseSpace) -> Tensor:
@@ -224,20 +227,21 @@ class LearnedParseModel(TreebankModel):
     def fitness(self, trees: Sequence[Tree], runtime: Runtime) -> list[float]:
         label_ids = {label: i for i, label in enumerate(self.labels[1:])}
 
-        def one(tree: Analysis) -> float:
+        def one(tree: Analysis, sentence: Tokens) -> float:
             spans = labelled_spans(tree)
             if len(tree.words) > MOST_WORDS or not label_ids.keys() >= set(spans.values()):
                 return -math.inf
             if not spans:
                 return 0.0
-            space = self.space([Tokens(tree.words, tree.tags)], runtime)
+            space = self.space([sentence], runtime)
             phrases = [(*span, label_ids[label]) for span, label in spans.items()]
             first, end, label = upload(torch.tensor(phrases), runtime.device).unbind(1)
             names = self._names(space, 0, first, end).long()
             lags = names.amax(1) - names.gather(1, label[:, None])[:, 0]
             return int((space.bonus[0, first, end] - lags * LABEL_UNIT).sum()) / NAT
 
-        return list(map(one, analyses(trees)))
+        given = analyses(trees)
+        return list(map(one, given, self.read([Tokens(x.words, x.tags) for x in given], runtime)))
 
     def as_nltk(self) -> Any:
         raise NotImplementedError("a learned parser has no rules: train one with fitness='pcfg'")

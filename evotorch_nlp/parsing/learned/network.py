@@ -13,28 +13,48 @@ from ...runtime.devices import upload
 LAYERS = 2
 
 
-class SpanNetwork(nn.Module):
-    def __init__(self, rows: int, labels: int, width: int, generator: torch.Generator) -> None:
-        super().__init__()
-        self.generator = generator
+class SpanLayers(nn.Module):
+    """The layers above the fences."""
+
+    def add_upper_layers(self, labels: int, width: int) -> None:
         with torch.device("meta"):  # Making layers for real would draw from the global generator.
-            self.embeddings = nn.Parameter(torch.empty(rows, width))
-            self.layers = nn.ModuleList(
-                nn.LSTM(width * (1 + bool(layer)), width, batch_first=True, bidirectional=True)
-                for layer in range(LAYERS)
-            )
             self.ends = nn.Linear(2 * width, 2 * width)
             self.pair = nn.Linear(width, width + 1)
             self.hidden = nn.Linear(4 * width, 2 * width)
             self.names = nn.Linear(2 * width, labels)
+
+    def draw_weights(self, generator: torch.Generator) -> None:
         self.to_empty(device="cpu")
         for name, weight in self.named_parameters():
             is_zero = weight.dim() == 1 or name == "pair.weight"
             bound = 0.3 if name == "embeddings" else 0 if is_zero else (3 / weight.shape[1]) ** 0.5
             nn.init.uniform_(weight, -bound, bound, generator)
             if "bias_ih" in name:
-                nn.init.ones_(weight[width : 2 * width])  # The forget gate starts open.
+                nn.init.ones_(weight.detach().chunk(4)[1])  # The forget gate starts open.
         nn.init.constant_(self.pair.bias[-1:], -2)
+
+    def spans(self, fences: Tensor) -> Tensor:
+        """`[B, start, end]`: the log odds of a phrase."""
+        starts, ends = self.ends(fences).relu().chunk(2, -1)
+        return self.pair(starts) @ pad(ends, (0, 1), value=1).mT
+
+    def labels(self, starts: Tensor, ends: Tensor) -> Tensor:
+        """`[M, labels]` for the fences of M phrases."""
+        return self.names(self.hidden(torch.cat([starts, ends], -1)).relu())
+
+
+class SpanNetwork(SpanLayers):
+    def __init__(self, rows: int, labels: int, width: int, generator: torch.Generator) -> None:
+        super().__init__()
+        self.generator = generator
+        with torch.device("meta"):
+            self.embeddings = nn.Parameter(torch.empty(rows, width))
+            self.layers = nn.ModuleList(
+                nn.LSTM(width * (1 + bool(layer)), width, batch_first=True, bidirectional=True)
+                for layer in range(LAYERS)
+            )
+        self.add_upper_layers(labels, width)
+        self.draw_weights(generator)
 
     def kept(self, rate: float, *shape: int) -> Tensor:
         return upload(torch.rand(shape, generator=self.generator) >= rate, self.embeddings.device)
@@ -50,12 +70,3 @@ class SpanNetwork(nn.Module):
             x = self._drop(layer(x)[0], dropout)
         forward, backward = x.chunk(2, -1)
         return torch.cat([forward[:, :-1], backward[:, 1:]], -1)
-
-    def spans(self, fences: Tensor) -> Tensor:
-        """`[B, start, end]`: the log odds of a phrase."""
-        starts, ends = self.ends(fences).relu().chunk(2, -1)
-        return self.pair(starts) @ pad(ends, (0, 1), value=1).mT
-
-    def labels(self, starts: Tensor, ends: Tensor) -> Tensor:
-        """`[M, labels]` for the fences of M phrases."""
-        return self.names(self.hidden(torch.cat([starts, ends], -1)).relu())

@@ -33,7 +33,7 @@ from ...runtime.devices import upload
 from ...runtime.operation import Operation
 from ...storage import Tensors
 from ..model import arrays
-from .network import LAYERS, SpanNetwork
+from .network import LAYERS, SpanLayers, SpanNetwork
 
 LABEL_UNIT = NAT >> STATE_BITS
 
@@ -50,7 +50,7 @@ _MOST_ODDS = 64 * NAT
 def quantise(network: SpanNetwork) -> Tensors:
     """A `SpanScorer`'s tensors."""
     found = {name: weight.cpu() for name, weight in network.state_dict().items()}
-    layers = {name: (found[f"{name}.weight"], found[f"{name}.bias"]) for name in _DENSE}
+    layers = {}
     for i, name in enumerate(_SWEEPS):
         weight, state, bias, more = (
             found[f"layers.{i // 2}.{part}_l0{'_reverse' * (i % 2)}"]
@@ -58,7 +58,17 @@ def quantise(network: SpanNetwork) -> Tensors:
         )
         layers[name] = torch.cat([weight, state], 1), bias + more
     embeddings = (found["embeddings"] * _STATE).round().clamp(-MOST_INPUT, MOST_INPUT)
-    tensors = {"embeddings": embeddings.short()}
+    return {"embeddings": embeddings.short()} | quantise_dense(network) | _whole(layers)
+
+
+def quantise_dense(network: SpanLayers) -> Tensors:
+    """Those of the layers above the fences."""
+    found = {name: weight.cpu() for name, weight in network.state_dict().items()}
+    return _whole({name: (found[f"{name}.weight"], found[f"{name}.bias"]) for name in _DENSE})
+
+
+def _whole(layers: dict[str, tuple[Tensor, Tensor]]) -> Tensors:
+    tensors = {}
     for name, (weight, bias) in layers.items():
         whole = (weight.T * _WEIGHT).round().clamp(-MOST_WEIGHT, MOST_WEIGHT)
         tensors[f"{name}.weight"] = whole.short()
@@ -70,7 +80,7 @@ class SpanScorer:
     """It has the layers of `SpanNetwork`. Each has a `weight [inputs, outputs]` and a `bias`."""
 
     def __init__(self, tensors: Tensors) -> None:
-        self._tensors, device = tensors, tensors["embeddings"].device
+        self._tensors, device = tensors, tensors["ends.weight"].device
         self._curves = [upload(torch.from_numpy(x).long(), device) for x in (SIGMOID, TANH)]
 
     @cached_property
@@ -81,7 +91,7 @@ class SpanScorer:
     def _tiles(self) -> dict[str, Any]:
         """A sweep has one matrix for its inputs, and one for its state."""
         found: dict[str, Any] = {}
-        for name in (*_SWEEPS, *_DENSE):
+        for name in (*_SWEEPS, *_DENSE) if "embeddings" in self._tensors else _DENSE:
             weight = self._tensors[f"{name}.weight"].numpy()
             cut = -(weight.shape[1] // 4)
             is_sweep = name in _SWEEPS

@@ -1,0 +1,211 @@
+"""Train en-xpos-large, en-upos-large and en-parser-large: three heads on one set of adapters.
+
+evotorch_nlp/models/README.md has the command.
+"""
+
+import argparse
+import random
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import torch
+
+from evotorch_nlp import Tagger, storage
+from evotorch_nlp.atomic import replacing
+from evotorch_nlp.cli.train_parser import read_trees
+from evotorch_nlp.corpus import read_tagged
+from evotorch_nlp.corpus.formats.ptb import ROOT, Analysis, Node, unescape
+from evotorch_nlp.evolve import GA, registry
+from evotorch_nlp.parsing import training
+from evotorch_nlp.parsing.grammar import Label
+from evotorch_nlp.parsing.learned.encoder_head import SpanHead
+from evotorch_nlp.parsing.learned.fitting import OPEN, span_target
+from evotorch_nlp.parsing.treebank import labelled_spans
+from evotorch_nlp.runtime.choice import Runtime
+from evotorch_nlp.scoring.encoder.heads import ChainHead, Lesson
+from evotorch_nlp.scoring.encoder.tuning import EncoderRecipe, Tuned, tune
+from evotorch_nlp.scoring.examples import UNTAGGED
+from evotorch_nlp.storage import Config, Tensors
+from evotorch_nlp.tagging.lexicon import Lexicon
+
+LICENCE = "CC BY-SA 4.0"
+CREDIT = (
+    "Adapters for RoBERTa-base (Liu et al. 2019; MIT licence), trained on the UD English Web "
+    "Treebank (Silveira et al. 2014; CC BY-SA 4.0), the GUM corpus (Zeldes 2017; CC BY and "
+    "CC BY-SA) and the CRAFT corpus (Verspoor et al. 2012; CC BY 3.0), as labelled by their "
+    "annotators. GUM's trees are a parser's output from its annotators' tags."
+)
+COLUMNS = ("xpos", "upos")
+XPOS, UPOS, SPANS = range(3)
+DOCUMENT_PARTS = ("TITLE", "HEADING", "CAPTION")
+"""CRAFT wraps sentences in these, and EWT does not."""
+CRAFT_WORDS = 45
+"""A longer sentence costs more for each word, and teaches no more."""
+USUAL_SHARE = 0.2
+"""Another corpus's tag of a sign is learned if EWT gives the sign that tag this often."""
+CALIBRATION_STEP = 5
+"""The parser's confidence is fitted on GUM's dev trees, and on one in so many of CRAFT's."""
+PENN_SHARE, LOWER_SHARE, UPPER_SHARE = 0.1, 0.03, 0.005
+
+
+class Annotated(NamedTuple):
+    words: list[str]
+    xpos: list[str | None]
+    upos: list[str | None] | None = None
+    tree: Analysis | None = None
+    is_flat: bool = False
+    """Its tree does not say how the words of a simple noun phrase group."""
+
+
+def tagged(path: Path) -> list[Annotated]:
+    both = zip(*(read_tagged(path, column=column) for column in COLUMNS), strict=True)
+    return [Annotated([w for w, _ in x], [t for _, t in x], [t for _, t in u]) for x, u in both]
+
+
+def trees(path: Path) -> list[Analysis]:
+    """With EWT's labels."""
+    found = []
+    for sentence in read_trees([str(path)]):
+        kept = (node for node in sentence.analysis.phrases if node.label not in DOCUMENT_PARTS)
+        phrases = [node._replace(label="NML") if node.label == "NX" else node for node in kept]
+        found.append(sentence.analysis._replace(phrases=phrases))
+    return found
+
+
+def gum(folder: Path, split: str) -> list[Annotated]:
+    pairs = zip(tagged(folder / f"{split}.conllu"), trees(folder / f"{split}.ptb"), strict=True)
+    return [sentence._replace(tree=tree, is_flat=True) for sentence, tree in pairs]
+
+
+def craft(folder: Path, split: str) -> list[Annotated]:
+    found = []
+    for tree in trees(folder / f"{split}.ptb"):
+        if len(tree.words) <= CRAFT_WORDS and all(node.label != "CIT" for node in tree.phrases):
+            tags = list(tree.tags)
+            for node in tree.phrases:  # To EWT, only the "to" of an infinitive is TO.
+                for child in node.children if node.label != "VP" else ():
+                    if child.label == "TO":
+                        tags[child.start] = "IN"
+            found.append(Annotated(list(map(unescape, tree.words)), tags, None, tree))
+    return found
+
+
+def as_in_ewt(sentences: list[Annotated], ewt: list[Annotated]) -> list[Annotated]:
+    """Without the tags of signs that EWT mostly tags otherwise, such as the semicolon."""
+    seen: defaultdict[str, Counter[str | None]] = defaultdict(Counter)
+    for sentence in ewt:
+        for word, tag in zip(sentence.words, sentence.xpos, strict=True):
+            if not any(map(str.isalnum, word)):
+                seen[word][tag] += 1
+    common = {word: tags for word, tags in seen.items() if tags.total() >= 50}
+
+    def kept(word: str, tag: str | None) -> str | None:
+        is_odd = word in common and common[word][tag] < USUAL_SHARE * common[word].total()
+        return None if is_odd else tag
+
+    return [s._replace(xpos=list(map(kept, s.words, s.xpos))) for s in sentences]
+
+
+def respelled(sentence: Annotated, rng: random.Random) -> list[str]:
+    """Sometimes with NLTK's quotes, or in one case."""
+    words, draw = sentence.words, rng.random()
+    if rng.random() < PENN_SHARE:
+        pairs = zip(words, sentence.xpos, strict=True)
+        words = [t if w in '"\u201c\u201d' and t in ("``", "''") else w for w, t in pairs]
+    if draw < LOWER_SHARE + UPPER_SHARE:
+        words = list(map(str.upper if draw < UPPER_SHARE else str.lower, words))
+    return words
+
+
+def inner_spans(phrases: Sequence[Node]) -> Iterator[tuple[int, int, int]]:
+    for label, start, end, children in phrases:
+        if label == "NP" and not any(child.children for child in children):
+            for first in range(start, end):
+                stops = range(first + 2, end + (first > start))
+                yield from ((first, stop, OPEN) for stop in stops)
+
+
+class Names(NamedTuple):
+    tagsets: list[list[str]]
+    labels: list[Label]
+
+    def lessons(self, sentences: list[Annotated], rng: random.Random) -> list[Lesson]:
+        tag_ids = [{tag: i for i, tag in enumerate(tagset)} for tagset in self.tagsets]
+        label_ids, made = {label: i for i, label in enumerate(self.labels)}, []
+        for one in sentences:
+            targets = [
+                None if tags is None else torch.tensor([ids.get(x or "", UNTAGGED) for x in tags])
+                for tags, ids in zip((one.xpos, one.upos), tag_ids, strict=True)
+            ]
+            spans = None
+            if one.tree is not None:
+                unsure = list(inner_spans(one.tree.phrases)) if one.is_flat else []
+                rows = torch.tensor(unsure, dtype=torch.int64).view(-1, 3)
+                spans = torch.cat([span_target(one.tree, label_ids), rows])
+            made.append(Lesson(respelled(one, rng), [*targets, spans]))
+        return made
+
+
+def arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    for corpus in ("ewt", "gum", "craft"):
+        parser.add_argument(f"--{corpus}", type=Path, required=True, help="the corpus's folder")
+    parser.add_argument("--encoder", default="FacebookAI/roberta-base")
+    parser.add_argument("--layers", type=int, default=10, help="how many of its layers are run")
+    parser.add_argument("--epochs", type=int, default=4)
+    parser.add_argument("--craft-trees", type=int, default=3000, help="new ones in each epoch")
+    parser.add_argument("--device", default="auto")
+    parser.add_argument("--output", type=Path, required=True, help="a folder for the three files")
+    return parser.parse_args()
+
+
+def main() -> None:
+    options = arguments()
+    options.output.mkdir(parents=True, exist_ok=True)
+    rng, ewt = random.Random(0), tagged(options.ewt / "train.conllu")
+    general = as_in_ewt(gum(options.gum, "train"), ewt)
+    medical = as_in_ewt(craft(options.craft, "train"), ewt)
+    rng.shuffle(medical)
+    seen = (labelled_spans(one.tree).values() for one in general + medical if one.tree)
+    counts = Counter(label for labels in seen for label in labels)
+    tagsets = [Tagger.load(f"en-{column}").tagset for column in COLUMNS]
+    names = Names(tagsets, sorted(label for label, count in counts.items() if count > 1))
+    epochs = []
+    for epoch in range(options.epochs):
+        some = range(epoch * options.craft_trees, (epoch + 1) * options.craft_trees)
+        epochs.append(names.lessons(ewt + general + [medical[i % len(medical)] for i in some], rng))
+
+    spans = SpanHead(len(names.labels), torch.Generator().manual_seed(0))
+    heads = [*(ChainHead(len(tagset)) for tagset in tagsets), spans]
+    runtime = Runtime.choose(options.device).for_job(0, 0)
+    recipe = EncoderRecipe(layers=options.layers, frozen=1)
+    tuned = tune(options.encoder, heads, epochs, [], 0, runtime.device, True, recipe)
+    write(tuned, names, options, runtime)
+
+
+def write(tuned: Tuned, names: Names, options: argparse.Namespace, runtime: Runtime) -> None:
+    def save(name: str, task: str, config: Config, tensors: Tensors, **notes: str) -> None:
+        metadata = notes | {"licence": LICENCE, "credit": CREDIT}
+        with replacing(options.output / f"en-{name}-large.safetensors") as file:
+            file.write(storage.pack(task, config | {"metadata": metadata}, tensors))
+
+    shared: Config = {"fitness": "learned", storage.PRETRAINED: tuned.described}
+    for head, (column, tagset) in enumerate(zip(COLUMNS, names.tagsets, strict=True)):
+        config = shared | {"scorer": "encoder", "search": registry.to_json(GA())}
+        words, lexicon = Lexicon.tabulate({}, {tag: i for i, tag in enumerate(tagset)})
+        tensors = tuned.reader(head) | tuned.own(head) | storage.prefixed("lexicon", lexicon)
+        save(column, "tagger", config | {"tagset": tagset, "words": words}, tensors, column=column)
+
+    config = training.header("learned") | shared
+    config |= {"labels": names.labels, "tagset": names.tagsets[XPOS], "root": ROOT}
+    tensors = tuned.reader(SPANS, XPOS) | tuned.own(SPANS)
+    medical = [one.tree for one in craft(options.craft, "dev") if one.tree]
+    dev = trees(options.gum / "dev.ptb") + medical[::CALIBRATION_STEP]
+    config["calibration"] = training.calibrated(config, tensors, dev, runtime)
+    save("parser", "parser", config, tensors)
+
+
+if __name__ == "__main__":
+    main()
