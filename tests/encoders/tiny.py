@@ -42,7 +42,8 @@ def make_encoder(folder, kind="bert", seed=0, **settings):
     for name, weight in network.named_parameters():
         draws = np.random.RandomState(zlib.crc32(name.encode(), seed))
         size = 1 if weight is network.get_input_embeddings().weight else 0.1
-        values = draws.uniform(-size, size, weight.shape) + name.lower().endswith("norm.weight")
+        is_gain = "norm" in name.lower() and name.endswith("weight")
+        values = draws.uniform(-size, size, weight.shape) + is_gain
         weight.detach().copy_(torch.from_numpy(values))
     network.save_pretrained(folder)
     tokenizer().save_pretrained(folder)
