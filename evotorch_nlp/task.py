@@ -161,7 +161,8 @@ class Task(ABC, Generic[Model]):
     def _new(
         cls, config: Config, tensors: Tensors, device: str | torch.device, backend: str
     ) -> Self:
-        return cls._open(storage.pack(cls._name, config, tensors), "new model", device, backend)
+        data = storage.pack(cls._name, config, tensors)
+        return cls._open(data, "new model", device, backend)._holding_encoder()
 
     def _pack(self, **changes: Any) -> bytes:
         config = self._config | {"metadata": self.metadata} | changes
@@ -180,12 +181,16 @@ class Task(ABC, Generic[Model]):
 
         `encoder` is a folder or a name at which to find the model's encoder, in place of its own.
         """
-        opened = cls._open(storage.locate(model).read_bytes(), str(model), device, backend, encoder)
-        if opened._has_encoder:  # A fault is to show now. The model finds it open when it needs it.
-            adapters = storage.section("scorer.adapters", opened._tensors)
-            place = opened._route((), 0)[1].device
-            opened._held = AdaptedEncoder.shared(opened._opened[PRETRAINED], adapters, place)
-        return opened
+        data = storage.locate(model).read_bytes()
+        return cls._open(data, str(model), device, backend, encoder)._holding_encoder()
+
+    def _holding_encoder(self) -> Self:
+        """Open its encoder now, so that a fault shows at once. The model then finds it open."""
+        if self._has_encoder:
+            described, device = self._opened[PRETRAINED], self._route((), 0)[1].device
+            adapters = storage.section("scorer.adapters", self._tensors)
+            self._held = AdaptedEncoder.shared(described, adapters, device, check_files=True)
+        return self
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as one file. An existing file is replaced only by a complete one."""
@@ -195,7 +200,9 @@ class Task(ABC, Generic[Model]):
     def with_search(self, search: Search) -> Self:
         """A copy whose default search is `search`. It is saved with the model."""
         data = self._pack(search=registry.to_json(self._checked(search)))
-        return self._open(data, "copy", *self._asked, self._encoder_place)
+        copy = self._open(data, "copy", *self._asked, self._encoder_place)
+        copy._held = self._held
+        return copy
 
     @property
     def fitness_model(self) -> str:

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 Path = str | os.PathLike[str]
 
 _BATCH_TOKENS = {"tag": 1 << 17, "chunk": 1 << 16, "parse": 1 << 14}
+_ENCODER_TOKENS = 1 << 13
 
 
 def _task(model: object) -> str:
@@ -53,7 +54,7 @@ def stream(
 
     task = _task(model)
     analyse = getattr(model, f"{task}_sents")
-    batches = groups(sentences, _BATCH_TOKENS[task])
+    batches = groups(sentences, _ENCODER_TOKENS if model._has_encoder else _BATCH_TOKENS[task])
     return (result for batch in batches for result in analyse(batch, search, seed))
 
 

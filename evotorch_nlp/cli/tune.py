@@ -60,6 +60,7 @@ def tune(
 
     from ..evolve import tuning
     from ..evolve.registry import core
+    from ..scoring.encoder.reader import sharing_readings
 
     def score(candidate: "Search") -> Accuracy:
         accuracy = Accuracy()
@@ -67,7 +68,7 @@ def tune(
             accuracy.add(tags, predicted)
         return accuracy
 
-    with rare_collection():
+    with rare_collection(), sharing_readings():
         # This first run also compiles the kernels, which would otherwise count as its time.
         first = configured.search
         check_scored(score(first), any(gold), gold_column, configured.tagger.tagset)

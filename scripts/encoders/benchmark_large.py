@@ -114,7 +114,7 @@ def rounding(options: argparse.Namespace) -> None:
         return found
 
     usual, others = results(len(text)), {"One sentence a call": results(1)}
-    unshared = patch.object(reader.AdaptedEncoder, "_open", {})
+    unshared: Any = patch.object(reader.AdaptedEncoder, "_open", {})
     with unshared, patch.object(reader, "can_pack", lambda: False):
         others["Another library's products"] = results(len(text))
     rows = []

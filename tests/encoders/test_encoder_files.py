@@ -155,6 +155,16 @@ def test_other_weights_are_refused_but_not_other_files(tuned, encoder, folder, t
     assert Tagger.load(model, encoder=folder).evolve([WORDS]) == tuned(Tagger).evolve([WORDS])
 
 
+def test_a_model_in_use_neither_needs_its_files_nor_vouches_for_them(folder, tmp_path):
+    tagger = Tagger.train(corpus(3, 1), encoder=folder)
+    tagger.save(tmp_path / "model")
+    make_encoder(folder, seed=1)
+    with pytest.raises(ValueError, match="other weights"):
+        Tagger.load(tmp_path / "model")
+    shutil.rmtree(folder)
+    assert tagger.with_search(tagger.search).tag(["ta"]) == [("ta", "D")]
+
+
 def test_a_moved_encoder_is_found_by_copies_too(folder, tmp_path):
     tagger = Tagger.train(corpus(30, 1), encoder=folder)
     tagger.save(tmp_path / "tagger")

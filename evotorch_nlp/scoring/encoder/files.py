@@ -76,6 +76,12 @@ def find(name: str, revision: str | None, check: Callable[[Path], object]) -> Pa
     return folder
 
 
+def stamp(folder: Path) -> list[tuple[str, int, int]]:
+    """It changes when a file there does."""
+    found = ((name, (folder / name).stat()) for name in sorted(_listed(folder)))
+    return [(name, status.st_size, status.st_mtime_ns) for name, status in found]
+
+
 def _listed(folder: Path) -> list[str]:
     return [path.name for path in folder.iterdir() if path.is_file()]
 

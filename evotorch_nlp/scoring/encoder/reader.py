@@ -22,8 +22,9 @@ from ...runtime.lanes import lanes
 from ...storage import PRETRAINED, Config, Tensors, section
 from ..batch import Batch
 from ..scorer import Scorer
+from .files import stamp
 from .pieces import Window, alike, word_vectors
-from .pretrained import open_pretrained
+from .pretrained import fetch, open_pretrained
 from .products import PackedLinear, can_pack
 
 _CPU_CELLS, _DEVICE_CELLS = 384, 8192
@@ -43,7 +44,7 @@ class AdaptedEncoder:
     _opening = threading.Lock()
 
     def __init__(self, described: Config, adapters: Tensors, device: torch.device) -> None:
-        pretrained = open_pretrained(described)
+        self._stamp, pretrained = stamp(fetch(described)), open_pretrained(described)
         self.network, self.pieces = pretrained.network, pretrained.pieces
         layers = pretrained.linear_layers()
         if strays := {name.rpartition(".")[0] for name in adapters} - layers.keys():
@@ -64,13 +65,19 @@ class AdaptedEncoder:
         self.network.to(device)
 
     @classmethod
-    def shared(cls, described: Config, adapters: Tensors, device: torch.device) -> "AdaptedEncoder":
-        """Copies of a model, and models with the same adapters, hold one encoder between them."""
+    def shared(
+        cls, described: Config, adapters: Tensors, device: torch.device, check_files: bool = False
+    ) -> "AdaptedEncoder":
+        """Copies of a model, and models with the same adapters, hold one encoder between them.
+
+        With `check_files`, one whose files have changed or gone since it was opened will not do.
+        """
         digest = hashlib.sha256(json.dumps(described, sort_keys=True).encode())
         for name in sorted(adapters):
             digest.update(name.encode() + adapters[name].cpu().numpy().tobytes())
         with cls._opening, torch.inference_mode(False), torch.autocast("cpu", enabled=False):
-            if (found := cls._open.get(key := (digest.digest(), device))) is None:
+            found = cls._open.get(key := (digest.digest(), device))
+            if found is None or (check_files and found._stamp != stamp(fetch(described))):
                 found = cls._open[key] = cls(described, adapters, device)
             return found
 
