@@ -65,7 +65,7 @@ def encoder_of(data: bytes) -> Config | None:
     return None
 
 
-def _checksum(config: Config, tensors: Tensors) -> int:
+def checksum(config: Config, tensors: Tensors) -> int:
     total = zlib.crc32(json.dumps(config, sort_keys=True).encode())
     for name in sorted(tensors):
         array = tensors[name].numpy()
@@ -96,8 +96,8 @@ def _as_tensor(value: object) -> Tensor:
 
 
 def _write(version: int, task: str, config: Config, tensors: Tensors) -> bytes:
-    checksum = _checksum(config, tensors)
-    header = {"format": version, "task": task, "checksum": checksum, "config": config}
+    total = checksum(config, tensors)
+    header = {"format": version, "task": task, "checksum": total, "config": config}
     return safetensors.torch.save(tensors, {_KEY: json.dumps(header, sort_keys=True)})
 
 
@@ -120,7 +120,7 @@ def unpack(data: bytes, task: str, source: object) -> tuple[Config, Tensors]:
     try:
         config, stored_task = header["config"], header["task"]
         tensors = safetensors.torch.load(data)
-        is_whole = version in (1, 2) and header["checksum"] == _checksum(config, tensors)
+        is_whole = version in (1, 2) and header["checksum"] == checksum(config, tensors)
         if is_whole and version == 2:
             for name, text in section(_MOVED, tensors).items():
                 config[name] = json.loads(text.numpy().tobytes().decode("utf-8", "surrogatepass"))

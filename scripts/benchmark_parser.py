@@ -19,7 +19,7 @@ import torch
 from nltk.parse.util import extract_test_sentences
 
 from evotorch_nlp import Exact, Parser
-from evotorch_nlp.cli.train_parser import read_trees
+from evotorch_nlp.cli.files import read_trees
 from evotorch_nlp.corpus.formats.ptb import Analysis, analyse
 from evotorch_nlp.evolve.search import Search
 from evotorch_nlp.metrics.brackets import Brackets

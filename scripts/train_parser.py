@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from evotorch_nlp import Parser
-from evotorch_nlp.cli.train_parser import read_trees
+from evotorch_nlp.cli.files import read_trees
 
 LICENCE = "CC BY-SA 4.0"
 CREDIT = (

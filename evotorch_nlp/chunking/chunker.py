@@ -20,6 +20,7 @@ from ..runtime.devices import Result
 from ..scoring.encoder.files import Encoder
 from ..steering import Callback, ExtraFitness, Steering
 from ..task import Call, Group, Task, grouped
+from ..teaching import Named, Teacher, as_base, opened
 from .batch import TaggedBatch, Triple
 from .examples import ChunkedSentences, as_tree, split
 from .inputs import Starts, encode_for, group_size, start_labels, tag_column, tag_counts, tagged
@@ -77,6 +78,9 @@ class Chunker(Task[ChunkModel], ChunkParserI):
         *,
         intra: str = "bigram",
         encoder: Encoder | None = None,
+        base: "Chunker | Named | None" = None,
+        unlabelled: Iterable[Tokens] | None = None,
+        teacher: "Chunker | Named | None" = None,
         device: str | torch.device = "auto",
         backend: str = "auto",
         progress: bool | None = None,
@@ -92,10 +96,16 @@ class Chunker(Task[ChunkModel], ChunkParserI):
             intra: for "counts", the intra-chunk objective: "bigram", "unigram" or "sum".
             encoder: a pretrained text encoder, by its name at Hugging Face or its folder, which is
                 tuned to give the learned scores. It reads only the words.
+            base: a learned model to go on from: a chunker, a bundled one's name, or a file.
+            unlabelled: more sentences, which `teacher` labels. The examples may then be none.
+            teacher: another model, given as `base` is.
             progress: whether to show progress. By default, only on a terminal.
         """
         runtime, seed = Runtime.choose(device, backend), whole("seed", seed)
-        stored = train(sents, fitness, intra, dev, seed, runtime, progress, encoder=encoder)
+        old = None if base is None else opened(Chunker, "base", base, runtime, encoder)
+        data = sents, fitness, intra, dev, seed, runtime, progress
+        teaching = Teacher.of(Chunker, teacher, unlabelled, runtime)
+        stored = train(*data, encoder=encoder, base=as_base(old, fitness), teacher=teaching)
         return cls._new(*stored, device, backend)
 
     @property

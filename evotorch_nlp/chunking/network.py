@@ -12,13 +12,14 @@ from torch.nn.functional import embedding_bag, pad
 from ..evolve.fixed_point import NAT
 from ..runtime.choice import Runtime
 from ..scoring.batch import Batch
+from ..scoring.inheritance import FAMILIAR, moved_rows, widened
 from ..scoring.window.network import WindowNetwork, adagrad
 from ..scoring.window.recipe import Recipe
 from ..scoring.window.training_text import TrainingText
-from ..storage import Tensors, prefixed
+from ..storage import Tensors, prefixed, section
 from .batch import TaggedBatch, encode_tagged
 from .labels import may_follow
-from .ngrams import UNIT, default_templates, ngram_keys, ngram_rows
+from .ngrams import UNIT, Templates, default_templates, ngram_keys, ngram_rows
 
 BLOCK = 16
 _LEAST_COUNT = 2
@@ -27,6 +28,8 @@ _LEAST_KEPT = 20_000
 _NGRAM_RATE = 0.15
 _NGRAM_DROPOUT = 0.3
 _NETWORK_SHARE = 0.4
+_NGRAM_SCALE = (1 - _NETWORK_SHARE) * (1 - _NGRAM_DROPOUT) * NAT / UNIT
+_NGRAM_SETTLED = 0.2
 _PAIR_GAIN = 3
 """Pair scores must grow larger than the optimiser's steps would carry them."""
 _FLOOR = 1e-12
@@ -35,6 +38,10 @@ _FLOOR = 1e-12
 def default_recipe(words: int) -> Recipe:
     """The tagger's, with a smaller network: the tags and the n-grams do much of its work."""
     return replace(Recipe.sized(words), dimensions=32, hidden=128)
+
+
+def templates_for(recipe: Recipe) -> Templates:
+    return recipe.base.config["ngrams"] if recipe.base else default_templates()
 
 
 class TaggedTrainingText(TrainingText):
@@ -87,15 +94,32 @@ class ChunkNetwork(WindowNetwork):
         assert isinstance(batch, TaggedBatch)
         self.valid = may_follow(tags, generator.device)
         given = (text.types[: text.positions] > 0).nonzero()[:, 0]
-        templates = default_templates()
+        templates = templates_for(recipe)
         seen = [keys[given] for keys in ngram_keys(batch, templates)]
         distinct, counts = torch.cat(seen).unique(return_counts=True)
+        old = section("ngrams", recipe.base.tensors) if recipe.base else {}
+        known = old.get("keys", distinct[:0]).to(distinct.device)
+        if len(known):
+            distinct, places = torch.cat([distinct, known]).unique(return_inverse=True)
+            counts = torch.cat([counts, torch.full_like(known, FAMILIAR)])
+            counts = torch.zeros_like(distinct).index_add(0, places, counts)
         self.ngram_keys, counts = distinct[counts >= _LEAST_COUNT], counts[counts >= _LEAST_COUNT]
         columns = ngram_keys(batch, templates)
         self.ngram_rows = torch.stack([ngram_rows(self.ngram_keys, c).int() for c in columns], 1)
         self.ngram_shown = pad((1 - _NGRAM_DROPOUT) * counts / (recipe.rarity + counts), (1, 0))
         self.ngrams = self._normal(0, 1 + len(counts), tags)
         self.ngram_squares = self._normal(0, len(self.ngrams))
+        self.most_ngrams = max(text.positions, _LEAST_KEPT) + len(known)
+        if old:
+            rows, weights = moved_rows(known, self.ngram_keys, 1), old["weights"].to(self.ngrams)
+            self.ngrams[rows] = widened(weights / _NGRAM_SCALE, (len(rows), tags))
+            shares = (counts - FAMILIAR)[rows[1:] - 1] / text.positions
+            self.ngram_squares[rows[1:]] = _NGRAM_SETTLED * shares
+
+    def _inherit(self, keys: Tensor, weights: Tensors, pairs: Tensor) -> None:
+        """Undo what `stored` does."""
+        weights |= {name: weights[name] / _NETWORK_SHARE for name in ("second", "bias")}
+        super()._inherit(keys, weights, pairs.expand(2, -1, -1) / _PAIR_GAIN)
 
     def _scores(self, words: Tensor, positions: Tensor, training: bool) -> Tensor:
         """In training both models' scores `[2, M, T]`, and otherwise their average."""
@@ -126,10 +150,9 @@ class ChunkNetwork(WindowNetwork):
         mixed, (own, others) = copy(self), _PAIR_GAIN * self.weights["pairs"]
         mixed.weights = self.weights | {"pairs": others.lerp(own, _NETWORK_SHARE)}
         mixed.weights |= {name: self.weights[name] * _NETWORK_SHARE for name in ("second", "bias")}
-        weights = self.ngrams * ((1 - _NETWORK_SHARE) * (1 - _NGRAM_DROPOUT) * NAT / UNIT)
-        weights = weights.round().clamp(-127, 127).to(torch.int8)[1:]
+        weights = (self.ngrams * _NGRAM_SCALE).round().clamp(-127, 127).to(torch.int8)[1:]
         strongest = weights.int().square().sum(1).argsort(descending=True, stable=True)
-        kept = strongest[: max(self.text.positions, _LEAST_KEPT)].sort().values
+        kept = strongest[: self.most_ngrams].sort().values
         ngrams = {"keys": self.ngram_keys[kept], "weights": pad(weights[kept], (0, 0, 1, 0))}
         ngrams = {name: tensor.cpu() for name, tensor in ngrams.items()}
         return WindowNetwork.stored(mixed) | prefixed("ngrams", ngrams)

@@ -1,9 +1,12 @@
 """From chunked sentences to the contents of a model file."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
+from typing import Any
 
-from ..corpus.iob import NO_TAG
+from ..corpus.iob import NO_TAG, OUTSIDE
 from ..evolve.multi import NSGA2
 from ..evolve.registry import to_json
 from ..metrics.chunks import ChunkCounts
@@ -13,18 +16,19 @@ from ..scoring.encoder.chains import fit_encoder
 from ..scoring.encoder.files import Encoder
 from ..scoring.encoder.tuning import check_encoder
 from ..scoring.examples import Examples
+from ..scoring.inheritance import BaseModel, check_base, check_teacher, extended
 from ..scoring.window.fitting import fit
 from ..scoring.window.recipe import Recipe
 from ..storage import Config, Tensors
 from ..task import grouped
+from ..teaching import Teacher
 from .batch import encode_tagged
 from .counts import READINGS, count
 from .examples import ChunkedSentences, split
-from .inputs import encode_for, group_size, tag_column
+from .inputs import encode_for, group_size, tag_column, tagged
 from .labels import label_names, may_follow
 from .model import assemble
-from .network import ChunkNetwork, TaggedTrainingText, default_recipe
-from .ngrams import default_templates
+from .network import ChunkNetwork, TaggedTrainingText, default_recipe, templates_for
 from .objectives import WEIGHT_ONE, WEIGHTS
 from .searching import ChunkSpace
 
@@ -44,6 +48,8 @@ def train(
     progress: bool | None,
     recipe: Recipe | None = None,
     encoder: Encoder | None = None,
+    base: BaseModel | None = None,
+    teacher: Teacher[Any] | None = None,
 ) -> tuple[Config, Tensors]:
     if fitness not in SEARCHES:
         raise ValueError(f"unknown fitness {fitness!r}: choose 'learned' or 'counts'")
@@ -51,27 +57,38 @@ def train(
         raise ValueError(f"unknown intra {intra!r}: choose from {', '.join(map(repr, READINGS))}")
     check_encoder(encoder, fitness)
     examples, held_out = split(sentences), split([] if dev is None else dev)
-    types = sorted({label[2:] for label in examples.tagset()} - {""})
-    if not types:
+    old_types, old_tags = (base.config["types"], base.config["tags"]) if base else ([], [])
+    if base:
+        check_base(_types(examples), old_types, "chunk types")
+        column = tag_column(old_tags)
+        examples, held_out = (_read_as(column, x, runtime) for x in (examples, held_out))
+    if teacher:
+        check_teacher(_types(examples), teacher.model.types, "chunk types")
+        column = tag_column(old_tags or _tags(examples) or teacher.model.tagset)
+        taught = _taught(teacher, column, runtime, progress)
+        examples = Examples(examples.words + taught.words, examples.tags + taught.tags)
+    types = extended(old_types, _types(examples))
+    if not (types and examples.words):
         raise ValueError("there is no chunk to train on: give words with labels such as B-NP")
     if len(types) > MOST_TYPES:
         raise ValueError(f"there are {len(types):,} chunk types, and the limit is {MOST_TYPES}")
-    tags = sorted({pair[1] for pairs in examples.words for pair in pairs})
+    tags = extended(old_tags, _tags(examples))
     config: Config = {"fitness": fitness, "types": types, "tags": tags, "weight": WEIGHT_ONE}
     config |= {"search": to_json(SEARCHES[fitness]), "metadata": {}}
-    words = sum(map(len, examples.words))
-    runtime = runtime.for_job(words, 0 if encoder else LEAST_TOKENS)
+    config |= base.handed_down("weight") if base else {}
+    words, has_encoder = sum(map(len, examples.words)), encoder or (base and base.has_encoder)
+    runtime = runtime.for_job(words, 0 if has_encoder else LEAST_TOKENS)
 
     if fitness == "learned" and intra != READINGS[0]:
         warnings.warn("intra has no effect unless fitness is 'counts'", stacklevel=3)
-    if encoder:
+    if has_encoder:
         data = _bare(examples), _bare(held_out), _ids(config)
-        scorer, tensors = fit_encoder(encoder, *data, seed, runtime, progress, may_follow)
+        scorer, tensors = fit_encoder(encoder, base, *data, seed, runtime, progress, may_follow)
         config |= scorer
         tensors = trial = tensors | {"pairs": tensors["pairs"][0]}  # Only neighbours' are read.
     elif fitness == "learned":
-        config |= {"scorer": "window", "ngrams": default_templates()}
-        recipe = recipe or default_recipe(words)
+        recipe = recipe or (Recipe.going_on(words, base) if base else default_recipe(words))
+        config |= {"scorer": "window", "ngrams": templates_for(recipe)}
         kinds, late = (TaggedTrainingText, ChunkNetwork), held_out if held_out.words else None
         tensors = trial = fit(examples, late, _ids(config), seed, runtime, progress, recipe, kinds)
     elif tags == [NO_TAG]:
@@ -86,6 +103,36 @@ def train(
     if held_out.words:
         config["weight"] = _best_weight(config, trial, held_out, runtime)
     return config, tensors
+
+
+def _types(examples: Examples) -> list[str]:
+    return [label[2:] for label in chain(*examples.tags) if label != OUTSIDE]
+
+
+def _tags(examples: Examples) -> set[str]:
+    return {pair[1] for pair in chain(*examples.words)}
+
+
+def _read_as(column: str | None, examples: Examples, runtime: Runtime) -> Examples:
+    """With the parts of speech that a model of this `tag_column` would read."""
+    given = (
+        pairs if column and any(pair[1] != NO_TAG for pair in pairs) else words
+        for pairs, words in zip(examples.words, _bare(examples).words, strict=True)
+    )
+    return Examples(list(map(list, tagged(list(given), column, 0, runtime))), examples.tags)
+
+
+def _taught(
+    teacher: Teacher[Any], column: str | None, runtime: Runtime, progress: bool | None
+) -> Examples:
+    def label(sentences: list[Sequence[Any]]) -> list[list[tuple[str, ...]]]:
+        """Without the tags that the teacher gave bare words, which may be of another tag set."""
+        return [
+            [triple[::2] for triple in found] if any(isinstance(x, str) for x in given) else found
+            for given, found in zip(sentences, teacher.model.chunk_sents(sentences), strict=True)
+        ]
+
+    return _read_as(column, split(teacher.labelled(label, progress)), runtime)
 
 
 def _bare(examples: Examples) -> Examples:

@@ -20,9 +20,9 @@ from .info import info
 from .messages import PROGRAM, describe, report
 from .parse import parse
 from .tag import tag
-from .train import train_tagger
-from .train_chunker import train_chunker
-from .train_parser import train_parser
+from .training.chunker import train_chunker
+from .training.parser import train_parser
+from .training.tagger import train_tagger
 from .tune import tune
 
 FAILED, INTERRUPTED, PIPE_CLOSED, TERMINATED = 1, 130, 141, 143

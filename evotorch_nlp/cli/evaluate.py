@@ -12,7 +12,6 @@ from .evaluate_parser import evaluate_parser
 from .files import batches, read_sentences
 from .messages import print_table
 from .taggers import check_scored
-from .train_chunker import LabelColumn
 
 
 def evaluate(
@@ -20,7 +19,7 @@ def evaluate(
     model: options.ModelArgument,
     files: options.Files = None,
     column: options.GoldColumn = None,
-    label_column: LabelColumn = None,
+    label_column: options.LabelColumn = None,
     from_format: options.FromFormat = None,
     encoding: options.Encoding = None,
     separator: options.Separator = None,

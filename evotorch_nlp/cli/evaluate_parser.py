@@ -8,9 +8,8 @@ from ..bulk.process_settings import rare_collection
 from ..corpus.files.sources import STANDARD
 from ..corpus.formats.ptb import TreeSentence, analyse
 from ..metrics.brackets import Brackets
-from .files import batches
+from .files import batches, read_trees
 from .messages import print_table
-from .train_parser import read_trees
 
 SHORT = 40
 

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from ..bulk import output
 from ..corpus.files.sources import expand, name_of, open_input
+from ..corpus.formats.ptb import TreeSentence
 from ..corpus.options import Reading
 from ..corpus.reading import read_stream
-from ..corpus.sentence import Sentence
+from ..corpus.sentence import Sentence, quoted
 
 BATCH_WORDS = 130_000
 BATCH_CHARACTERS = 4_000_000  # Bounds a batch of very long words.
@@ -31,6 +32,22 @@ def read_sentences(
                 yield from read_stream(stream, name_of(path), reading, needs_tags)[1]
 
     return sentences()
+
+
+def read_trees(
+    paths: Sequence[str], encoding: str | None = None, needs_tags: bool = True
+) -> Iterator[TreeSentence]:
+    """The trees that have words. It is an error if there is none."""
+    is_empty = True
+    for sentence in read_files(paths, "ptb", encoding):
+        if isinstance(sentence, TreeSentence) and sentence.words:
+            for word, tag in zip(sentence.words, sentence.analysis.tags, strict=True):
+                if needs_tags and not tag:
+                    raise sentence.error(f"{quoted(word)} has no tag; write it as (TAG word)")
+            is_empty = False
+            yield sentence
+    if is_empty:
+        raise ValueError(f"no trees in {', '.join(map(name_of, paths))}; give a file of brackets")
 
 
 def batches(sentences: Iterable[Sentence]) -> Iterator[list[Sentence]]:

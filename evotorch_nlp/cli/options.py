@@ -109,6 +109,12 @@ TagColumn = Annotated[
         "--tag-column", metavar="N", min=2, help="The column with the tags. Detected by default."
     ),
 ]
+LabelColumn = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N", min=2, help="The column with the chunk labels. By default, the last."
+    ),
+]
 Comments = Annotated[
     bool | None,
     typer.Option(

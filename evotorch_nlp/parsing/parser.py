@@ -25,6 +25,7 @@ from ..steering import Steering
 from ..storage import Config, Tensors, encoder_of, locate
 from ..tagging import Tagger
 from ..task import Call, Group, Task, grouped
+from ..teaching import Named, Teacher, as_base, opened
 from . import batches, searching, training, trees
 from .batches import Sentence
 from .model import ParseModel, Tokens
@@ -84,6 +85,9 @@ class Parser(Task[ParseModel], ParserI):
         *,
         tagger: Tagger | str | None = None,
         encoder: Encoder | None = None,
+        base: "Parser | Named | None" = None,
+        unlabelled: Iterable[Sentence] | None = None,
+        teacher: "Parser | Named | None" = None,
         device: str | torch.device = "auto",
         backend: str = "auto",
         progress: bool | None = None,
@@ -97,14 +101,22 @@ class Parser(Task[ParseModel], ParserI):
                 epoch is chosen.
             seed: the same seed and data give the same model on the same machine.
             tagger: what tags bare words: a `Tagger`, which the model then holds, or a bundled
-                one's name. By default, one is trained on the trees.
+                one's name. By default, one is trained on the trees, going on from the base's.
             encoder: a pretrained text encoder, by its name at Hugging Face or its folder, which is
                 tuned to give the learned scores. It reads only the words, and by default tags them.
+            base: a learned model to go on from: a parser, a bundled one's name, or a file.
+            unlabelled: more sentences, which `teacher` labels. The examples may then be none.
+            teacher: another model, given as `base` is.
             progress: whether to show progress. By default, only on a terminal.
         """
         runtime, seed = Runtime.choose(device, backend), whole("seed", seed)
+        old = None if base is None else opened(Parser, "base", base, runtime, encoder)
         stored = training.train(
-            trees, fitness, dev, seed, tagger, runtime, progress, encoder=encoder
+            *(trees, fitness, dev, seed, tagger, runtime, progress),
+            encoder=None if old else encoder,
+            base=as_base(old, fitness),
+            old_tagger=old._tagger if old else None,
+            teacher=Teacher.of(Parser, teacher, unlabelled, runtime),
         )
         return cls._new(*stored, device, backend)
 

@@ -1,6 +1,7 @@
 """From trees to the contents of a model file."""
 
 import warnings
+from itertools import chain
 from typing import Any
 
 import torch
@@ -10,8 +11,10 @@ from ..evolve import GA, registry
 from ..runtime.choice import CPU, LEAST_TOKENS, Runtime
 from ..scoring.encoder.files import Encoder
 from ..scoring.encoder.tuning import check_encoder
+from ..scoring.inheritance import BaseModel, check_base, check_teacher, extended
 from ..storage import PRETRAINED, Config, Tensors
 from ..tagging import Tagger
+from ..teaching import Teacher
 from . import calibration
 from .grammar import MOST_WORDS
 from .learned import encoder_model
@@ -67,7 +70,11 @@ def train(
     progress: bool | None,
     recipe: SpanRecipe | None = None,
     encoder: Encoder | None = None,
+    base: BaseModel | None = None,
+    old_tagger: Tagger | None = None,
+    teacher: Teacher[Any] | None = None,
 ) -> tuple[Config, Tensors]:
+    """`old_tagger` is the base's."""
     if fitness not in ("learned", "pcfg"):
         raise ValueError(f"unknown fitness {fitness!r}: choose 'learned' or 'pcfg'")
     if not isinstance(tagger, Tagger | None) and tagger not in ENGLISH_TAGGERS:
@@ -77,23 +84,41 @@ def train(
         )
     check_encoder(encoder, fitness)
     treebank, held_out = _usable(trees), [] if dev is None else _usable(dev)
+    given, tags = list(treebank), [tag for tree in treebank for tag in tree.tags]
+    if base:
+        check_base(tags, base.config["tagset"], "tags")
+    if teacher:
+        if not (known := teacher.model._model.tagset):
+            raise ValueError("a written grammar gives no tags: choose a trained parser as teacher")
+        check_teacher(tags, known, "tags")
+        treebank += _usable(chain(*teacher.labelled(teacher.model.parse_sents, progress)))
     if not any(tree.phrases for tree in treebank):
         raise ValueError("there is no phrase to train on: give trees such as (NP (DT a) (NN day))")
     shared, words = header(fitness) | conventions(treebank), sum(len(x.words) for x in treebank)
-    runtime = runtime.for_job(words, 0 if encoder else LEAST_TOKENS)
+    shared["root"] = conventions(given or treebank)["root"]
+    if base:
+        shared |= base.handed_down("root", "calibration")
+        shared["tagset"] = extended(base.config["tagset"], shared["tagset"])
+    has_encoder = encoder or (base and base.has_encoder)
+    runtime = runtime.for_job(words, 0 if has_encoder else LEAST_TOKENS)
     data = treebank, held_out, shared["tagset"], seed, runtime, progress
     if fitness == "pcfg":
         config, tensors = pcfg.train(treebank, shared["tagset"], seed, runtime.device)
-    elif encoder:
-        config, tensors = encoder_model.train(encoder, *data)
+    elif has_encoder:
+        config, tensors = encoder_model.train(encoder, base, *data)
     else:
-        config, tensors = train_learned(*data, recipe or SpanRecipe())
+        recipe = recipe or SpanRecipe()
+        config, tensors = train_learned(*data, recipe.taught(words) if teacher else recipe, base)
     if held_out:
         config["calibration"] = calibrated(shared | config, tensors, held_out, runtime)
-    if tagger is None and not encoder:
+    if tagger is None and old_tagger and old_tagger.fitness_model != "learned":
+        tagger = old_tagger
+    elif tagger is None and (old_tagger or not has_encoder):
         tagged = (list(zip(map(unescape, x.words), x.tags, strict=True)) for x in treebank)
         device, backend = runtime.asked
-        tagger = Tagger.train(tagged, seed=seed, device=device, backend=backend, progress=progress)
+        tagger = Tagger.train(
+            tagged, seed=seed, base=old_tagger, device=device, backend=backend, progress=progress
+        )
     if isinstance(tagger, Tagger):
         tensors["tagger"] = torch.frombuffer(bytearray(tagger._pack()), dtype=torch.uint8)
     elif tagger is not None:

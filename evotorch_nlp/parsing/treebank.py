@@ -8,6 +8,7 @@ from nltk.tree import Tree
 
 from ..corpus.formats.ptb import ROOT, Analysis, analyse
 from ..drawn_tree import DrawnTree
+from ..scoring.inheritance import BaseModel, extended
 from ..storage import Config
 from .grammar import Label
 from .model import ParseModel
@@ -44,8 +45,9 @@ def labelled_spans(analysis: Analysis) -> dict[tuple[int, int], Label]:
     return dict(spans)
 
 
-def all_labels(treebank: Sequence[Analysis]) -> list[Label]:
-    return sorted({label for tree in treebank for label in labelled_spans(tree).values()})
+def all_labels(treebank: Sequence[Analysis], base: BaseModel | None = None) -> list[Label]:
+    found = {label for tree in treebank for label in labelled_spans(tree).values()}
+    return extended(list(map(tuple, base.config["labels"])) if base else [], found)
 
 
 def conventions(treebank: Sequence[Analysis]) -> Config:

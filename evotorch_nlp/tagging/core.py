@@ -21,6 +21,7 @@ from ..scoring.examples import TaggedSentences, split
 from ..steering import Callback, ExtraFitness, Steering
 from ..storage import Config, Tensors, section
 from ..task import Call, Group, Task, grouped
+from ..teaching import Named, Teacher, as_base, opened
 from .blank_problem import ProblemWithBlanks
 from .blanks import ClosedBatch, has_blanks, usual_blank_tag, with_blanks
 from .constraints import Allowed, Starts, from_allowed, from_tags, start_tags
@@ -86,6 +87,9 @@ class TaggerCore(Task[TagModel]):
         rare_cut: bool = False,
         lexical: bool = False,
         encoder: Encoder | None = None,
+        base: "TaggerCore | Named | None" = None,
+        unlabelled: Iterable[Iterable[str]] | None = None,
+        teacher: "TaggerCore | Named | None" = None,
         device: str | torch.device = "auto",
         backend: str = "auto",
         progress: bool | None = None,
@@ -103,13 +107,17 @@ class TaggerCore(Task[TagModel]):
             lexical: for "counts", add log P(tag | word) to each gene's score.
             encoder: a pretrained text encoder, by its name at Hugging Face or its folder, which is
                 tuned to give the learned scores. It is more accurate, and far slower.
+            base: a learned model to go on from: a tagger, a bundled one's name, or a file.
+            unlabelled: more sentences, which `teacher` labels. The examples may then be none.
+            teacher: another model, given as `base` is.
             progress: whether to show progress. By default, only on a terminal.
         """
         runtime, seed = Runtime.choose(device, backend), whole("seed", seed)
         counting = {"context": context, "rare_cut": rare_cut, "lexical": lexical}
-        stored = train(
-            tagged_sents, fitness, counting, lexicon, dev, seed, runtime, progress, encoder=encoder
-        )
+        old = None if base is None else opened(TaggerCore, "base", base, runtime, encoder)
+        data = tagged_sents, fitness, counting, lexicon, dev, seed, runtime, progress
+        teaching = Teacher.of(TaggerCore, teacher, unlabelled, runtime)
+        stored = train(*data, encoder=encoder, base=as_base(old, fitness), teacher=teaching)
         return cls._new(*stored, device, backend)
 
     @property

@@ -1,7 +1,7 @@
 """Words with their candidate tags and how often each was seen."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import repeat
 from numbers import Real
 
@@ -85,6 +85,14 @@ class Lexicon:
         counts, tags = torch.tensor(ranked, dtype=torch.int32).view(-1, 2).unbind(1)
         sizes = torch.tensor([len(entries[word]) for word in words], dtype=torch.int32)
         return words, {"sizes": sizes, "tags": tags.contiguous(), "counts": -counts}
+
+    def entries(self, tagset: Sequence[str]) -> Entries:
+        """What `tabulate` was given."""
+        rows = (part[2:].tolist() for part in (self.sizes, self.tags, self.counts))
+        return {
+            word: Counter({tagset[tags[i]]: counts[i] for i in range(size)})
+            for word, size, tags, counts in zip(self.words, *rows, strict=True)
+        }
 
     def rows(self, batch: Batch) -> Tensor:
         """`[V]` int32: the row of each of a batch's word types."""

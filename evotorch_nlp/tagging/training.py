@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any
 
 from ..evolve import GA, registry
@@ -11,13 +12,15 @@ from ..scoring.batch import encode
 from ..scoring.encoder.chains import fit_encoder
 from ..scoring.encoder.files import Encoder
 from ..scoring.encoder.tuning import check_encoder
-from ..scoring.examples import TaggedSentences, split
+from ..scoring.examples import Examples, TaggedSentences, split
+from ..scoring.inheritance import BaseModel, check_base, check_teacher, extended
 from ..scoring.window.fitting import fit
 from ..scoring.window.recipe import Recipe
-from ..storage import Config, Tensors, prefixed
+from ..storage import Config, Tensors, prefixed, section
+from ..teaching import Teacher
 from .blanks import without_blanks
 from .counts import WIDEST
-from .lexicon import Lexicon, checked_entries, seen_entries
+from .lexicon import Entries, Lexicon, checked_entries, seen_entries
 
 COUNTING_DEFAULTS = {"context": (1, 1), "rare_cut": False, "lexical": False}
 
@@ -33,6 +36,8 @@ def train(
     progress: bool | None,
     recipe: Recipe | None = None,
     encoder: Encoder | None = None,
+    base: BaseModel | None = None,
+    teacher: Teacher[Any] | None = None,
 ) -> tuple[Config, Tensors]:
     """`counting` holds the options of the counts model, as `Tagger.train` names them."""
     if fitness not in ("learned", "counts"):
@@ -41,25 +46,37 @@ def train(
     counting = counting | {"context": _checked_context(counting["context"])}
     entries = {} if lexicon is None else checked_entries(lexicon)
     examples, blank = without_blanks(split(tagged_sents))
+    held_out = None if dev is None or fitness != "learned" else without_blanks(split(dev))[0]
+    if base:
+        check_base(chain(*examples.tags), base.config["tagset"], "tags")
+        entries, blank = _entries_of(base) | entries, blank or base.config.get("blank")
+    if teacher:
+        check_teacher(chain(*examples.tags), teacher.model.tagset, "tags")
+        taught = without_blanks(split(teacher.labelled(teacher.model.tag_sents, progress)))[0]
+        examples = Examples(examples.words + taught.words, examples.tags + taught.tags)
     tags = examples.tagset()
     if not tags:
         raise ValueError("there is no tagged word to train on: give sentences of (word, tag) pairs")
-    tagset = sorted(tags.union(*entries.values(), [blank] if blank else []))
+    tags = tags.union(*entries.values(), [blank] if blank else [])
+    tagset = extended(base.config["tagset"] if base else [], tags)
     tag_ids = {tag: i for i, tag in enumerate(tagset)}
-    runtime = runtime.for_job(sum(map(len, examples.words)), 0 if encoder else LEAST_TOKENS)
+    size, has_encoder = sum(map(len, examples.words)), encoder or (base and base.has_encoder)
+    runtime = runtime.for_job(size, 0 if has_encoder else LEAST_TOKENS)
 
     if fitness == "learned":
         for name in (name for name in counting if counting[name] != COUNTING_DEFAULTS[name]):
             warnings.warn(f"{name} has no effect unless fitness is 'counts'", stacklevel=3)
-        held_out = None if dev is None else without_blanks(split(dev))[0]
         data = examples, held_out, tag_ids, seed, runtime, progress
-        config: Config = {"scorer": "window"}
-        config, tensors = fit_encoder(encoder, *data) if encoder else (config, fit(*data, recipe))
+        if has_encoder:
+            config, tensors = fit_encoder(encoder, base, *data)
+        else:
+            recipe = recipe or (Recipe.going_on(size, base) if base else None)
+            config, tensors = {"scorer": "window"}, fit(*data, recipe)
         config["search"] = registry.to_json(GA())
     else:
         left, right = counting["context"]
-        chain = examples.chain(encode(examples.words, max(1, left + right), runtime), tag_ids)
-        counts = count_contexts(chain, len(tagset), left, right, counting["rare_cut"])
+        symbols = examples.chain(encode(examples.words, max(1, left + right), runtime), tag_ids)
+        counts = count_contexts(symbols, len(tagset), left, right, counting["rare_cut"])
         tensors = prefixed("contexts", counts)
         entries = seen_entries(examples) | entries
         # Shortcuts come closer to this fitness's optimum, which tags worse than the papers' GA.
@@ -68,7 +85,13 @@ def train(
     words, candidates = Lexicon.tabulate(entries, tag_ids)
     config |= {"fitness": fitness, "tagset": tagset, "words": words, "metadata": {}}
     config |= {"blank": blank} if blank else {}
+    config |= base.handed_down() if base else {}
     return config, tensors | prefixed("lexicon", candidates)
+
+
+def _entries_of(base: BaseModel) -> Entries:
+    lexicon = Lexicon(base.config["words"], section("lexicon", base.tensors))
+    return lexicon.entries(base.config["tagset"])
 
 
 def _checked_context(context: Any) -> tuple[int, int]:

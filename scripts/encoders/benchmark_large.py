@@ -16,7 +16,7 @@ sys.path.append(str(Path(__file__).parents[1]))
 from plain_loop import plain_loop
 
 from evotorch_nlp import Parser, Tagger, storage
-from evotorch_nlp.cli.train_parser import read_trees
+from evotorch_nlp.cli.files import read_trees
 from evotorch_nlp.corpus import read_tagged
 from evotorch_nlp.corpus.formats.ptb import analyse
 from evotorch_nlp.metrics.brackets import Brackets

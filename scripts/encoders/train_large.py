@@ -14,7 +14,7 @@ import torch
 
 from evotorch_nlp import Tagger, storage
 from evotorch_nlp.atomic import replacing
-from evotorch_nlp.cli.train_parser import read_trees
+from evotorch_nlp.cli.files import read_trees
 from evotorch_nlp.corpus import read_tagged
 from evotorch_nlp.corpus.formats.ptb import ROOT, Analysis, Node, unescape
 from evotorch_nlp.evolve import GA, registry
@@ -25,7 +25,8 @@ from evotorch_nlp.parsing.learned.fitting import OPEN, span_target
 from evotorch_nlp.parsing.treebank import labelled_spans
 from evotorch_nlp.runtime.choice import Runtime
 from evotorch_nlp.scoring.encoder.heads import ChainHead, Lesson
-from evotorch_nlp.scoring.encoder.tuning import EncoderRecipe, Tuned, tune
+from evotorch_nlp.scoring.encoder.tuned import Tuned
+from evotorch_nlp.scoring.encoder.tuning import EncoderRecipe, tune
 from evotorch_nlp.scoring.examples import UNTAGGED
 from evotorch_nlp.storage import Config, Tensors
 from evotorch_nlp.tagging.lexicon import Lexicon

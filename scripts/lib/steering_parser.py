@@ -14,7 +14,7 @@ import numpy as np
 import torch
 
 from evotorch_nlp import Parser
-from evotorch_nlp.cli.train_parser import read_trees
+from evotorch_nlp.cli.files import read_trees
 from evotorch_nlp.corpus.formats.ptb import Analysis, analyse
 from evotorch_nlp.parsing import TreePopulation, batches, calibration, confidence
 from evotorch_nlp.parsing.grammar import MOST_WORDS

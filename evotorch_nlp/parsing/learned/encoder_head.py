@@ -7,10 +7,11 @@ from torch.nn.utils.rnn import pad_sequence
 
 from ...runtime.devices import upload
 from ...scoring.encoder.heads import Head
+from ...scoring.inheritance import Anchor
 from ...storage import Tensors
 from .fitting import judge_spans
 from .network import SpanLayers
-from .scorer import quantise_dense
+from .scorer import inherit_dense, quantise_dense
 
 WIDTH = 120
 """The widest whose sums fit the integer layers."""
@@ -38,3 +39,6 @@ class SpanHead(SpanLayers, Head):
 
     def stored(self) -> Tensors:
         return quantise_dense(self)
+
+    def inherit(self, stored: Tensors, anchor: Anchor) -> None:
+        inherit_dense(self, stored, anchor)

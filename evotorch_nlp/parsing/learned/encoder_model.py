@@ -17,8 +17,10 @@ from ...scoring.batch import groups
 from ...scoring.encoder.files import Encoder
 from ...scoring.encoder.heads import ChainHead, Head, Lesson
 from ...scoring.encoder.reader import Reader
+from ...scoring.encoder.tuned import Tuned
 from ...scoring.encoder.tuning import epochs_for, tune
 from ...scoring.examples import UNTAGGED
+from ...scoring.inheritance import BaseModel
 from ...scoring.training import learning
 from ...storage import PRETRAINED, Config, Tensors, section
 from ..model import Tokens
@@ -42,7 +44,8 @@ class _Read(Tokens):
 
 
 def train(
-    encoder: Encoder,
+    encoder: Encoder | None,
+    base: BaseModel | None,
     treebank: Sequence[Analysis],
     dev: Sequence[Analysis],
     tagset: Sequence[str],
@@ -51,7 +54,7 @@ def train(
     progress: bool | None,
 ) -> tuple[Config, Tensors]:
     """Tags are learned with the phrases, even if another tagger is to give them."""
-    labels = all_labels(treebank)
+    labels = all_labels(treebank, base)
     label_ids = {label: i for i, label in enumerate(labels)}
     tag_ids = {tag: i for i, tag in enumerate(tagset)}
 
@@ -64,7 +67,8 @@ def train(
         heads: list[Head] = [SpanHead(len(labels), generator), ChainHead(len(tagset))]
     count = round(_LONGER * epochs_for(sum(len(tree.words) for tree in treebank)))
     epochs, held_out = [list(map(lesson, treebank))] * count, list(map(lesson, dev))
-    tuned = tune(encoder, heads, epochs, held_out, seed, runtime.device, progress)
+    start = Tuned.of(base, [base.tensors, {}], [SpanHead.outputs]) if base else encoder
+    tuned = tune(start, heads, epochs, held_out, seed, runtime.device, progress)
     return {"labels": labels, PRETRAINED: tuned.described}, tuned.reader(0, 1) | tuned.own(0)
 
 

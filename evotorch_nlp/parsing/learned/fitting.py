@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from torch.nn.utils.rnn import pad_sequence
 
 from ...corpus.formats.ptb import Analysis
 from ...runtime.devices import upload
+from ...scoring.inheritance import Anchor
 from ...scoring.training import Learner
 from ...storage import Tensors
 from ..grammar import Label
@@ -36,6 +37,16 @@ class SpanRecipe:
     dropout: float = 0.2
     word_dropout: float = 0.25
     tag_dropout: float = 0.05
+    anchor: float = 10
+    """How strongly a base's weights are held."""
+
+    def taught(self, words: int) -> "SpanRecipe":
+        """A teacher can label far more text than a treebank has, which needs fewer epochs."""
+        return replace(self, epochs=min(self.epochs, max(round(26 * (1e5 / words) ** 0.5), 6)))
+
+    def going_on(self, base: Tensors) -> "SpanRecipe":
+        epochs, width = min(self.epochs, 8), base["embeddings"].shape[1]
+        return replace(self, width=width, epochs=epochs, rate=2e-3, decay=0)
 
 
 class Example(NamedTuple):
@@ -120,6 +131,7 @@ class SpanLearner(Learner):
         recipe: SpanRecipe,
     ) -> None:
         self.network, self.examples, self.dev, self.recipe = network, examples, dev, recipe
+        self.anchor = Anchor(recipe.anchor)
         self.steps = -(-sum(len(example.rows) for example in examples) // recipe.tokens)
         self.epochs = max(recipe.epochs, -(-recipe.least_steps // self.steps))
         self.optimiser = torch.optim.AdamW(
@@ -138,6 +150,7 @@ class SpanLearner(Learner):
         _judge(self.network, batch, self.recipe)[0].backward()
         _clip(self.network)
         self.optimiser.step()
+        self.anchor.pull(self.recipe.rate * share)
 
     def stored(self) -> Tensors:
         return quantise(self.network)

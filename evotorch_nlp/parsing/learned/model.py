@@ -23,6 +23,7 @@ from ...evolve.fixed_point import NAT
 from ...runtime.choice import CPU, Runtime
 from ...runtime.devices import upload
 from ...scoring.batch import encode
+from ...scoring.inheritance import BaseModel, moved_rows
 from ...scoring.training import learning, teach
 from ...scoring.window.scorer import embedding_rows
 from ...storage import Config, Tensors
@@ -34,7 +35,7 @@ from ..treebank import TreebankModel, all_labels, analyses, labelled_spans
 from . import doubts
 from .fitting import Example, SpanLearner, SpanRecipe, span_target
 from .network import SpanNetwork
-from .scorer import LABEL_UNIT, SpanScorer
+from .scorer import LABEL_UNIT, SpanScorer, inherit
 
 _SLOTS = 1, 2, 10
 """Of the tagger's spelling features: the word in small letters, its shape, its last 3 letters."""
@@ -84,6 +85,7 @@ def train(
     runtime: Runtime,
     progress: bool | None,
     recipe: SpanRecipe,
+    base: BaseModel | None = None,
 ) -> tuple[Config, Tensors]:
     def features(trees: Sequence[Analysis]) -> _Features:
         return _Features([Tokens(tree.words, tree.tags) for tree in trees], runtime)
@@ -91,8 +93,11 @@ def train(
     seen = features(treebank)
     keys, counts = seen.keys[seen.types[seen.types > 0]].unique(return_counts=True)
     known = keys[(keys != 0) & (counts >= counts[keys != 0].max().clamp(max=2))]
+    if base:
+        known = torch.cat([known, base.tensors["keys"]]).unique()
+        recipe = recipe.going_on(base.tensors)
     tag_ids = {tag: i for i, tag in enumerate(tagset)}
-    labels = all_labels(treebank)
+    labels = all_labels(treebank, base)
     label_ids = {label: i for i, label in enumerate(labels)}
 
     def examples(trees: Sequence[Analysis]) -> list[Example]:
@@ -108,6 +113,10 @@ def train(
         network = SpanNetwork(2 + len(known) + len(tagset), len(labels), recipe.width, generator)
         held_out = examples(dev) if dev else []
         learner = SpanLearner(network.to(runtime.device), examples(treebank), held_out, recipe)
+        if base:
+            tags = 2 + len(known) + torch.arange(len(base.config["tagset"]))
+            rows = torch.cat([moved_rows(base.tensors["keys"], known, 2), tags])
+            inherit(network, base.tensors, upload(rows, runtime.device), learner.anchor)
         tensors = teach(learner, "training the parser", progress) | {"keys": known}
     tensors["embeddings"][0] = 0
     return {"labels": labels}, tensors

@@ -31,6 +31,7 @@ from ...evolve.fixed_point import NAT
 from ...runtime.choice import Runtime
 from ...runtime.devices import upload
 from ...runtime.operation import Operation
+from ...scoring.inheritance import Anchor
 from ...storage import Tensors
 from ..model import arrays
 from .network import LAYERS, SpanLayers, SpanNetwork
@@ -40,6 +41,7 @@ LABEL_UNIT = NAT >> STATE_BITS
 _STATE, _WEIGHT = 1 << STATE_BITS, 1 << WEIGHT_BITS
 _DIRECTIONS = ("forward", "backward")
 _SWEEPS = [f"{direction}{layer}" for layer in range(LAYERS) for direction in _DIRECTIONS]
+_SWEEP_PARTS = ("weight_ih", "weight_hh", "bias_ih", "bias_hh")
 _DENSE = ("ends", "pair", "hidden", "names")
 _RECTIFIED = ("ends", "hidden")
 """These dense layers read fences. The other two read their outputs."""
@@ -52,10 +54,7 @@ def quantise(network: SpanNetwork) -> Tensors:
     found = {name: weight.cpu() for name, weight in network.state_dict().items()}
     layers = {}
     for i, name in enumerate(_SWEEPS):
-        weight, state, bias, more = (
-            found[f"layers.{i // 2}.{part}_l0{'_reverse' * (i % 2)}"]
-            for part in ("weight_ih", "weight_hh", "bias_ih", "bias_hh")
-        )
+        weight, state, bias, more = (found[_in_torch(i, part)] for part in _SWEEP_PARTS)
         layers[name] = torch.cat([weight, state], 1), bias + more
     embeddings = (found["embeddings"] * _STATE).round().clamp(-MOST_INPUT, MOST_INPUT)
     return {"embeddings": embeddings.short()} | quantise_dense(network) | _whole(layers)
@@ -65,6 +64,31 @@ def quantise_dense(network: SpanLayers) -> Tensors:
     """Those of the layers above the fences."""
     found = {name: weight.cpu() for name, weight in network.state_dict().items()}
     return _whole({name: (found[f"{name}.weight"], found[f"{name}.bias"]) for name in _DENSE})
+
+
+def inherit(network: SpanNetwork, tensors: Tensors, rows: Tensor, anchor: Anchor) -> None:
+    """Undo `quantise`. `rows` says where the stored embeddings go."""
+    anchor.inherit_rows(network.embeddings, tensors["embeddings"] / _STATE, rows)
+    for i, name in enumerate(_SWEEPS):
+        weight, bias = _floats(tensors, name)
+        parts = *weight.tensor_split([-(len(bias) // 4)], 1), bias, torch.zeros_like(bias)
+        for part, old in zip(_SWEEP_PARTS, parts, strict=True):
+            anchor.inherit(network.get_parameter(_in_torch(i, part)), old)
+    inherit_dense(network, tensors, anchor)
+
+
+def inherit_dense(network: SpanLayers, tensors: Tensors, anchor: Anchor) -> None:
+    for name in _DENSE:
+        for part, old in zip(("weight", "bias"), _floats(tensors, name), strict=True):
+            anchor.inherit(network.get_parameter(f"{name}.{part}"), old)
+
+
+def _in_torch(sweep: int, part: str) -> str:
+    return f"layers.{sweep // 2}.{part}_l0{'_reverse' * (sweep % 2)}"
+
+
+def _floats(tensors: Tensors, name: str) -> tuple[Tensor, Tensor]:
+    return tensors[f"{name}.weight"].T / _WEIGHT, tensors[f"{name}.bias"] / (_STATE * _WEIGHT)
 
 
 def _whole(layers: dict[str, tuple[Tensor, Tensor]]) -> Tensors:

@@ -8,9 +8,11 @@ from torch import Tensor
 from ...runtime.choice import CPU, Runtime
 from ...storage import PRETRAINED, Config, Tensors
 from ..examples import UNTAGGED, Examples
+from ..inheritance import BaseModel
 from ..training import learning
 from .files import Encoder
 from .heads import ChainHead, Lesson, chain_lessons
+from .tuned import Tuned
 from .tuning import epochs_for, tune
 
 
@@ -23,7 +25,8 @@ def _lessons(examples: Examples, ids: Mapping[str, int]) -> list[Lesson]:
 
 
 def fit_encoder(
-    encoder: Encoder,
+    encoder: Encoder | None,
+    base: BaseModel | None,
     examples: Examples,
     dev: Examples | None,
     ids: Mapping[str, int],
@@ -37,5 +40,6 @@ def fit_encoder(
         head = ChainHead(len(ids), may_follow(len(ids), CPU) if may_follow else None)
     epochs = [_lessons(examples, ids)] * epochs_for(sum(map(len, examples.words)))
     held_out = [] if dev is None else _lessons(dev, ids)
-    tuned = tune(encoder, [head], epochs, held_out, seed, runtime.device, progress)
+    start = Tuned.of(base, [base.tensors]) if base else encoder
+    tuned = tune(start, [head], epochs, held_out, seed, runtime.device, progress)
     return {"scorer": "encoder", PRETRAINED: tuned.described}, tuned.reader(0) | tuned.own(0)

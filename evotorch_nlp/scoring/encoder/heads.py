@@ -13,6 +13,7 @@ from ...evolve.fixed_point import NAT
 from ...runtime.devices import upload
 from ...storage import Tensors
 from ..examples import UNTAGGED
+from ..inheritance import Anchor
 
 _PAIR_GAIN = 4
 """Pair scores must grow larger than the optimiser's steps would carry them."""
@@ -45,6 +46,10 @@ class Head(nn.Module, ABC):
     @abstractmethod
     def stored(self) -> Tensors:
         """Its own tensors, as a model file holds them."""
+
+    @abstractmethod
+    def inherit(self, stored: Tensors, anchor: Anchor) -> None:
+        """Begin as the head that stored these, which may have had fewer symbols."""
 
 
 def chain_lessons(words: Sequence[str], symbols: Sequence[int]) -> Iterator[Lesson]:
@@ -96,3 +101,8 @@ class ChainHead(Head):
     def stored(self) -> Tensors:
         near = (self.pairs.detach().cpu() * (_PAIR_GAIN * NAT)).round().int()
         return {"pairs": pad(near[None], (0, 0, 0, 0, 0, 1))}
+
+    def inherit(self, stored: Tensors, anchor: Anchor) -> None:
+        if "pairs" in stored:  # A parser keeps none for its tags, and a chunker only the near ones.
+            near = stored["pairs"].view(-1, *stored["pairs"].shape[-2:])[0]
+            anchor.inherit(self.pairs, near / (_PAIR_GAIN * NAT), gaps=1)

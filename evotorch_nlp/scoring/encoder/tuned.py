@@ -9,7 +9,8 @@ from torch import Tensor, nn
 from torch.nn.functional import linear
 
 from ...runtime.devices import upload
-from ...storage import Tensors, prefixed
+from ...storage import PRETRAINED, Config, Tensors, prefixed, section
+from ..inheritance import Anchor, BaseModel
 from .heads import Head, Lesson
 from .pieces import Window, word_vectors
 from .pretrained import Pretrained
@@ -18,6 +19,7 @@ from .products import PackedLinear, can_pack
 _ALPHA = 32
 """An adapter counts ALPHA / rank times, with which one learning rate suits every rank."""
 _DROPOUT = 0.1
+_ANCHOR = 200
 
 
 class Read(NamedTuple):
@@ -31,6 +33,34 @@ class Read(NamedTuple):
         return sum(len(window.ids) for window in self.windows)
 
 
+class Tuned(NamedTuple):
+    """The result of training. Its tensors are those of `TunedEncoder.stored`."""
+
+    described: Config
+    tensors: Tensors
+
+    @classmethod
+    def of(cls, base: BaseModel, own: Sequence[Tensors], splits: Sequence[int] = ()) -> "Tuned":
+        """A model's, given each head's `own` tensors, and where the later heads' outputs begin."""
+        reader = section("scorer", base.tensors)
+        tensors = prefixed("adapters", section("adapters", reader))
+        for head, stored in enumerate(own):
+            last = {part: reader[part].tensor_split(splits)[head] for part in ("weight", "bias")}
+            tensors |= prefixed(str(head), last | prefixed("own", stored))
+        return cls(base.config[PRETRAINED], tensors)
+
+    def reader(self, *heads: int) -> Tensors:
+        """A `Reader`'s tensors, whose outputs are those of some heads, one after another."""
+        joined = {
+            part: torch.cat([self.tensors[f"{head}.{part}"] for head in heads])
+            for part in ("weight", "bias")
+        }
+        return prefixed("scorer", joined | prefixed("adapters", section("adapters", self.tensors)))
+
+    def own(self, head: int) -> Tensors:
+        return section(f"{head}.own", self.tensors)
+
+
 class TunedEncoder:
     def __init__(
         self,
@@ -40,10 +70,23 @@ class TunedEncoder:
         frozen: int,
         generator: torch.Generator,
         device: torch.device,
+        base: Tuned | None = None,
     ) -> None:
-        """The lowest `frozen` layers get no adapters, which spares their gradients."""
+        """The lowest `frozen` layers get no adapters, which spares their gradients.
+
+        With a `base`, the adapters are its own, whatever `rank` and `frozen` say.
+        """
+        lowest = tuple(f"{pretrained.blocks()[0]}.{block}." for block in range(frozen))
+        names = [name for name in pretrained.linear_layers() if not name.startswith(lowest)]
+        self.base, self.anchor = base, Anchor(_ANCHOR)
+        if old := section("adapters", base.tensors) if base else {}:
+            names = [name for name in pretrained.linear_layers() if f"{name}.down" in old]
+            rank = len(old[f"{names[0]}.down"])
         self.pretrained, self.heads, self.rank = pretrained, [x.to(device) for x in heads], rank
-        self.adapters = _adapt(pretrained, rank, frozen, generator, device)
+        self.adapters = _adapt(pretrained, rank, names, generator, device)
+        for name, (down, up) in self.adapters.items() if old else ():
+            self.anchor.inherit(down, old[f"{name}.down"])
+            self.anchor.inherit(up, old[f"{name}.up"].float() * (rank / _ALPHA))
         with torch.no_grad():
             size = self.vectors(self.read([Lesson(["a"], [])])).shape[1]
         # A few of an encoder's dimensions dwarf the rest, and would slow the heads' learning.
@@ -54,6 +97,17 @@ class TunedEncoder:
             weight = torch.randn(head.outputs, size, generator=generator, dtype=torch.float32)
             parts = weight * head.spread / math.sqrt(size), weight.new_zeros(head.outputs)
             self.projections.append([nn.Parameter(part.to(device)) for part in parts])
+
+    def standardise(self, mean: Tensor, deviation: Tensor) -> None:
+        """Settle, once, how the heads see the vectors. A base's heads keep their outputs."""
+        self.mean.copy_(mean)
+        self.deviation.copy_(deviation)
+        for number, (weight, bias) in enumerate(self.projections if self.base else ()):
+            assert self.base is not None
+            old, shift = (self.base.tensors[f"{number}.{x}"].to(bias) for x in ("weight", "bias"))
+            self.anchor.inherit(weight, old * self.deviation)
+            self.anchor.inherit(bias, shift + old @ self.mean)
+            self.heads[number].inherit(self.base.own(number), self.anchor)
 
     def adapter_weights(self) -> list[Tensor]:
         return [weight for pair in self.adapters.values() for weight in pair]
@@ -106,14 +160,16 @@ class TunedEncoder:
 
 
 def _adapt(
-    pretrained: Pretrained, rank: int, frozen: int, generator: torch.Generator, device: torch.device
+    pretrained: Pretrained,
+    rank: int,
+    names: list[str],
+    generator: torch.Generator,
+    device: torch.device,
 ) -> dict[str, tuple[Tensor, Tensor]]:
     """Put adapters into the network and move it to the device. They start as no change."""
     from peft import LoraConfig, inject_adapter_in_model
 
     network, layers = pretrained.network, pretrained.linear_layers()
-    lowest = tuple(f"{pretrained.blocks()[0]}.{block}." for block in range(frozen))
-    names = [name for name in layers if not name.startswith(lowest)]
     with torch.random.fork_rng(devices=[]):
         inject_adapter_in_model(
             LoraConfig(r=rank, lora_alpha=_ALPHA, target_modules=names), network

@@ -10,21 +10,20 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 from functools import partial
-from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from ...progress import reporting
 from ...runtime.lanes import Spread, lanes
-from ...storage import Config, Tensors, prefixed, section
+from ...storage import Tensors, checksum, prefixed, section
 from ..training import Learner, Standing, learning, teach
 from . import files
 from .heads import Head, Lesson
 from .interruptions import SavedTraining
 from .pieces import alike, word_vectors
 from .pretrained import Pretrained, open_pretrained
-from .tuned import Read, TunedEncoder
+from .tuned import Read, Tuned, TunedEncoder
 
 _SIDES = 2
 _WARM_UP = 0.04
@@ -63,22 +62,6 @@ def epochs_for(words: int) -> int:
     return min(max(round(4 * (20_000 / words) ** 0.3), 2), _MOST_EPOCHS)
 
 
-class Tuned(NamedTuple):
-    described: Config
-    tensors: Tensors
-
-    def reader(self, *heads: int) -> Tensors:
-        """A `Reader`'s tensors, whose outputs are those of some heads, one after another."""
-        joined = {
-            part: torch.cat([self.tensors[f"{head}.{part}"] for head in heads])
-            for part in ("weight", "bias")
-        }
-        return prefixed("scorer", joined | prefixed("adapters", section("adapters", self.tensors)))
-
-    def own(self, head: int) -> Tensors:
-        return section(f"{head}.own", self.tensors)
-
-
 def _opened(name: str, recipe: EncoderRecipe) -> tuple[Pretrained, EncoderRecipe]:
     """The encoder, and the recipe with its layers settled. Fewer save a quarter of the work."""
     pretrained = open_pretrained({"name": name, "layers": recipe.layers})
@@ -94,7 +77,7 @@ def _opened(name: str, recipe: EncoderRecipe) -> tuple[Pretrained, EncoderRecipe
 
 
 def tune(
-    encoder: files.Encoder,
+    start: files.Encoder | Tuned | None,
     heads: Sequence[Head],
     epochs: Sequence[Sequence[Lesson]],
     dev: Sequence[Lesson],
@@ -103,14 +86,20 @@ def tune(
     progress: bool | None,
     recipe: EncoderRecipe | None = None,
 ) -> Tuned:
-    """Train on the lessons of each epoch in turn. Make the heads within `learning`."""
-    pretrained, recipe = _opened(files.full_name(encoder), recipe or EncoderRecipe())
+    """Train an encoder, or a base, on each epoch's lessons. Make the heads within `learning`."""
+    recipe, base = recipe or EncoderRecipe(), start if isinstance(start, Tuned) else None
+    if base:
+        files.require("transformers", "peft")
+        pretrained = open_pretrained(base.described)
+    else:
+        pretrained, recipe = _opened(files.full_name(start), recipe)
     settings = [pretrained.described["checksum"], asdict(recipe), seed, [x.outputs for x in heads]]
+    settings += [checksum({}, base.tensors)] if base else []
     saved = SavedTraining(settings, [*epochs, dev])
     generator = torch.Generator().manual_seed(seed % (1 << 63))
     threads = torch.get_num_threads()
     with learning(device), lanes(device, min(threads, _SIDES), -(-threads // _SIDES)) as spread:
-        model = TunedEncoder(pretrained, heads, recipe.rank, recipe.frozen, generator, device)
+        model = TunedEncoder(pretrained, heads, recipe.rank, recipe.frozen, generator, device, base)
         learner = _Tuner(model, epochs, dev, recipe, seed, spread, saved, progress)
         tensors = teach(learner, "Tuning the encoder", progress)
     saved.remove()
@@ -171,7 +160,8 @@ class _Tuner(Learner):
             self._teach_heads()
             return Standing()
         standing, state = found
-        for number, tensor in enumerate([*self.weights, self.model.mean, self.model.deviation]):
+        self.model.standardise(*(state[f"weights.{len(self.weights) + i}"] for i in range(2)))
+        for number, tensor in enumerate(self.weights):
             tensor.detach().copy_(state[f"weights.{number}"])
         moments = {i: section(f"moments.{i}", state) for i in range(len(self.weights))}
         self.optimiser.load_state_dict(self.optimiser.state_dict() | {"state": moments})
@@ -198,9 +188,8 @@ class _Tuner(Learner):
                 report(len(vectors))
             known += zip(sample, vectors, strict=True)
             joined = torch.cat(vectors)
-            self.model.mean.copy_(joined.mean(0))
             deviation = joined.std(0, correction=0)
-            self.model.deviation.copy_(deviation + 0.1 * deviation.mean() + 0.01)
+            self.model.standardise(joined.mean(0), deviation + 0.1 * deviation.mean() + 0.01)
             for step in range(1, rounds + 1):
                 optimiser.param_groups[0]["lr"] = 2 * self.head_rate * _pace(step, rounds)
                 self._step(optimiser, weights, rng.choices(known, k=_SIDES), -step)
@@ -231,6 +220,7 @@ class _Tuner(Learner):
                 weight.grad = sum(others, first).contiguous()
             torch.nn.utils.clip_grad_norm_(weights, 1.0)
             optimiser.step()
+            self.model.anchor.pull(optimiser.param_groups[0]["lr"])
 
         list(self.spread(update, [list(self.spread(gradients, range(len(sides))))]))
 

@@ -7,13 +7,16 @@ from torch.nn.functional import cross_entropy, embedding, embedding_bag, pad
 from evotorch_nlp_kernels.cpu.window import MOST_HIDDEN, WINDOW
 
 from ...evolve.fixed_point import NAT
-from ...storage import Tensors, prefixed
+from ...storage import Tensors, prefixed, section
 from ..examples import UNTAGGED
+from ..inheritance import Anchor, moved_rows
 from .recipe import Recipe
-from .scorer import HIDDEN_UNIT, quantise
+from .scorer import HIDDEN_UNIT, dequantise, quantise
 from .training_text import TrainingText
 
 _NOISE_CELLS = 1 << 20
+_NEW_TAG_LAG = 3
+"""A tag that the base lacks starts so many nats behind, or it would spread to other words."""
 
 
 def adagrad(table: Tensor, squares: Tensor, rows: Tensor, gradient: Tensor, rate: float) -> None:
@@ -52,6 +55,10 @@ class WindowNetwork:
         if recipe.vectors is not None:
             self.vectors = pad(recipe.vectors.table, (0, 0, 1, 0)).to(self.embeddings)
             self.weights["projection"] = self._normal(0, self.vectors.shape[1], size)
+        self.anchor, self.step = Anchor(recipe.anchor), None
+        if recipe.base is not None:
+            weights, self.step = dequantise(section("scorer", old := recipe.base.tensors))
+            self._inherit(old["scorer.keys"], weights, old["pairs"] / NAT)
         self.optimiser = torch.optim.AdamW(
             [weight.requires_grad_() for weight in self.weights.values()],
             betas=(0.9, 0.98),
@@ -63,6 +70,17 @@ class WindowNetwork:
             rate: (self._uniform(_NOISE_CELLS) >= rate) / (1 - rate)
             for rate in (recipe.input_dropout, recipe.hidden_dropout)
         }
+
+    def _inherit(self, keys: Tensor, weights: Tensors, pairs: Tensor) -> None:
+        """Begin as the base, to which the new features add nothing."""
+        rows = moved_rows(keys, self.text.keys, 2)
+        self.embeddings.zero_()[rows] = weights["embeddings"].to(self.embeddings)
+        self.squares[rows] = self.recipe.settled * self.text.shares()[rows]
+        weights = weights | {"common": torch.zeros_like(weights["cases"][0])}
+        for name in "first", "cases", "common", "second", "bias":
+            self.anchor.inherit(self.weights[name], weights[name])
+        self.anchor.inherit(self.weights["pairs"], pairs, gaps=1)
+        self.weights["bias"][len(weights["bias"]) :] -= _NEW_TAG_LAG
 
     def _normal(self, spread: float, *shape: int) -> Tensor:
         device = self.generator.device
@@ -129,6 +147,7 @@ class WindowNetwork:
         self._loss(scores, tags).backward()
         self.optimiser.param_groups[0]["lr"] = pace * recipe.rate
         self.optimiser.step()
+        self.anchor.pull(pace * recipe.rate)
         assert words.grad is not None
         adagrad(self.embeddings, self.squares, rows, words.grad, pace * recipe.embedding_rate)
 
@@ -152,5 +171,5 @@ class WindowNetwork:
         if self.text.vector_rows is not None:
             embeddings += (self.vectors @ weights["projection"])[self.text.vector_rows]
         folded = {"embeddings": embeddings, "cases": weights["cases"] + weights["common"]}
-        scorer = quantise(self.text.keys, weights | folded)
+        scorer = quantise(self.text.keys, weights | folded, self.step)
         return prefixed("scorer", scorer) | {"pairs": (weights["pairs"] * NAT).round().int().cpu()}

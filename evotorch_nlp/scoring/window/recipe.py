@@ -1,10 +1,12 @@
 """The sizes and rates with which the learned model is trained."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from torch import Tensor
+
+from ..inheritance import BaseModel
 
 
 class WordVectors(NamedTuple):
@@ -37,6 +39,23 @@ class Recipe:
     least_count: int = 1
     """Rarer features get no embedding, except for the folded word itself."""
     vectors: WordVectors | None = None
+    base: BaseModel | None = None
+    anchor: float = 100
+    """How strongly the base's layers are held."""
+    settled: float = 0.2
+    """Times a feature's frequency, the squared gradients that the base's embedding of it counts as
+    having had. They slow the common features, through which most would be forgotten."""
+
+    @classmethod
+    def going_on(cls, words: int, base: BaseModel) -> "Recipe":
+        """With the base's sizes, and no more noise for less text: the base has seen much."""
+        sized, (_, dimensions, hidden) = cls.sized(words), base.tensors["scorer.first"].shape
+        given = cls(sized.epochs, sized.batch, dimensions, hidden, least_count=sized.least_count)
+        # What is hidden of a few words would have to be learned by the weights that all share.
+        hiding = min(0.3 + words / 5000, 1)
+        return replace(
+            given, base=base, rate=1e-3, decay=0, rarity=hiding, feature_dropout=0.1 * hiding
+        )
 
     @classmethod
     def sized(cls, words: int) -> "Recipe":

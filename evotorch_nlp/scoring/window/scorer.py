@@ -26,23 +26,40 @@ from ..scorer import Scorer
 GAP = WINDOW // 2
 """Positions between sentences: as many as the window sees on each side."""
 HIDDEN_UNIT = 1 << 8
+_USUAL_FIRST = 0.08
 
 
-def quantise(keys: Tensor, weights: Tensors) -> Tensors:
-    """A `WindowScorer`'s tensors, from float weights of the same names and shapes."""
-
-    def whole(name: str, scale: float, most: int, dtype: torch.dtype) -> Tensor:
-        return (weights[name].detach().cpu() * scale).round().clamp(-most, most).to(dtype)
-
-    step = max(float(weights["embeddings"].abs().max()), 1e-6) / 127
+def _forms(step: float) -> dict[str, tuple[float, int, torch.dtype]]:
+    """How each weight is stored: its scale, its bound and its type."""
     return {
-        "keys": keys.cpu(),
-        "embeddings": whole("embeddings", 1 / step, 127, torch.int8),
-        "first": whole("first", step * HIDDEN_UNIT * (1 << FIRST_SHIFT), 8191, torch.int16),
-        "cases": whole("cases", HIDDEN_UNIT, MOST_SHARE, torch.int16),
-        "second": whole("second", NAT / HIDDEN_UNIT, 1023, torch.int16),
-        "bias": whole("bias", NAT, 64 * NAT, torch.int32),
+        "embeddings": (1 / step, 127, torch.int8),
+        "first": (step * HIDDEN_UNIT * (1 << FIRST_SHIFT), 8191, torch.int16),
+        "cases": (HIDDEN_UNIT, MOST_SHARE, torch.int16),
+        "second": (NAT / HIDDEN_UNIT, 1023, torch.int16),
+        "bias": (NAT, 64 * NAT, torch.int32),
     }
+
+
+def quantise(keys: Tensor, weights: Tensors, step: float | None = None) -> Tensors:
+    """A `WindowScorer`'s tensors, from float weights of the same names and shapes.
+
+    `step` is the worth of one unit of an embedding. By default, the largest just fits.
+    """
+    step = step or max(float(weights["embeddings"].abs().max()), 1e-6) / 127
+    return {"keys": keys.cpu()} | {
+        name: (weights[name].detach().cpu() * scale).round().clamp(-most, most).to(dtype)
+        for name, (scale, most, dtype) in _forms(step).items()
+    }
+
+
+def dequantise(tensors: Tensors) -> tuple[Tensors, float]:
+    """The float weights and the step that `quantise` turns into these tensors.
+
+    Any step would do, as the first layer makes up for it. This one gives that layer its usual size.
+    """
+    size = max(float(tensors["first"].float().square().mean().sqrt()), 1)
+    step = size / (_USUAL_FIRST * _forms(1)["first"][0])
+    return {name: tensors[name].float() / form[0] for name, form in _forms(step).items()}, step
 
 
 def sentence_cases(batch: Batch) -> Tensor:

@@ -10,6 +10,7 @@ from torch.nn.functional import pad
 from ...runtime.choice import Runtime
 from ..batch import Batch, encode
 from ..examples import Examples
+from ..inheritance import FAMILIAR
 from ..spelling import features, spell
 from .recipe import Recipe
 from .scorer import GAP, embedding_rows, sentence_cases
@@ -58,6 +59,10 @@ class TrainingText:
         kept[slots[:, _FOLDED]] = counts[slots[:, _FOLDED]] > 0
         self.keys = distinct[kept & (distinct != 0)]
         """[R]: the features that get an embedding, sorted."""
+        if recipe.base is not None:
+            known = recipe.base.tensors["scorer.keys"].to(keys.device)
+            self.keys = torch.cat([self.keys, known]).unique()
+            counts += FAMILIAR * torch.isin(distinct, known)
         self.vector_rows: Tensor | None = None
         """[2 + R]: each feature's row of the recipe's word vectors, counted from 1; else 0."""
         if recipe.vectors is not None:
@@ -82,6 +87,11 @@ class TrainingText:
 
     def _encode(self, sentences: list[list[Any]], runtime: Runtime) -> Batch:
         return encode(sentences, GAP, runtime)
+
+    def shares(self) -> Tensor:
+        """`[2 + R]`: the share of the positions that have each feature."""
+        rows = self.rows[self.types[: self.positions]].flatten()
+        return torch.bincount(rows, minlength=len(self.seen)) / self.positions
 
     def folded_rows(self, types: Tensor) -> Tensor:
         return self.rows[types, _FOLDED]

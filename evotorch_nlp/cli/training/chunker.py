@@ -1,23 +1,27 @@
 """`evotorch-nlp train chunker`."""
 
 from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from ..corpus.chunked import Triple, triples
-from ..corpus.files.sources import STANDARD, name_of
-from . import options
-from .files import check_output, read_sentences
-from .messages import report
-from .train import FitnessModel
-
-LabelColumn = Annotated[
-    int | None,
-    typer.Option(
-        metavar="N", min=2, help="The column with the chunk labels. By default, the last."
-    ),
-]
+from ...corpus.chunked import Triple, triples
+from ...corpus.files.sources import name_of
+from .. import options
+from ..files import read_sentences
+from ..messages import report
+from .shared import (
+    Base,
+    FitnessModel,
+    ModelOutput,
+    Teacher,
+    Unlabelled,
+    checked_files,
+    guide,
+    read_unlabelled,
+    sources,
+    unopened,
+)
 
 
 class Intra(StrEnum):
@@ -28,9 +32,7 @@ class Intra(StrEnum):
 
 def train_chunker(
     context: typer.Context,
-    output: Annotated[
-        str, typer.Option("--output", "-o", metavar="MODEL", help="The model file to write.")
-    ],
+    output: ModelOutput,
     files: options.Files = None,
     fitness: Annotated[
         FitnessModel, typer.Option(help="The fitness model.")
@@ -39,9 +41,10 @@ def train_chunker(
         Intra, typer.Option(help="The intra-chunk objective of the counts model.")
     ] = Intra.bigram,
     column: Annotated[
-        options.Column, typer.Option(help="The CoNLL-U column with the parts of speech.")
-    ] = options.Column.upos,
-    label_column: LabelColumn = None,
+        options.Column | None,
+        typer.Option(help="The CoNLL-U column with the tags. By default the base's, or upos."),
+    ] = None,
+    label_column: options.LabelColumn = None,
     dev: Annotated[
         str | None, typer.Option(metavar="FILE", help="Chunked sentences held out from training.")
     ] = None,
@@ -51,27 +54,29 @@ def train_chunker(
     comments: options.Comments = None,
     seed: options.Seed = 0,
     encoder: options.EncoderToTune = None,
+    base: Base = None,
+    unlabelled: Unlabelled = None,
+    teacher: Teacher = None,
     device: options.Device = "auto",
     backend: options.Backend = "auto",
 ) -> None:
     """Train a chunker on IOB labels: phrases, named entities or any other kind."""
-    if output == STANDARD:
-        raise typer.BadParameter("a model needs a file name", param_hint="'--output'")
-    files = files or [STANDARD]
-    check_output(output, [*files, *([dev] if dev else [])])
+    files = checked_files(context.params)
+    tags = column.value if column else _usual_column(context.params)
 
     def read(paths: list[str]) -> list[list[Triple]]:
         sentences = read_sentences(paths, options.reading(context.params))
-        found = [triples(s, column.value, label_column) for s in sentences if s.words]
+        found = [triples(s, tags, label_column) for s in sentences if s.words]
         if not found:
             raise ValueError(
                 f"no sentences in {', '.join(map(name_of, paths))}; give a chunked file"
             )
         return found
 
-    sentences, held_out = read(files), read([dev]) if dev else None
+    sentences, held_out = read(files) if files else [], read([dev]) if dev else None
+    text = read_unlabelled(unlabelled, encoding)
 
-    from ..chunking import Chunker
+    from ...chunking import Chunker
 
     chunker = Chunker.train(
         sentences,
@@ -80,10 +85,22 @@ def train_chunker(
         seed,
         intra=intra.value,
         encoder=encoder,
+        base=base,
+        unlabelled=text,
+        teacher=teacher,
         device=device,
         backend=backend,
         progress=True,
     )
     chunker.save(output)
-    kinds = len(chunker.types)
-    report("done", f"wrote {output}: {kinds} chunk types, from {len(sentences):,} sentences")
+    data = sources(len(sentences), text, "sentences")
+    report("done", f"wrote {output}: {len(chunker.types)} chunk types, {data}")
+
+
+def _usual_column(given: dict[str, Any]) -> str:
+    if (name := guide(given)) is None:
+        return "upos"
+    from ...chunking import Chunker
+    from ...chunking.inputs import tag_column
+
+    return tag_column(unopened(Chunker, name).tagset) or "upos"

@@ -1,42 +1,46 @@
-"""`evotorch-nlp train`."""
+"""`evotorch-nlp train tagger`."""
 
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import StrEnum
 from itertools import chain
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from ..corpus.files.sources import STANDARD, name_of
-from ..corpus.formats.conllu import ConlluSentence
-from ..corpus.options import Reading
-from . import options
-from .files import check_output, read_sentences
-from .messages import report
+from ...corpus.files.sources import name_of
+from ...corpus.formats.conllu import ConlluSentence
+from ...corpus.options import Reading
+from .. import options
+from ..files import read_sentences
+from ..messages import report
+from .shared import (
+    Base,
+    FitnessModel,
+    ModelOutput,
+    Teacher,
+    Unlabelled,
+    checked_files,
+    guide,
+    read_unlabelled,
+    sources,
+    unopened,
+)
 
 PartlyTagged = list[tuple[str, str | None]]
 
 
-class FitnessModel(StrEnum):
-    learned = "learned"
-    counts = "counts"
-
-
 def train_tagger(
     call: typer.Context,
-    output: Annotated[
-        str, typer.Option("--output", "-o", metavar="MODEL", help="The model file to write.")
-    ],
+    output: ModelOutput,
     files: options.Files = None,
     fitness: Annotated[
         FitnessModel, typer.Option(help="The fitness model.")
     ] = FitnessModel.learned,
     column: Annotated[
         options.Column | None,
-        typer.Option(help="The CoNLL-U column to learn. By default, upos."),
+        typer.Option(help="The CoNLL-U column to learn. By default the base's, or upos."),
     ] = None,
     context: Annotated[
         str, typer.Option(metavar="L-R", help="How many tags to the left and right are context.")
@@ -63,6 +67,9 @@ def train_tagger(
     comments: options.Comments = None,
     seed: options.Seed = 0,
     encoder: options.EncoderToTune = None,
+    base: Base = None,
+    unlabelled: Unlabelled = None,
+    teacher: Teacher = None,
     device: options.Device = "auto",
     backend: options.Backend = "auto",
 ) -> None:
@@ -70,20 +77,19 @@ def train_tagger(
     widths = re.fullmatch(r"([0-9]{1,9})-([0-9]{1,9})", context)
     if not widths:
         raise typer.BadParameter(f"{context!r} is not L-R, such as 2-1", param_hint="'--context'")
-    if output == STANDARD:
-        raise typer.BadParameter("a model needs a file name", param_hint="'--output'")
-    files, lexicon, held_out = files or [STANDARD], lexicon or [], [dev] if dev else []
-    check_output(output, [*files, *held_out, *lexicon])
-    reader = _Reader(options.reading(call.params), column.value if column else "upos")
+    lexicon, held_out = lexicon or [], [dev] if dev else []
+    files, reading = checked_files(call.params, lexicon), options.reading(call.params)
+    reader = _Reader(reading, column.value if column else _usual_column(call.params))
     sentences = reader.read(files)
     column_is_known = column is not None or reader.met_conllu
+    text = read_unlabelled(unlabelled, encoding)
     dev_sentences = reader.read(held_out) or None
     counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
     for word, tag in chain.from_iterable(reader.read(lexicon)):
         if tag is not None:
             counts[word][tag] += 1
 
-    from ..tagging import Tagger
+    from ...tagging import Tagger
 
     tagger = Tagger.train(
         sentences,
@@ -95,6 +101,9 @@ def train_tagger(
         rare_cut=rare_cut,
         lexical=lexical,
         encoder=encoder,
+        base=base,
+        unlabelled=text,
+        teacher=teacher,
         device=device,
         backend=backend,
         progress=True,
@@ -102,7 +111,17 @@ def train_tagger(
     if column_is_known:
         tagger.metadata["column"] = reader.column
     tagger.save(output)
-    report("done", f"wrote {output}: {len(tagger.tagset)} tags, from {len(sentences):,} sentences")
+    data = sources(len(sentences), text, "sentences")
+    report("done", f"wrote {output}: {len(tagger.tagset)} tags, {data}")
+
+
+def _usual_column(given: dict[str, Any]) -> str:
+    if (name := guide(given)) is None:
+        return "upos"
+    from ...bulk.annotators import column_of
+    from ...tagging.core import TaggerCore
+
+    return column_of(unopened(TaggerCore, name))
 
 
 @dataclass

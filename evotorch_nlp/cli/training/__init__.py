@@ -1,0 +1,1 @@
+"""`evotorch-nlp train`, for each task."""
