@@ -1,6 +1,7 @@
 """`python -m evotorch_nlp` is the `evotorch-nlp` command."""
 
 import gc
+import sys
 
 _YOUNG_OBJECTS = 100_000
 
@@ -15,7 +16,8 @@ def run() -> int:
     from .cli import main
 
     status = main()
-    gc.freeze()
+    if "triton" not in sys.modules:  # It reports frozen objects of its own as leaks, at the exit.
+        gc.freeze()
     return status
 
 

@@ -23,6 +23,13 @@ def test_help_imports_nothing_heavy(arguments):
     assert not imported & {"torch", "numba", "nltk", "numpy"}
 
 
+def test_a_command_that_loaded_triton_ends_quietly():
+    pytest.importorskip("triton")
+    program = "import triton.language, evotorch_nlp.__main__ as command; command.run()"
+    done = subprocess.run([sys.executable, "-c", program, "--version"], capture_output=True)
+    assert (done.stderr, done.returncode) == (b"", 0)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16"])
 def test_the_locale_changes_nothing(encoding):
     ascii_only = {**os.environ, "LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
