@@ -75,10 +75,11 @@ def plot(rates: dict[str, float], scores: dict[str, float], ours: list[str], pat
     rivals = [name for name in scores if name not in ours]
     for names, style, label in (ours, "o-", "evotorch_nlp"), (rivals, "s", "Other taggers"):
         axes.plot([rates[x] for x in names], [scores[x] for x in names], style, label=label)
-    for place, (name, score) in enumerate(scores.items()):
-        above = 7 if name not in ours or place % 2 else -15
-        text = {"xytext": (0, above), "textcoords": "offset points"}
-        axes.annotate(name, (rates[name], score), ha="center", fontsize=9, **text)  # type: ignore[arg-type]
+    for name, score in scores.items():
+        shift, side = ((7, 2), "left") if name in ours[1:-1] else ((0, 7), "center")
+        axes.annotate(
+            name, (rates[name], score), shift, textcoords="offset points", ha=side, size=9
+        )
     axes.set(xscale="log", xlabel="Tokens a second, on two cores", ylabel="XPOS accuracy (%)")
     axes.margins(0.1)
     axes.grid(alpha=0.3)

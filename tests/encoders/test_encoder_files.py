@@ -94,13 +94,14 @@ def test_a_download_is_announced_once_and_then_works_offline(fake_hub, folder, t
     assert "Downloading the encoder" in capsys.readouterr().err
 
 
-def test_what_the_hub_has_is_judged_before_its_weights_are_fetched(fake_hub, folder):
+def test_what_the_hub_has_is_judged_before_its_weights_are_fetched(fake_hub, folder, capsys):
     assert "check the name" in refusal("tiny/other", FileNotFoundError)
     edit_config(folder, model_type="gpt2")
     assert "no text encoder" in refusal("tiny/encoder")
     (folder / "model.safetensors").rename(folder / "pytorch_model.bin")
     assert "only pickled weights" in refusal("tiny/encoder")
     assert fake_hub.fetched == ["config.json"]
+    assert "Downloading" not in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

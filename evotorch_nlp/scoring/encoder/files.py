@@ -160,13 +160,20 @@ def _download(name: str, revision: str | None, check: Callable[[Path], object]) 
         megabytes = max(1, round(sum(map(size, wanted)) / 1e6))
     except Exception as error:
         raise _unreachable(name, error) from None
+
+    def checked() -> Path:
+        check(folder := fetch(CONFIG).parent)
+        return folder
+
+    # A name that the caller gave is judged before the notice. A model file's waits for the notice.
+    folder = checked() if revision is None else None
     print(
         f"Downloading the encoder {name} ({megabytes:,} MB) from {hub.constants.ENDPOINT} "
         f"into {hub.constants.HF_HUB_CACHE}. This happens once.",
         file=sys.stderr,
         flush=True,
     )
-    check(folder := fetch(CONFIG).parent)
+    folder = folder or checked()
     for file in wanted[1:]:
         fetch(file)
     return folder
