@@ -1,6 +1,6 @@
 """`evotorch-nlp chunk`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -43,8 +43,11 @@ def chunk(
     backend: options.Backend = "auto",
 ) -> None:
     """Group words into phrases, or into any other chunks that a model was trained on."""
-    models: list[Any] = [model, tagger]
+    own: str | Stored = model
+    first: str | Stored | None = tagger
     if encoder is not None:  # It is the chunker's, unless only the tagger has one.
-        owner = bool(tagger and Stored.read(tagger).has_encoder > Stored.read(model).has_encoder)
-        models[owner] = Stored.read(models[owner], encoder)
-    streaming.execute("chunk", context.params, models[0], tagger=models[1])
+        if tagger and Stored.read(tagger).has_encoder and not Stored.read(model).has_encoder:
+            first = Stored.read(tagger, encoder)
+        else:
+            own = Stored.read(model, encoder)
+    streaming.execute("chunk", context.params, own, tagger=first)

@@ -84,18 +84,19 @@ def train(
         )
     check_encoder(encoder, fitness)
     treebank, held_out = _usable(trees), [] if dev is None else _usable(dev)
-    given, tags = list(treebank), [tag for tree in treebank for tag in tree.tags]
+    given, tags = treebank, [tag for tree in treebank for tag in tree.tags]
     if base:
         check_base(tags, base.config["tagset"], "tags")
     if teacher:
         if not (known := teacher.model._model.tagset):
             raise ValueError("a written grammar gives no tags: choose a trained parser as teacher")
         check_teacher(tags, known, "tags")
-        treebank += _usable(chain(*teacher.labelled(teacher.model.parse_sents, progress)))
+        treebank = given + _usable(chain(*teacher.labelled(teacher.model.parse_sents, progress)))
     if not any(tree.phrases for tree in treebank):
         raise ValueError("there is no phrase to train on: give trees such as (NP (DT a) (NN day))")
     shared, words = header(fitness) | conventions(treebank), sum(len(x.words) for x in treebank)
-    shared["root"] = conventions(given or treebank)["root"]
+    if teacher and given:  # The examples' root holds, though the teacher's trees outnumber them.
+        shared["root"] = conventions(given)["root"]
     if base:
         shared |= base.handed_down("root", "calibration")
         shared["tagset"] = extended(base.config["tagset"], shared["tagset"])

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ...bulk.job import Stored
 from ...corpus.chunked import Triple, triples
 from ...corpus.files.sources import name_of
 from .. import options
@@ -20,7 +21,6 @@ from .shared import (
     guide,
     read_unlabelled,
     sources,
-    unopened,
 )
 
 
@@ -103,4 +103,4 @@ def _usual_column(given: dict[str, Any]) -> str:
     from ...chunking import Chunker
     from ...chunking.inputs import tag_column
 
-    return tag_column(unopened(Chunker, name).tagset) or "upos"
+    return tag_column(Stored.read(name).open(Chunker, "cpu", "auto").tagset) or "upos"

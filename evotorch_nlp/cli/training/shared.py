@@ -2,15 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from ...corpus.files.sources import STANDARD
 from ..files import check_output, read_files
-
-if TYPE_CHECKING:
-    from ...teaching import Kind
 
 
 class FitnessModel(StrEnum):
@@ -52,14 +49,6 @@ def checked_files(given: dict[str, Any], others: Iterable[str | None] = ()) -> l
 def guide(given: dict[str, Any]) -> str | None:
     """The base or else the teacher, whose tags the new model is to have."""
     return given["base"] or given["teacher"]
-
-
-def unopened(kind: "type[Kind]", name: str) -> "Kind":
-    """A model to look at, without its encoder."""
-    from ...runtime.choice import Runtime
-    from ...teaching import opened
-
-    return opened(kind, "base", name, Runtime.choose("cpu"))
 
 
 def read_unlabelled(paths: Sequence[str] | None, encoding: str | None) -> list[list[str]] | None:

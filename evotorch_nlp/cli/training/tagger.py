@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ...bulk.job import Stored
 from ...corpus.files.sources import name_of
 from ...corpus.formats.conllu import ConlluSentence
 from ...corpus.options import Reading
@@ -25,7 +26,6 @@ from .shared import (
     guide,
     read_unlabelled,
     sources,
-    unopened,
 )
 
 PartlyTagged = list[tuple[str, str | None]]
@@ -121,7 +121,7 @@ def _usual_column(given: dict[str, Any]) -> str:
     from ...bulk.annotators import column_of
     from ...tagging.core import TaggerCore
 
-    return column_of(unopened(TaggerCore, name))
+    return column_of(Stored.read(name).open(TaggerCore, "cpu", "auto"))
 
 
 @dataclass
