@@ -57,6 +57,13 @@ def _header(data: bytes) -> Config:
     return json.loads(json.loads(data[8 : 8 + size])["__metadata__"][_KEY])
 
 
+def config_of(data: bytes) -> Config:
+    """As much of the config as is in the header. Empty for a damaged file."""
+    with suppress(ValueError, KeyError, TypeError, RecursionError):
+        return dict(_header(data)["config"])
+    return {}
+
+
 def encoder_of(data: bytes) -> Config | None:
     """How a model describes its encoder. None if it has none, or is damaged."""
     with suppress(ValueError, KeyError, TypeError, RecursionError):

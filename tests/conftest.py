@@ -5,6 +5,7 @@ import pytest
 import torch
 
 from evotorch_nlp import Tagger
+from evotorch_nlp.bulk import output
 from evotorch_nlp.cli import main
 from evotorch_nlp.runtime import choice
 from samples import corpus
@@ -49,6 +50,26 @@ def command_line(tmp_path, monkeypatch, capsys):
         found, streams = main(command.split()), capsys.readouterr()
         assert found == status, streams.err
         return streams
+
+    return run
+
+
+@pytest.fixture
+def stop(command_line, monkeypatch):
+    """Run a command until its output file has had some batches, and then fail."""
+
+    def run(command, batches=3, error=KeyboardInterrupt, status=130):
+        real, calls = output._write_all, iter(range(batches + 1))
+
+        def write(stream, data):
+            if str(stream.name).endswith(".partial") and next(calls) == batches:
+                real(stream, data[: len(data) // 2])
+                raise error
+            real(stream, data)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(output, "_write_all", write)
+            return command_line(command, status=status)
 
     return run
 

@@ -53,9 +53,11 @@ def partners(model: str | Stored) -> list[str]:
     return [other for other in family if is_bundled and other != name and other in BUNDLED]
 
 
-def _stored_partners(model: str | Stored) -> list[Stored]:
-    encoder = None if isinstance(model, str) else model.encoder
-    return [Stored.read(name, encoder) for name in partners(model)]
+def _stored_partners(model: str | Stored, kept: Mapping[str, Stored]) -> list[Stored]:
+    """`kept` are a job's companions."""
+    own, encoder = (model, None) if isinstance(model, str) else (model.name, model.encoder)
+    names = dict.fromkeys(name for name in (*partners(model), *kept) if name != own)
+    return [Stored.read(kept.get(name, name), encoder) for name in names]
 
 
 def for_column(model: str, column: str | None) -> str:
@@ -134,6 +136,7 @@ class ConfiguredChunker:
         column: str | None = None,
         fills_both_columns: bool = False,
         confidence: bool = False,
+        companions: Mapping[str, Stored] | None = None,
     ) -> None:
         from ..chunking import Chunker
         from ..chunking.inputs import tag_column
@@ -144,9 +147,10 @@ class ConfiguredChunker:
         self._confidence = confidence
         own = tag_column(self.chunker.tagset)
         self._column = str(column or own or "xpos")
-        first = tagger or (own and f"en-{own}")
+        kept = companions or {}
+        first = tagger or (own and kept.get(f"en-{own}", f"en-{own}"))
         self._models = (
-            [first, *(_stored_partners(first) if fills_both_columns else [])] if first else []
+            [first, *(_stored_partners(first, kept) if fills_both_columns else [])] if first else []
         )
         if tagger:
             self.taggers  # noqa: B018 (a faulty one is to be refused at once)
@@ -281,11 +285,16 @@ def open_annotator(job: Job) -> Annotator:
     both = job.target in CONLLU_FORMATS
     if job.task == "parse":
         from ..parsing import Parser
+        from ..tagging import Tagger
 
         model = Stored.read(job.model).open(Parser, job.device, job.backend)
+        for tagger in job.companions.values():
+            model._tagger = tagger.open(Tagger, job.device, job.backend)
         parser = ConfiguredParser(model, job.search, job.settings, job.seed)
         return lambda batch: parser.annotate(batch, job.confidence, job.retag)
     if job.task == "chunk":
-        return ConfiguredChunker(job.model, *choices, job.tagger, None, both, job.confidence)
-    models = [job.model, *(_stored_partners(job.model) if both and not job.column else [])]
+        own = job.tagger, None, both, job.confidence, job.companions
+        return ConfiguredChunker(job.model, *choices, *own)
+    others = _stored_partners(job.model, job.companions) if both and not job.column else []
+    models = [job.model, *others]
     return Taggers(*(ConfiguredTagger(m, *choices, job.column) for m in models), job=job)

@@ -1,8 +1,8 @@
 """The checkpoint file: JSON Lines that are only ever appended to.
 
 The first line is the plan: the format's version, the settings and the inputs. It comes again after
-an input was corrected. Every other line says how far the run had come once its output was safely on
-disk. A line that a crash cut short is ignored.
+an input was corrected or a model replaced. Every other line says how far the run had come once its
+output was safely on disk. A line that a crash cut short is ignored.
 """
 
 import json
@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from .pieces import Inputs, Position
+from .succession import COMPANIONS, MODELS, succeeds
 
 FORMAT_VERSION = 1
 
@@ -61,7 +62,12 @@ class Plan(NamedTuple):
                 return "the list of inputs"
             now, before = now[:done], before[:done]
         for name, value in self.settings.items():
-            if old.settings.get(name) != value:
+            was = old.settings.get(name)
+            if (
+                was != value
+                and name != COMPANIONS
+                and not (name in MODELS and succeeds(value, was))
+            ):
                 return f"the {name}"
         if [stamp[0] for stamp in now] != [stamp[0] for stamp in before]:
             return "the list of inputs"

@@ -40,6 +40,10 @@ class Stored(NamedTuple):
         return cls(name, state["model"], state.get("encoder"))
 
     @property
+    def digest(self) -> str:
+        return hashlib.sha256(self.data).hexdigest()
+
+    @property
     def has_encoder(self) -> bool:
         from ..storage import encoder_of
 
@@ -89,6 +93,8 @@ class Job:
     """Of drawn trees."""
     column: str | None = None
     """The one column of CoNLL-U that `tag` is to fill."""
+    companions: Mapping[str, Stored] = field(default_factory=dict)
+    """The bundled taggers, by name, with which a resumed run goes on beside its model."""
     version: str = __version__
 
     def __post_init__(self) -> None:
@@ -131,4 +137,4 @@ class Job:
 
 
 def _digest(model: str | Stored | None) -> str | None:
-    return None if model is None else hashlib.sha256(Stored.read(model).data).hexdigest()
+    return None if model is None else Stored.read(model).digest

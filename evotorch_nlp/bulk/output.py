@@ -53,9 +53,15 @@ def side_files(output: str | None) -> tuple[str, ...]:
 class Output:
     """A stream, which cannot be resumed."""
 
+    began: Plan | None = None
+    """The plan of the run that is resumed."""
+
     def __init__(self, stream: BinaryIO) -> None:
         self._stream = stream
         self.progress = Progress()
+
+    def go_on_with(self, plan: Plan) -> None:
+        """Before the first write, change the plan that a checkpoint will hold."""
 
     def write(self, data: bytes, progress: Progress) -> None:
         _write_all(self._stream, data)
@@ -104,7 +110,6 @@ class _Resumable(Output):
         self.progress = Progress()
         self._data: NamedFile | None = None
         self._length, self._due = 0, 0.0  # Of the checkpoint's valid lines; the next one's time.
-        self._is_unchanged = False
         had_partial = os.path.lexists(self._partial)
         if had_partial and not os.path.exists(self._checkpoint):
             raise self._in_the_way(self._partial)
@@ -137,13 +142,16 @@ class _Resumable(Output):
         if _checksum(self._partial, progress.size) != progress.checksum:
             raise refusal(self._name, self._partial)
         self.progress, self._length = progress._replace(met_bad_input=False), length
-        self._is_unchanged = plan == self._plan
+        self.began = plan
+
+    def go_on_with(self, plan: Plan) -> None:
+        self._plan = plan
 
     def _begin(self) -> NamedFile:
         if not self._length:
             self._journal.truncate(0)
             self._append(checkpoint.plan_line(self._plan))
-        elif not self._is_unchanged:  # An input was corrected.
+        elif self._plan != self.began:  # An input was corrected, or a model succeeded.
             self._append(checkpoint.plan_line(self._plan) + checkpoint.progress_line(self.progress))
         data = self._files.enter_context(NamedFile(self._partial, "a", self._name))
         data.truncate(self.progress.size)

@@ -12,14 +12,14 @@ from dataclasses import replace
 from itertools import chain
 
 from ..corpus.files.compression import COMPRESSORS, split_suffix
-from ..corpus.files.sources import STANDARD, expand
+from ..corpus.files.sources import STANDARD, expand, name_of
 from ..corpus.formats.conllu import CONLLU_FORMATS
 from ..corpus.formats.records import RECORD_FORMATS
 from ..corpus.options import Reading
 from ..corpus.sentence import InputWarning
 from ..corpus.textless import Textless
 from ..progress import streaming
-from . import targets, writers
+from . import succession, targets, writers
 from .checkpoint import Plan, Progress
 from .job import Job, Stored
 from .output import check_output, open_output, refusal, side_files
@@ -122,6 +122,10 @@ def run(
         start = sink.progress
         if start.skipped and not job.skip_bad:  # Adding it is how a run gets past a bad record.
             raise refusal(str(output), "the --skip-bad")
+        if sink.began and start.position.file < len(files):
+            place = f"at line {start.position.lines + 1:,} of {name_of(files[start.position.file])}"
+            job = succession.taken_over(job, sink.began.settings, side_files(output)[0], place)
+            sink.go_on_with(_plan(job, inputs))
         pool = stack.enter_context(open_pool(job, workers, scheduler, may_overlap=True))
         steps = _steps(job, outcomes(job, inputs, start, pool), start, len(files))
         if compress := COMPRESSORS.get(split_suffix(output or "")[1]):
@@ -158,6 +162,7 @@ def _inputs_beside(
 
 def _plan(job: Job, inputs: Inputs) -> Plan:
     settings = job.identity() | inputs.reading.identity()
+    settings[succession.COMPANIONS] = succession.digests(job)
     if job.origin:  # The paths are then part of the output.
         settings["list of inputs"] = zlib.crc32(os.fsencode("\0".join(inputs.paths)))
     return Plan.of(settings, inputs)

@@ -103,13 +103,14 @@ class ChunkNetwork(WindowNetwork):
             distinct, places = torch.cat([distinct, known]).unique(return_inverse=True)
             counts = torch.cat([counts, torch.full_like(known, FAMILIAR)])
             counts = torch.zeros_like(distinct).index_add(0, places, counts)
-        self.ngram_keys, counts = distinct[counts >= _LEAST_COUNT], counts[counts >= _LEAST_COUNT]
+        is_kept = counts >= max(_LEAST_COUNT, recipe.least_count)
+        self.ngram_keys, counts = distinct[is_kept], counts[is_kept]
         columns = ngram_keys(batch, templates)
         self.ngram_rows = torch.stack([ngram_rows(self.ngram_keys, c).int() for c in columns], 1)
         self.ngram_shown = pad((1 - _NGRAM_DROPOUT) * counts / (recipe.rarity + counts), (1, 0))
         self.ngrams = self._normal(0, 1 + len(counts), tags)
         self.ngram_squares = self._normal(0, len(self.ngrams))
-        self.most_ngrams = max(text.positions, _LEAST_KEPT) + len(known)
+        self.most_ngrams = recipe.most_ngrams or max(text.positions, _LEAST_KEPT) + len(known)
         if old:
             rows, weights = moved_rows(known, self.ngram_keys, 1), old["weights"].to(self.ngrams)
             self.ngrams[rows] = widened(weights / _NGRAM_SCALE, (len(rows), tags))

@@ -112,6 +112,8 @@ class ParseModel(ABC):
     """The class of its trees."""
     calibration: Sequence[float] | None = None
     """The offset and slope that turn a phrase's log odds into those of its being right."""
+    first_names: Sequence[str] = ()
+    """The names of phrases that the model before this one had."""
     tagset: Sequence[str] = ()
     """The tags that it was trained on. A model without any reads only words."""
 
@@ -176,7 +178,7 @@ class ParseModel(ABC):
 
     @cached_property
     def vocabulary(self) -> Vocabulary:
-        return Vocabulary(self.labels.tolist(), self.grammar.rules.top.device)
+        return Vocabulary(self.labels.tolist(), self.first_names, self.grammar.rules.top.device)
 
     def flat(self, lengths: Tensor, size: int) -> Tensor:
         """The tables `[..., size, 3]` of flat trees over `lengths [...]`."""

@@ -16,6 +16,7 @@ from torch.nn.functional import pad
 from evotorch_nlp_kernels.cpu.parsing import genes as layout
 
 from ..runtime.devices import upload
+from ..scoring.inheritance import extended
 from .grammar import Label
 
 FIRST, END, LABEL = range(3)
@@ -36,9 +37,10 @@ class Phrases(NamedTuple):
 class Vocabulary:
     """A model's U labels, and the K names of phrases that they are made of."""
 
-    def __init__(self, labels: Sequence[Label], device: torch.device) -> None:
+    def __init__(self, labels: Sequence[Label], first: Sequence[str], device: torch.device) -> None:
+        """The names `first` keep their numbers, and the others follow in order."""
         self.ids = {label: i for i, label in enumerate(labels)}
-        self.names = tuple(sorted({name for label in labels for name in label}))
+        self.names = tuple(extended(first, (name for label in labels for name in label)))
         self.name_ids = {name: i for i, name in enumerate(self.names)}
         parts = np.full((len(labels), max(1, *map(len, labels))), NO_NAME, np.int64)
         for row, label in zip(parts, labels, strict=True):

@@ -22,7 +22,7 @@ from .learned.fitting import SpanRecipe
 from .learned.model import LearnedParseModel
 from .learned.model import train as train_learned
 from .rules import pcfg
-from .treebank import TreebankModel, analyses, conventions
+from .treebank import TreebankModel, analyses, conventions, names_of
 
 SEARCHES = {
     "learned": GA(population=8, generations=2, crossover=0.7, mutation=1.0),
@@ -98,7 +98,7 @@ def train(
     if teacher and given:  # The examples' root holds, though the teacher's trees outnumber them.
         shared["root"] = conventions(given)["root"]
     if base:
-        shared |= base.handed_down("root", "calibration")
+        shared |= base.handed_down("root", "calibration") | {"names": names_of(base.config)}
         shared["tagset"] = extended(base.config["tagset"], shared["tagset"])
     has_encoder = encoder or (base and base.has_encoder)
     runtime = runtime.for_job(words, 0 if has_encoder else LEAST_TOKENS)

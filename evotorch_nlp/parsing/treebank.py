@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Any
 
 from nltk.tree import Tree
@@ -50,6 +51,11 @@ def all_labels(treebank: Sequence[Analysis], base: BaseModel | None = None) -> l
     return extended(list(map(tuple, base.config["labels"])) if base else [], found)
 
 
+def names_of(config: Config) -> list[str]:
+    """A learned model's names of phrases, in the order of their numbers."""
+    return extended(config.get("names", ()), chain(*config["labels"]))
+
+
 def conventions(treebank: Sequence[Analysis]) -> Config:
     """The tags, most frequent first, and the root's label, which is empty if there is none."""
     tags = Counter(tag for analysis in treebank for tag in analysis.tags)
@@ -61,7 +67,7 @@ class TreebankModel(ParseModel):
     def __init__(self, config: Config) -> None:
         self.tagset = config["tagset"]
         self._tag_ids = {tag: i for i, tag in enumerate(self.tagset)}
-        self._root = config["root"]
+        self._root, self.first_names = config["root"], config.get("names", ())
         self.calibration = config.get("calibration", self.calibration)
 
     def has_wrapper(self, is_one_node: bool) -> bool:

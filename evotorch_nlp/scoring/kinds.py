@@ -5,10 +5,12 @@ from collections.abc import Callable
 from ..storage import Config, Tensors, section
 from .encoder.reader import EncoderScorer
 from .scorer import Scorer
+from .window.context_scorer import ContextScorer
 from .window.scorer import WindowScorer
 
 SCORERS: dict[str, Callable[[Config, Tensors], Scorer]] = {
     "window": lambda config, tensors: WindowScorer(tensors),
+    "context": lambda config, tensors: ContextScorer(tensors),
     "encoder": EncoderScorer,
 }
 

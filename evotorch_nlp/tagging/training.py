@@ -70,8 +70,9 @@ def train(
         if has_encoder:
             config, tensors = fit_encoder(encoder, base, *data)
         else:
-            recipe = recipe or (Recipe.going_on(size, base) if base else None)
-            config, tensors = {"scorer": "window"}, fit(*data, recipe)
+            recipe = recipe or (Recipe.going_on(size, base) if base else Recipe.for_tagger(size))
+            config = {"scorer": "context" if recipe.mixing else "window"}
+            tensors = fit(*data, recipe)
         config["search"] = registry.to_json(GA())
     else:
         left, right = counting["context"]

@@ -5,18 +5,19 @@ evotorch_nlp/models/README.md has the command.
 
 import argparse
 import random
-from collections import Counter, defaultdict
+import sys
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
+
+sys.path.append(str(Path(__file__).parents[1]))
 
 import torch
 
 from evotorch_nlp import Tagger, storage
 from evotorch_nlp.atomic import replacing
-from evotorch_nlp.cli.files import read_trees
-from evotorch_nlp.corpus import read_tagged
-from evotorch_nlp.corpus.formats.ptb import ROOT, Analysis, Node, unescape
+from evotorch_nlp.corpus.formats.ptb import ROOT, Node
 from evotorch_nlp.evolve import GA, registry
 from evotorch_nlp.parsing import training
 from evotorch_nlp.parsing.grammar import Label
@@ -30,6 +31,7 @@ from evotorch_nlp.scoring.encoder.tuning import EncoderRecipe, tune
 from evotorch_nlp.scoring.examples import UNTAGGED
 from evotorch_nlp.storage import Config, Tensors
 from evotorch_nlp.tagging.lexicon import Lexicon
+from lib.treebanks import COLUMNS, Annotated, as_in_ewt, craft, gum, tagged, trees
 
 LICENCE = "CC BY-SA 4.0"
 CREDIT = (
@@ -38,75 +40,12 @@ CREDIT = (
     "CC BY-SA) and the CRAFT corpus (Verspoor et al. 2012; CC BY 3.0), as labelled by their "
     "annotators. GUM's trees are a parser's output from its annotators' tags."
 )
-COLUMNS = ("xpos", "upos")
 XPOS, UPOS, SPANS = range(3)
-DOCUMENT_PARTS = ("TITLE", "HEADING", "CAPTION")
-"""CRAFT wraps sentences in these, and EWT does not."""
 CRAFT_WORDS = 45
 """A longer sentence costs more for each word, and teaches no more."""
-USUAL_SHARE = 0.2
-"""Another corpus's tag of a sign is learned if EWT gives the sign that tag this often."""
 CALIBRATION_STEP = 5
 """The parser's confidence is fitted on GUM's dev trees, and on one in so many of CRAFT's."""
 PENN_SHARE, LOWER_SHARE, UPPER_SHARE = 0.1, 0.03, 0.005
-
-
-class Annotated(NamedTuple):
-    words: list[str]
-    xpos: list[str | None]
-    upos: list[str | None] | None = None
-    tree: Analysis | None = None
-    is_flat: bool = False
-    """Its tree does not say how the words of a simple noun phrase group."""
-
-
-def tagged(path: Path) -> list[Annotated]:
-    both = zip(*(read_tagged(path, column=column) for column in COLUMNS), strict=True)
-    return [Annotated([w for w, _ in x], [t for _, t in x], [t for _, t in u]) for x, u in both]
-
-
-def trees(path: Path) -> list[Analysis]:
-    """With EWT's labels."""
-    found = []
-    for sentence in read_trees([str(path)]):
-        kept = (node for node in sentence.analysis.phrases if node.label not in DOCUMENT_PARTS)
-        phrases = [node._replace(label="NML") if node.label == "NX" else node for node in kept]
-        found.append(sentence.analysis._replace(phrases=phrases))
-    return found
-
-
-def gum(folder: Path, split: str) -> list[Annotated]:
-    pairs = zip(tagged(folder / f"{split}.conllu"), trees(folder / f"{split}.ptb"), strict=True)
-    return [sentence._replace(tree=tree, is_flat=True) for sentence, tree in pairs]
-
-
-def craft(folder: Path, split: str) -> list[Annotated]:
-    found = []
-    for tree in trees(folder / f"{split}.ptb"):
-        if len(tree.words) <= CRAFT_WORDS and all(node.label != "CIT" for node in tree.phrases):
-            tags = list(tree.tags)
-            for node in tree.phrases:  # To EWT, only the "to" of an infinitive is TO.
-                for child in node.children if node.label != "VP" else ():
-                    if child.label == "TO":
-                        tags[child.start] = "IN"
-            found.append(Annotated(list(map(unescape, tree.words)), tags, None, tree))
-    return found
-
-
-def as_in_ewt(sentences: list[Annotated], ewt: list[Annotated]) -> list[Annotated]:
-    """Without the tags of signs that EWT mostly tags otherwise, such as the semicolon."""
-    seen: defaultdict[str, Counter[str | None]] = defaultdict(Counter)
-    for sentence in ewt:
-        for word, tag in zip(sentence.words, sentence.xpos, strict=True):
-            if not any(map(str.isalnum, word)):
-                seen[word][tag] += 1
-    common = {word: tags for word, tags in seen.items() if tags.total() >= 50}
-
-    def kept(word: str, tag: str | None) -> str | None:
-        is_odd = word in common and common[word][tag] < USUAL_SHARE * common[word].total()
-        return None if is_odd else tag
-
-    return [s._replace(xpos=list(map(kept, s.words, s.xpos))) for s in sentences]
 
 
 def respelled(sentence: Annotated, rng: random.Random) -> list[str]:
@@ -167,7 +106,7 @@ def main() -> None:
     options.output.mkdir(parents=True, exist_ok=True)
     rng, ewt = random.Random(0), tagged(options.ewt / "train.conllu")
     general = as_in_ewt(gum(options.gum, "train"), ewt)
-    medical = as_in_ewt(craft(options.craft, "train"), ewt)
+    medical = as_in_ewt(craft(options.craft, "train", CRAFT_WORDS), ewt)
     rng.shuffle(medical)
     seen = (labelled_spans(one.tree).values() for one in general + medical if one.tree)
     counts = Counter(label for labels in seen for label in labels)
@@ -202,7 +141,7 @@ def write(tuned: Tuned, names: Names, options: argparse.Namespace, runtime: Runt
     config = training.header("learned") | shared
     config |= {"labels": names.labels, "tagset": names.tagsets[XPOS], "root": ROOT}
     tensors = tuned.reader(SPANS, XPOS) | tuned.own(SPANS)
-    medical = [one.tree for one in craft(options.craft, "dev") if one.tree]
+    medical = [one.tree for one in craft(options.craft, "dev", CRAFT_WORDS) if one.tree]
     dev = trees(options.gum / "dev.ptb") + medical[::CALIBRATION_STEP]
     config["calibration"] = training.calibrated(config, tensors, dev, runtime)
     save("parser", "parser", config, tensors)

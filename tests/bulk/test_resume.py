@@ -26,26 +26,6 @@ def cli(command_line, monkeypatch):
     return command_line
 
 
-@pytest.fixture
-def stop(cli, monkeypatch):
-    """Run a command until its output file has had some batches, and then fail."""
-
-    def run(command, batches=3, error=KeyboardInterrupt, status=130):
-        real, calls = output._write_all, iter(range(batches + 1))
-
-        def write(stream, data):
-            if str(stream.name).endswith(".partial") and next(calls) == batches:
-                real(stream, data[: len(data) // 2])
-                raise error
-            real(stream, data)
-
-        with monkeypatch.context() as patch:
-            patch.setattr(output, "_write_all", write)
-            return cli(command, status=status)
-
-    return run
-
-
 def left():
     return sorted(name for name in os.listdir() if name.startswith("out"))
 

@@ -15,6 +15,7 @@ from ...corpus.formats.ptb import Analysis
 from ...runtime.devices import upload
 from ...scoring.inheritance import Anchor
 from ...scoring.training import Learner
+from ...scoring.window.recipe import WordVectors
 from ...storage import Tensors
 from ..grammar import Label
 from ..treebank import labelled_spans
@@ -37,6 +38,11 @@ class SpanRecipe:
     dropout: float = 0.2
     word_dropout: float = 0.25
     tag_dropout: float = 0.05
+    least_count: int = 2
+    """Rarer features get no embedding."""
+    labels: Sequence[Label] | None = None
+    """The only ones to learn. By default, all that the trees have."""
+    vectors: WordVectors | None = None
     anchor: float = 10
     """How strongly a base's weights are held."""
 

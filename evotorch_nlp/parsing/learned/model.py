@@ -24,6 +24,7 @@ from ...runtime.choice import CPU, Runtime
 from ...runtime.devices import upload
 from ...scoring.batch import encode
 from ...scoring.inheritance import BaseModel, moved_rows
+from ...scoring.spelling import features, spell
 from ...scoring.training import learning, teach
 from ...scoring.window.scorer import embedding_rows
 from ...storage import Config, Tensors
@@ -87,21 +88,24 @@ def train(
     recipe: SpanRecipe,
     base: BaseModel | None = None,
 ) -> tuple[Config, Tensors]:
-    def features(trees: Sequence[Analysis]) -> _Features:
+    def described(trees: Sequence[Analysis]) -> _Features:
         return _Features([Tokens(tree.words, tree.tags) for tree in trees], runtime)
 
-    seen = features(treebank)
+    seen = described(treebank)
     keys, counts = seen.keys[seen.types[seen.types > 0]].unique(return_counts=True)
-    known = keys[(keys != 0) & (counts >= counts[keys != 0].max().clamp(max=2))]
+    known = keys[(keys != 0) & (counts >= counts[keys != 0].max().clamp(max=recipe.least_count))]
+    if recipe.vectors:
+        words = features(spell(recipe.vectors.words), Runtime(CPU, "numba")).keys[:, _SLOTS[0]]
+        known = torch.cat([known, words]).unique()
     if base:
         known = torch.cat([known, base.tensors["keys"]]).unique()
         recipe = recipe.going_on(base.tensors)
     tag_ids = {tag: i for i, tag in enumerate(tagset)}
-    labels = all_labels(treebank, base)
+    labels = list(recipe.labels or all_labels(treebank, base))
     label_ids = {label: i for i, label in enumerate(labels)}
 
     def examples(trees: Sequence[Analysis]) -> list[Example]:
-        found = features(trees)
+        found = described(trees)
         rows, made = found.rows(known, tag_ids), []
         for start, tree in zip(found.batch.starts.tolist(), trees, strict=True):
             phrases = span_target(tree, label_ids)
@@ -111,6 +115,9 @@ def train(
     generator = torch.Generator().manual_seed(seed % (1 << 63))
     with learning(runtime.device):
         network = SpanNetwork(2 + len(known) + len(tagset), len(labels), recipe.width, generator)
+        if recipe.vectors:
+            rows = 2 + torch.searchsorted(known, words.contiguous())
+            network.give_vectors(recipe.vectors.table, rows)
         held_out = examples(dev) if dev else []
         learner = SpanLearner(network.to(runtime.device), examples(treebank), held_out, recipe)
         if base:

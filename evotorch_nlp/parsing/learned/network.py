@@ -44,6 +44,8 @@ class SpanLayers(nn.Module):
 
 
 class SpanNetwork(SpanLayers):
+    vectors: Tensor
+
     def __init__(self, rows: int, labels: int, width: int, generator: torch.Generator) -> None:
         super().__init__()
         self.generator = generator
@@ -55,6 +57,20 @@ class SpanNetwork(SpanLayers):
             )
         self.add_upper_layers(labels, width)
         self.draw_weights(generator)
+        self.projection: nn.Parameter | None = None
+
+    def give_vectors(self, vectors: Tensor, rows: Tensor) -> None:
+        """Let some `rows` start as zero, and add a learned projection of their `vectors`."""
+        self.embeddings.detach()[rows] = 0
+        table = vectors.new_zeros(len(self.embeddings), vectors.shape[1])
+        self.register_buffer("vectors", table.index_copy(0, rows, vectors), persistent=False)
+        shape = vectors.shape[1], self.embeddings.shape[1]
+        self.projection = nn.Parameter(0.01 * torch.randn(shape, generator=self.generator))
+
+    def table(self) -> Tensor:
+        """The embeddings, with any word vectors folded in."""
+        own = self.embeddings
+        return (own if self.projection is None else own + self.vectors @ self.projection).detach()
 
     def kept(self, rate: float, *shape: int) -> Tensor:
         return upload(torch.rand(shape, generator=self.generator) >= rate, self.embeddings.device)
@@ -65,7 +81,10 @@ class SpanNetwork(SpanLayers):
 
     def fences(self, rows: Tensor, dropout: float) -> Tensor:
         """`[B, L + 1, 2 width]` from embedding rows `[B, L + 2, F]`, which have a gap each side."""
-        x = self._drop(embedding(rows, self.embeddings).mul((rows > 0)[..., None]).sum(2), dropout)
+        x = embedding(rows, self.embeddings).mul((rows > 0)[..., None]).sum(2)
+        if self.projection is not None:
+            x = x + self.vectors[rows[..., 0]] @ self.projection
+        x = self._drop(x, dropout)
         for layer in self.layers:
             x = self._drop(layer(x)[0], dropout)
         forward, backward = x.chunk(2, -1)

@@ -56,7 +56,7 @@ def quantise(network: SpanNetwork) -> Tensors:
     for i, name in enumerate(_SWEEPS):
         weight, state, bias, more = (found[_in_torch(i, part)] for part in _SWEEP_PARTS)
         layers[name] = torch.cat([weight, state], 1), bias + more
-    embeddings = (found["embeddings"] * _STATE).round().clamp(-MOST_INPUT, MOST_INPUT)
+    embeddings = (network.table().cpu() * _STATE).round().clamp(-MOST_INPUT, MOST_INPUT)
     return {"embeddings": embeddings.short()} | quantise_dense(network) | _whole(layers)
 
 

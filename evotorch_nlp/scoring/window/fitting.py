@@ -12,6 +12,7 @@ from ...runtime.choice import Runtime
 from ...storage import Tensors
 from ..examples import Examples
 from ..training import Learner, learning, teach
+from .context_network import ContextNetwork
 from .network import WindowNetwork
 from .recipe import Recipe
 from .training_text import TrainingText
@@ -26,11 +27,11 @@ def fit(
     seed: int,
     runtime: Runtime,
     progress: bool | None,
-    recipe: Recipe | None = None,
-    kinds: tuple[type[TrainingText], type[WindowNetwork]] = (TrainingText, WindowNetwork),
+    recipe: Recipe,
+    kinds: tuple[type[TrainingText], type[WindowNetwork]] | None = None,
 ) -> Tensors:
     """Train the window network and the pair tables together, and return their stored form."""
-    recipe = recipe or Recipe.sized(sum(map(len, examples.words)))
+    kinds = kinds or (TrainingText, ContextNetwork if recipe.mixing else WindowNetwork)
     generator = torch.Generator(runtime.device).manual_seed(signed(seed))
     with learning(runtime.device):
         text = kinds[0](examples, dev, tag_ids, recipe, runtime)

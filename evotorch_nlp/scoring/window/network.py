@@ -4,7 +4,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import cross_entropy, embedding, embedding_bag, pad
 
-from evotorch_nlp_kernels.cpu.window import MOST_HIDDEN, WINDOW
+from evotorch_nlp_kernels.cpu.context import MOST_HIDDEN
+from evotorch_nlp_kernels.cpu.window import WINDOW
 
 from ...evolve.fixed_point import NAT
 from ...storage import Tensors, prefixed, section
@@ -14,9 +15,14 @@ from .recipe import Recipe
 from .scorer import HIDDEN_UNIT, dequantise, quantise
 from .training_text import TrainingText
 
+CEILING = MOST_HIDDEN / HIDDEN_UNIT
 _NOISE_CELLS = 1 << 20
 _NEW_TAG_LAG = 3
 """A tag that the base lacks starts so many nats behind, or it would spread to other words."""
+
+
+def rectified(values: Tensor) -> Tensor:
+    return torch.nn.functional.hardtanh(values, 0, CEILING)
 
 
 def adagrad(table: Tensor, squares: Tensor, rows: Tensor, gradient: Tensor, rate: float) -> None:
@@ -40,18 +46,11 @@ class WindowNetwork:
         self, text: TrainingText, tags: int, recipe: Recipe, generator: torch.Generator
     ) -> None:
         self.text, self.tags, self.recipe, self.generator = text, tags, recipe, generator
-        size, units = recipe.dimensions, recipe.hidden
+        size = recipe.dimensions
         self.embeddings = self._normal(0.05, 2 + len(text.keys), size)
         self.embeddings[~text.seen] = 0
         self.squares = self._normal(0, len(self.embeddings))
-        self.weights = {
-            "first": self._normal((WINDOW * size) ** -0.5, WINDOW, size, units),
-            "cases": self._normal(0, 4, units),
-            "common": self._normal(0, units),
-            "second": self._normal(0.5 * units**-0.5, units, tags),
-            "bias": self._normal(0, tags),
-            "pairs": self._normal(0, 2, tags + 1, tags + 1),
-        }
+        self.weights = self._drawn()
         if recipe.vectors is not None:
             self.vectors = pad(recipe.vectors.table, (0, 0, 1, 0)).to(self.embeddings)
             self.weights["projection"] = self._normal(0, self.vectors.shape[1], size)
@@ -69,6 +68,18 @@ class WindowNetwork:
         self.noise = {
             rate: (self._uniform(_NOISE_CELLS) >= rate) / (1 - rate)
             for rate in (recipe.input_dropout, recipe.hidden_dropout)
+        }
+
+    def _drawn(self) -> Tensors:
+        """The layers before training."""
+        size, units, tags = self.recipe.dimensions, self.recipe.hidden, self.tags
+        return {
+            "first": self._normal((WINDOW * size) ** -0.5, WINDOW, size, units),
+            "cases": self._normal(0, 4, units),
+            "common": self._normal(0, units),
+            "second": self._normal(0.5 * units**-0.5, units, tags),
+            "bias": self._normal(0, tags),
+            "pairs": self._normal(0, 2, tags + 1, tags + 1),
         }
 
     def _inherit(self, keys: Tensor, weights: Tensors, pairs: Tensor) -> None:
@@ -98,6 +109,10 @@ class WindowNetwork:
 
     def _scores(self, words: Tensor, positions: Tensor, training: bool) -> Tensor:
         """`[M, T]` from summed embeddings `[M + 4, D]`."""
+        hidden = self._hidden(words, positions, training)
+        return self.weights["bias"].addmm(hidden, self.weights["second"])
+
+    def _hidden(self, words: Tensor, positions: Tensor, training: bool) -> Tensor:
         weights, recipe = self.weights, self.recipe
         if self.text.vector_rows is not None:
             folded = self.text.folded_rows(self.text.types[positions])
@@ -110,11 +125,8 @@ class WindowNetwork:
         count = len(words) - WINDOW + 1
         windows = torch.cat([words[i : i + count] for i in range(WINDOW)], 1)
         biases = embedding(self.text.cases[positions[2:-2]], weights["cases"] + weights["common"])
-        hidden = biases.addmm(windows, weights["first"].flatten(0, 1))
-        hidden = torch.nn.functional.hardtanh(hidden, 0, MOST_HIDDEN / HIDDEN_UNIT)
-        if training:
-            hidden = self._drop(hidden, recipe.hidden_dropout)
-        return weights["bias"].addmm(hidden, weights["second"])
+        hidden = rectified(biases.addmm(windows, weights["first"].flatten(0, 1)))
+        return self._drop(hidden, recipe.hidden_dropout) if training else hidden
 
     @torch.no_grad()
     def predict(self, positions: Tensor) -> Tensor:

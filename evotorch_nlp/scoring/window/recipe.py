@@ -6,7 +6,10 @@ from typing import NamedTuple
 
 from torch import Tensor
 
+from ...evolve.fixed_point import NAT
 from ..inheritance import BaseModel
+
+_LEAST_FOR_CONTEXT = 300_000
 
 
 class WordVectors(NamedTuple):
@@ -22,7 +25,13 @@ class Recipe:
     batch: int = 512
     dimensions: int = 64
     hidden: int = 256
-    """A multiple of 64."""
+    """A multiple of 64, up to 256."""
+    mixing: int = 0
+    """The units of the second look, likewise. With none, the window is all that is seen."""
+    doubt: float = 3.5
+    """A token gets the second look if the window's two best tags are within so many nats."""
+    thrift: float = 2e-3
+    """With a second look, the cost of an active pair of units, since the kernels skip the rest."""
     rate: float = 3e-3
     embedding_rate: float = 0.05
     decay: float = 0.05
@@ -38,6 +47,8 @@ class Recipe:
     """The share of sentences shown in upper case, and likewise in lower case."""
     least_count: int = 1
     """Rarer features get no embedding, except for the folded word itself."""
+    most_ngrams: int | None = None
+    """That a chunker stores. By default, about one for each word of the text."""
     vectors: WordVectors | None = None
     base: BaseModel | None = None
     anchor: float = 100
@@ -51,11 +62,24 @@ class Recipe:
         """With the base's sizes, and no more noise for less text: the base has seen much."""
         sized, (_, dimensions, hidden) = cls.sized(words), base.tensors["scorer.first"].shape
         given = cls(sized.epochs, sized.batch, dimensions, hidden, least_count=sized.least_count)
+        if "scorer.doubt" in base.tensors:
+            mixing, doubt = len(base.tensors["scorer.last"]), int(base.tensors["scorer.doubt"])
+            given = replace(given, mixing=mixing, doubt=doubt / NAT)
         # What is hidden of a few words would have to be learned by the weights that all share.
         hiding = min(0.3 + words / 5000, 1)
         return replace(
             given, base=base, rate=1e-3, decay=0, rarity=hiding, feature_dropout=0.1 * hiding
         )
+
+    @classmethod
+    def for_tagger(cls, words: int) -> "Recipe":
+        """With a second look if there is enough text to learn it from, and less noise for more."""
+        sized = cls.sized(words)
+        if words < _LEAST_FOR_CONTEXT:
+            return sized
+        calm = max((_LEAST_FOR_CONTEXT / words) ** 0.5, 0.4)
+        noise = {name: calm * getattr(sized, name) for name in ("input_dropout", "hidden_dropout")}
+        return replace(sized, hidden=192, mixing=64, batch=1024, **noise)
 
     @classmethod
     def sized(cls, words: int) -> "Recipe":

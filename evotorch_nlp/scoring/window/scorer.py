@@ -12,9 +12,10 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from evotorch_nlp_kernels.cpu import window as kernels
+from evotorch_nlp_kernels.cpu.context import MOST_HIDDEN, Context, no_context
 from evotorch_nlp_kernels.cpu.shortlist import Limits
 from evotorch_nlp_kernels.cpu.tagging.memo import Memos
-from evotorch_nlp_kernels.cpu.window import FIRST_SHIFT, MOST_HIDDEN, MOST_SHARE, WINDOW
+from evotorch_nlp_kernels.cpu.window import FIRST_SHIFT, MOST_SHARE, WINDOW
 
 from ...evolve.chain.lattice import HALF_LIFE, WEIGHT_BITS, Lattice, Pruning
 from ...evolve.fixed_point import NAT
@@ -26,11 +27,25 @@ from ..scorer import Scorer
 GAP = WINDOW // 2
 """Positions between sentences: as many as the window sees on each side."""
 HIDDEN_UNIT = 1 << 8
+TOKENS_AT_ONCE = 1 << 13
 _USUAL_FIRST = 0.08
 
+Forms = dict[str, tuple[float, int, torch.dtype]]
+"""How each weight is stored: its scale, its bound and its type."""
 
-def _forms(step: float) -> dict[str, tuple[float, int, torch.dtype]]:
-    """How each weight is stored: its scale, its bound and its type."""
+
+def as_integers(weights: Tensors, forms: Forms) -> Tensors:
+    return {
+        name: (weights[name].detach().cpu() * scale).round().clamp(-most, most).to(dtype)
+        for name, (scale, most, dtype) in forms.items()
+    }
+
+
+def as_floats(tensors: Tensors, forms: Forms) -> Tensors:
+    return {name: tensors[name].float() / form[0] for name, form in forms.items()}
+
+
+def _forms(step: float) -> Forms:
     return {
         "embeddings": (1 / step, 127, torch.int8),
         "first": (step * HIDDEN_UNIT * (1 << FIRST_SHIFT), 8191, torch.int16),
@@ -46,10 +61,7 @@ def quantise(keys: Tensor, weights: Tensors, step: float | None = None) -> Tenso
     `step` is the worth of one unit of an embedding. By default, the largest just fits.
     """
     step = step or max(float(weights["embeddings"].abs().max()), 1e-6) / 127
-    return {"keys": keys.cpu()} | {
-        name: (weights[name].detach().cpu() * scale).round().clamp(-most, most).to(dtype)
-        for name, (scale, most, dtype) in _forms(step).items()
-    }
+    return {"keys": keys.cpu()} | as_integers(weights, _forms(step))
 
 
 def dequantise(tensors: Tensors) -> tuple[Tensors, float]:
@@ -59,7 +71,7 @@ def dequantise(tensors: Tensors) -> tuple[Tensors, float]:
     """
     size = max(float(tensors["first"].float().square().mean().sqrt()), 1)
     step = size / (_USUAL_FIRST * _forms(1)["first"][0])
-    return {name: tensors[name].float() / form[0] for name, form in _forms(step).items()}, step
+    return as_floats(tensors, _forms(step)), step
 
 
 def sentence_cases(batch: Batch) -> Tensor:
@@ -107,8 +119,17 @@ class WindowScorer(Scorer):
     @cached_property
     def arrays(self) -> tuple[kernels.Network, Memos]:
         """The same network for the Numba kernels, and their memos of words' shares."""
-        network = kernels.arrange(**{name: x.numpy() for name, x in self.tensors.items()})
+        own = {name: self.tensors[name].numpy() for name in ("keys", *_forms(1))}
+        network = kernels.arrange(**own, context=self._context())
         return network, Memos(WINDOW * network.cases.shape[1])
+
+    def _context(self) -> Context:
+        return no_context()
+
+    def output(self, batch: Batch, hidden: Tensor) -> Tensor:
+        """The definition of the scores `[N, T]`, given the hidden layer `[N, H]`."""
+        products = [block.double() @ self._layers[1] for block in hidden.split(TOKENS_AT_ONCE)]
+        return torch.cat(products).long() + self.tensors["bias"]
 
     def scores(self, batch: Batch) -> Tensor:
         return _scores(batch, self)
@@ -124,13 +145,11 @@ def _scores(batch: Batch, scorer: WindowScorer) -> Tensor:
     vectors = tensors["embeddings"][rows].sum(1).double()
     types = pad(batch.types.to(rows.device), (GAP, GAP))
     hidden = tensors["cases"][sentence_cases(batch)]
-    first, second = scorer._layers
-    for offset, layer in enumerate(first):
+    for offset, layer in enumerate(scorer._layers[0]):
         share = ((vectors @ layer).int() + (1 << FIRST_SHIFT - 1)) >> FIRST_SHIFT
         share = share.clamp(-MOST_SHARE, MOST_SHARE).short()
         hidden += share[types[offset : offset + len(hidden)]]
-    blocks = hidden.clamp_(0, MOST_HIDDEN).split(1 << 13)
-    return torch.cat([block.double() @ second for block in blocks]).long() + tensors["bias"]
+    return scorer.output(batch, hidden.clamp_(0, MOST_HIDDEN))
 
 
 @_scores.numba

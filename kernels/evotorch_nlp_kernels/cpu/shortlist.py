@@ -105,6 +105,16 @@ def _lowest_bit(typing: Any, bits: Any) -> Any:
 
 
 @inline
+def has_rival(scores: Array, margins: Array) -> bool:
+    """Whether a second symbol lags the best by no more than its margin."""
+    peak, near = highest(scores, len(margins)), 0
+    for first in range(0, len(margins), _BITS):
+        bits = within(scores, peak, margins, first, min(first + _BITS, len(margins)))
+        near += int(bits != 0) + int(bits & (bits - np.uint64(1)) != 0)
+    return near > 1
+
+
+@inline
 def _best(scores: Array, permitted: Array, peak: int) -> int:
     """The first permitted symbol with the top score. Nearly always that score is the peak."""
     best = 0

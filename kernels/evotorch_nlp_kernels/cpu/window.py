@@ -7,16 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Array, inline, kernel, spread
+from .context import MOST_HIDDEN, Context, Workspace, look_again, workspace
+from .jit import Array, helper, inline, kernel, spread
 from .population import Lattice
 from .shortlist import Limits, shortlist
 from .simd import ROW_BYTES, TILE, aligned, inputs, multiply, prefetch, sum_rows, tiles
 from .tagging.memo import Memo, Memos, recall
+from .vectors import add_tile
 
 WINDOW = 5
 FIRST_SHIFT = 10
 MOST_SHARE = 5400
-MOST_HIDDEN = 4095
 
 _BLOCK = 32
 
@@ -32,6 +33,9 @@ class Network(NamedTuple):
     cases: Array
     second: Array
     bias: Array
+    """Filled up to whole tiles."""
+    tags: int
+    context: Context
 
 
 class Chain(NamedTuple):
@@ -49,15 +53,23 @@ def directory(keys: Array) -> tuple[Array, int]:
 
 
 def arrange(
-    keys: Array, embeddings: Array, first: Array, cases: Array, second: Array, bias: Array
+    keys: Array,
+    embeddings: Array,
+    first: Array,
+    cases: Array,
+    second: Array,
+    bias: Array,
+    context: Context,
 ) -> Network:
     """Lay a network's arrays out for the kernels."""
-    layers = tiles(np.concatenate(first, axis=1)), cases, tiles(second), bias
+    layers = tiles(np.concatenate(first, axis=1)), cases, tiles(second)
     rows, width = embeddings.shape
     table = aligned((rows + 1, width + -width % ROW_BYTES), np.int8)
     table[rows:] = table[:, width:] = 0
     table[:rows, :width] = embeddings
-    return Network(np.append(keys, np.iinfo(np.int64).max), *directory(keys), table, *layers)
+    lookup = np.append(keys, np.iinfo(np.int64).max), *directory(keys), table
+    parts = *lookup, *layers, np.pad(bias, (0, -len(bias) % TILE)), len(bias), context
+    return Network(*parts)
 
 
 @inline
@@ -124,8 +136,20 @@ def _token(
         hidden[j] = min(max(total, np.int16(0)), np.int16(MOST_HIDDEN))
     for tile in range(len(network.second)):
         multiply(hidden, network.second[tile], out[tile * TILE :])
-    for tag in range(len(network.bias)):
-        out[tag] += network.bias[tag]
+        add_tile(out[tile * TILE :], network.bias[tile * TILE :])
+
+
+@helper
+def _sentence(
+    network: Network, shares: Array, rows: Array, chain: Chain, sentence: int, space: Workspace
+) -> None:
+    """Fill `space.scores`."""
+    start, length = chain.starts[sentence], chain.lengths[sentence]
+    bias = network.cases[_case(chain, start, start + length)]
+    for i in range(length):
+        _token(network, shares, rows, start + i, bias, space.hidden[i + 1], space.scores[i])
+    if len(network.context.doubts):
+        look_again(network.context, space, length)
 
 
 @kernel
@@ -137,16 +161,13 @@ def _score(
     limits: Limits,
     first: int,
     last: int,
-    hidden: Array,
-    scores: Array,
+    space: Workspace,
     lattice: Lattice,
 ) -> None:
     for sentence in range(first, last):
-        start, end = chain.starts[sentence], chain.starts[sentence] + chain.lengths[sentence]
-        bias = network.cases[_case(chain, start, end)]
-        for at in range(start, end):
-            _token(network, shares, rows, at, bias, hidden, scores)
-            shortlist(scores, limits, at, lattice)
+        _sentence(network, shares, rows, chain, sentence, space)
+        for i in range(chain.lengths[sentence]):
+            shortlist(space.scores[i], limits, chain.starts[sentence] + i, lattice)
 
 
 @kernel
@@ -157,17 +178,14 @@ def _score_all(
     chain: Chain,
     first: int,
     last: int,
-    hidden: Array,
-    scores: Array,
+    space: Workspace,
     found: Array,
 ) -> None:
     for sentence in range(first, last):
-        start, end = chain.starts[sentence], chain.starts[sentence] + chain.lengths[sentence]
-        bias = network.cases[_case(chain, start, end)]
-        for at in range(start, end):
-            _token(network, shares, rows, at, bias, hidden, scores)
+        _sentence(network, shares, rows, chain, sentence, space)
+        for i in range(chain.lengths[sentence]):
             for tag in range(found.shape[1]):
-                found[at, tag] = scores[tag]
+                found[chain.starts[sentence] + i, tag] = space.scores[i, tag]
 
 
 def _shares(
@@ -186,6 +204,11 @@ def _shares(
     return shares.reshape(len(shares), WINDOW, -1), places.take(chain.types)
 
 
+def _workspace(network: Network, chain: Chain, first: int, last: int) -> Workspace:
+    longest = max(chain.lengths[first:last].tolist(), default=0)
+    return workspace(network.context, longest, network.cases.shape[1], len(network.second) * TILE)
+
+
 def lattice(
     network: Network,
     memos: Memos,
@@ -196,16 +219,16 @@ def lattice(
     threads: int,
 ) -> Lattice:
     """The `most` best tags of each token. Gaps get the tag after the last."""
-    units, positions, borrowed = network.cases.shape[1], len(chain.types), memos.borrow(*keys.shape)
+    positions, borrowed = len(chain.types), memos.borrow(*keys.shape)
     shares = _shares(network, *borrowed, keys, chain, threads)
     tables = np.zeros((3, positions, most), np.int32)
     found = Lattice(tables[0], tables[1], tables[2], np.empty(positions, np.int32))
-    found.symbols[:, 0] = len(network.bias)
+    found.symbols[:, 0] = network.tags
     found.sizes.fill(1)
 
     def score(first: int, last: int) -> None:
-        space = inputs(1, units)[0], np.empty(len(network.second) * TILE, np.int32)
-        _score(network, *shares, chain, limits, first, last, *space, found)
+        space = _workspace(network, chain, first, last)
+        _score(network, *shares, chain, limits, first, last, space, found)
 
     spread(score, len(chain.starts), 2000 * len(chain.starts) // positions, threads)
     memos.give_back(*borrowed)
@@ -216,12 +239,11 @@ def all_scores(network: Network, memos: Memos, keys: Array, chain: Chain, thread
     """`[N, T]` int32: every tag's score, with 0 in the gaps."""
     borrowed = memos.borrow(*keys.shape)
     shares = _shares(network, *borrowed, keys, chain, threads)
-    found = np.zeros((len(chain.types), len(network.bias)), np.int32)
+    found = np.zeros((len(chain.types), network.tags), np.int32)
 
     def score(first: int, last: int) -> None:
-        hidden = inputs(1, network.cases.shape[1])[0]
-        scores = np.empty(len(network.second) * TILE, np.int32)
-        _score_all(network, *shares, chain, first, last, hidden, scores, found)
+        space = _workspace(network, chain, first, last)
+        _score_all(network, *shares, chain, first, last, space, found)
 
     spread(score, len(chain.starts), 2000 * len(chain.starts) // len(found), threads)
     memos.give_back(*borrowed)
