@@ -41,13 +41,13 @@ def succeeds(new: Any, old: Any) -> bool:
 
 
 def companions(job: Job) -> list[str]:
-    from ..storage import config_of
-
     if job.model is None:
         return []
     fills_both = job.target in CONLLU_FORMATS and not job.column
     if job.task == "tag" or job.tagger:
         return partners(job.tagger or job.model) if fills_both else []
+    from ..storage import config_of
+
     config = config_of(Stored.read(job.model).data)
     if job.task == "parse":
         return [config["tagger"]] if "tagger" in config else []

@@ -11,6 +11,8 @@ from .counts import CountsScorer
 from .ngrams import Ngrams, add_ngrams
 from .objectives import Objectives, Scores
 
+MARGIN = 3
+
 
 class LearnedScorer:
     """The default: a scorer of words and tags, plus n-grams. Or an encoder, of words alone."""
@@ -30,12 +32,14 @@ class LearnedScorer:
 class ChunkModel(NamedTuple):
     scorer: LearnedScorer | CountsScorer
     objectives: Objectives
+    margin: float = MARGIN
+    """Shortcuts keep the labels within so many nats of a word's best."""
 
 
 def assemble(config: Config, tensors: Tensors, device: torch.device) -> ChunkModel:
     tensors = {name: tensor.to(device) for name, tensor in tensors.items()}
     objectives = Objectives(tensors["pairs"], config["weight"], config.get("intra") == "sum")
     if config["fitness"] == "learned":
-        return ChunkModel(LearnedScorer(config, tensors), objectives)
+        return ChunkModel(LearnedScorer(config, tensors), objectives, config.get("margin", MARGIN))
     tag_ids = {tag: i for i, tag in enumerate(config["tags"])}
     return ChunkModel(CountsScorer(tensors, tag_ids), objectives)

@@ -83,14 +83,14 @@ def pooled_score(sums: Tensor) -> Tensor:
     return log(sums) - log(sums.new_full((), kernels.CERTAIN))
 
 
-def candidates(scores: Scores, batch: TaggedBatch, most: int, nats: int | None) -> Lattice:
+def candidates(scores: Scores, batch: TaggedBatch, most: int, nats: float | None) -> Lattice:
     """Each word's `most` likeliest labels within `nats` of its best, closed under repair.
 
     An I brings its B along, unless every candidate of the word before has its type. So any
     choice of candidates can be repaired without leaving them.
     """
     count = scores.own.shape[1]
-    margin = torch.iinfo(torch.int32).max if nats is None else nats * NAT
+    margin = torch.iinfo(torch.int32).max if nats is None else round(nats * NAT)
     margins = scores.own.new_full((count, count), margin, dtype=torch.int32)
     return _candidates(batch, scores, Pruning(min(most, count), margins))
 

@@ -35,8 +35,6 @@ from .objectives import candidates
 from .optimum import optimum
 from .steered import first_individual, on_valid
 
-MARGIN = 3
-"""Pruning keeps labels within this many nats of a word's best."""
 _SWEEP = (1, 2, 4, 8, 12, 16, 24, 32, 48, 64, 128, 256)
 """The weights whose optima make up the front of `Exact()`."""
 
@@ -78,7 +76,7 @@ class ChunkSpace:
         """With `prune`, every search is held to the labels that shortcuts keep."""
         self.objectives, self.batch, self.runtime = model.objectives, batch, batch.runtime
         self.scores, self.sentences = model.scorer.scores(batch), batch.spans(seed)
-        self._prunes = prune and not self.objectives.pooled
+        self._prunes, self._margin = prune and not self.objectives.pooled, model.margin
 
     def seeded(self, seed: int) -> "ChunkSpace":
         other = copy(self)
@@ -93,7 +91,7 @@ class ChunkSpace:
 
     @cached_property
     def pruned(self) -> Lattice:
-        return candidates(self.scores, self.batch, MOST_ALLELES, MARGIN)
+        return candidates(self.scores, self.batch, MOST_ALLELES, self._margin)
 
     @cached_property
     def unranked(self) -> Lattice:

@@ -75,7 +75,7 @@ def train(
     tags = extended(old_tags, _tags(examples))
     config: Config = {"fitness": fitness, "types": types, "tags": tags, "weight": WEIGHT_ONE}
     config |= {"search": to_json(SEARCHES[fitness]), "metadata": {}}
-    config |= base.handed_down("weight") if base else {}
+    config |= base.handed_down("weight", "margin") if base else {}
     words, has_encoder = sum(map(len, examples.words)), encoder or (base and base.has_encoder)
     runtime = runtime.for_job(words, 0 if has_encoder else LEAST_TOKENS)
 

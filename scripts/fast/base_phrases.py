@@ -28,6 +28,7 @@ STRAYS = {
 }
 NEGATIONS = ("not", "n't", "n\u2019t")
 DATE = ["NNP", "CD", ",", "CD"]
+PARTICLES = ("about", "around", "down", "in", "off", "on", "out", "over", "through", "up")
 BRACKETS = {"-LRB-": "(", "-RRB-": ")"}
 
 Owner = tuple[str, int] | None
@@ -121,12 +122,13 @@ def chunked(tree: Analysis) -> Sentence:
 
 
 def as_in_conll(sentence: Sentence) -> Sentence:
-    """With hyphenated words whole, and "to" and brackets tagged as NLTK's taggers do."""
+    """With hyphenated words whole, and "to", particles and brackets tagged as CoNLL has them."""
     rows: Sentence = []
     for word, tag, label in sentence:
         if label[0] == "I" and rows[1:] and rows[-1][:2] == ("-", "HYPH") and rows[-1][2] == label:
             (first, _, label), _ = rows[-2:]
             rows[-2:] = [(f"{first}-{word}", "NNP" if tag == "NNP" else "JJ", label)]
         else:
-            rows.append((word, "TO" if word.lower() == "to" else BRACKETS.get(tag, tag), label))
+            tag = "IN" if tag in ("RP", "RB") and word in PARTICLES else BRACKETS.get(tag, tag)
+            rows.append((word, "TO" if word.lower() == "to" else tag, label))
     return rows

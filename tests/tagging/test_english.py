@@ -1,7 +1,9 @@
 """The bundled models, on sentences written for these tests."""
 
 import doctest
+import json
 import unicodedata
+from pathlib import Path
 
 import pytest
 
@@ -19,6 +21,9 @@ from samples import tags
         ("we reached lisbon on friday .", "PRP VBD NNP IN NNP ."),
         ("She ’ll say we do n’t mind .", "PRP MD VB PRP VBP RB VB ."),
         ("I saw the saw .", "PRP VBD DT NN ."),
+        ("Drain pasta and serve .", "VB NN CC VB ."),
+        ("Why does the old kitchen tap drip ?", "WRB VBZ DT JJ NN NN VB ."),
+        ("The owls hunt at night .", "DT NNS VBP IN NN ."),
         ("He said `` yes '' -LRB- twice -RRB- .", "PRP VBD `` UH '' -LRB- RB -RRB- ."),
     ],
 )
@@ -39,6 +44,15 @@ def test_models_are_small_and_carry_their_credit(name):
     metadata = Stored.read(name).open(kind, "cpu", "auto").metadata
     assert metadata["licence"] == "CC BY-SA 4.0" and "GUM" in metadata["credit"]
     assert kind is not Tagger or "English Web Treebank" in metadata["credit"]
+
+
+def test_tags_and_labels_keep_the_ids_that_they_were_released_with(english):
+    ids = json.loads((Path(__file__).parents[1] / "stored" / "bundled-ids.json").read_text())
+    chunker, names = Chunker.load(), list(Parser.load()._model.vocabulary.names)
+    assert names[: len(ids["en-parser"])] == ids.pop("en-parser")
+    found = {"en-xpos": english.tagset, "en-upos": Tagger.load("en-upos").tagset}
+    found |= {"en-chunker": chunker.labels, "en-chunker tags": chunker.tagset}
+    assert {name: list(own) for name, own in found.items()} == ids
 
 
 def test_apostrophes_and_accents_in_another_form_score_the_same(english):

@@ -9,8 +9,8 @@ from evotorch_nlp import Tagger, storage
 
 STORED = Path(__file__).parents[1] / "stored"
 EXPECTED = json.loads((STORED / "expected.json").read_text(encoding="utf-8"))
-# The same models, written in format 2.
-EXPECTED |= {name.replace("v1-", "v2-"): expected for name, expected in EXPECTED.items()}
+for kind in ("learned", "counts"):  # The same models, written in format 2.
+    EXPECTED[f"v2-{kind}.safetensors"] = EXPECTED[f"v1-{kind}.safetensors"]
 
 
 @pytest.mark.parametrize("name", EXPECTED)
