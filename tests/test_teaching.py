@@ -84,11 +84,11 @@ def test_a_tagger_learns_new_words_and_tags_and_keeps_the_old(trained):
 
 
 def test_the_english_tagger_learns_a_tag_from_two_sentences(english):
-    texts = "We knocked out Pax6 in mice .", "Pax6 is needed for the eye ."
+    texts = "We knocked out Zorb7 in mice .", "Zorb7 is needed for the eye ."
     found = english.tag_sents(text.split() for text in texts)
-    examples = [[(word, "GENE" if word == "Pax6" else tag) for word, tag in one] for one in found]
+    examples = [[(word, "GENE" if word == "Zorb7" else tag) for word, tag in one] for one in found]
     new = Tagger.train(examples, base="en-xpos")
-    assert ("Pax6", "GENE") in new.tag(["They", "studied", "Pax6", "for", "years", "."])
+    assert ("Zorb7", "GENE") in new.tag(["They", "studied", "Zorb7", "for", "years", "."])
     plain = ["Maria", "sailed", "to", "Lisbon", "before", "the", "tide", "turned", "."]
     assert new.tag(plain) == english.tag(plain)
     assert new.metadata == english.metadata
@@ -114,7 +114,7 @@ def test_a_chunker_learns_a_new_type_and_keeps_the_old():
 
 
 def test_bare_examples_get_the_tags_that_the_base_reads():
-    example = [("Pax6", "B-GENE"), ("shapes", "B-VP"), ("the", "B-NP"), ("eye", "I-NP")]
+    example = [("Zorb7", "B-GENE"), ("shapes", "B-VP"), ("the", "B-NP"), ("eye", "I-NP")]
     new = Chunker.train([example], base="en-chunker")
     assert new.tagset == Chunker.load().tagset
     assert [triple[::2] for triple in new.chunk_sents(words([example]))[0]] == example

@@ -62,13 +62,17 @@ class Recipe:
         """With the base's sizes, and no more noise for less text: the base has seen much."""
         sized, (_, dimensions, hidden) = cls.sized(words), base.tensors["scorer.first"].shape
         given = cls(sized.epochs, sized.batch, dimensions, hidden, least_count=sized.least_count)
+        rate = 1e-3
         if "scorer.doubt" in base.tensors:
             mixing, doubt = len(base.tensors["scorer.last"]), int(base.tensors["scorer.doubt"])
-            given = replace(given, mixing=mixing, doubt=doubt / NAT)
+            # Few of its units are active, so in a few sentences a new tag needs longer steps.
+            haste = max(1 - words / 5000, 0)
+            rate, faster = rate * (1 + 2 * haste), given.embedding_rate * (1 + haste)
+            given = replace(given, mixing=mixing, doubt=doubt / NAT, embedding_rate=faster)
         # What is hidden of a few words would have to be learned by the weights that all share.
         hiding = min(0.3 + words / 5000, 1)
         return replace(
-            given, base=base, rate=1e-3, decay=0, rarity=hiding, feature_dropout=0.1 * hiding
+            given, base=base, rate=rate, decay=0, rarity=hiding, feature_dropout=0.1 * hiding
         )
 
     @classmethod
