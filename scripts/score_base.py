@@ -6,7 +6,6 @@ docs/teaching.md has the command and the method.
 import argparse
 from collections.abc import Callable, Sequence
 from itertools import accumulate
-from pathlib import Path
 from typing import Any
 
 from evotorch_nlp import Chunker, Parser, Tagger
@@ -17,6 +16,7 @@ from evotorch_nlp.metrics.brackets import Brackets
 from evotorch_nlp.metrics.chunks import ChunkCounts
 from fast.base_phrases import chunked
 from lib.timing import print_table
+from lib.treebanks import add_folders
 
 LONGEST = 40
 
@@ -46,8 +46,7 @@ def first(sentences: Sequence[Any], words: int, size: Callable[[Any], int] = len
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    for corpus in ("wsj", "conll2000", "ewt"):
-        parser.add_argument(f"--{corpus}", type=Path, required=True, help="the corpus's folder")
+    add_folders(parser, "wsj", "conll2000", "ewt")
     parser.add_argument("--words", type=int, default=20_000, help="how many to train on")
     options = parser.parse_args()
 

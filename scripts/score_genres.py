@@ -9,6 +9,7 @@ from evotorch_nlp import Tagger
 from evotorch_nlp.corpus import read_tagged
 from evotorch_nlp.corpus.formats.ptb import unescape
 from lib.timing import print_table
+from lib.treebanks import add_folders
 
 Gold = list[tuple[str, str]]
 Part = list[tuple[Gold, list[int]]]
@@ -54,8 +55,7 @@ def accuracy(tagger: Tagger, part: Part) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    for corpus in ("ewt", "gum", "craft"):
-        parser.add_argument(f"--{corpus}", type=Path, required=True, help="the corpus's folder")
+    add_folders(parser, "ewt", "gum", "craft")
     parser.add_argument("--split", choices=["dev", "test"], default="test")
     parser.add_argument("--models", nargs="+", default=["en-xpos"], help="with Penn tags")
     options = parser.parse_args()

@@ -10,7 +10,7 @@ from evotorch_nlp import Tagger, storage
 from evotorch_nlp.atomic import replacing
 from evotorch_nlp.runtime.choice import Runtime
 from fast import sources, students
-from lib.treebanks import COLUMNS
+from lib.treebanks import COLUMNS, add_folders
 
 LICENCE = "CC BY-SA 4.0"
 CREDIT = (
@@ -28,8 +28,7 @@ MODELS = (*COLUMNS, "chunker", "parser")
 
 def arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
-    for corpus in ("ewt", "gum", "craft"):
-        parser.add_argument(f"--{corpus}", type=Path, required=True, help="the corpus's folder")
+    add_folders(parser, "ewt", "gum", "craft")
     parser.add_argument("--unlabelled", type=Path, nargs="+", required=True, help="files of text")
     parser.add_argument("--labels", type=Path, required=True, help="a folder to keep its labels in")
     parser.add_argument("--models", nargs="+", choices=MODELS, default=MODELS)

@@ -118,14 +118,14 @@ def run(
     with ExitStack() as stack:
         inputs = stack.enter_context(closing(Inputs(files, reading, job.names, job.skip_bad)))
         job = prepared(job, inputs, output)
-        sink = stack.enter_context(open_output(output, _plan(job, inputs), resume))
+        sink = stack.enter_context(open_output(output, _plan(job, inputs, output), resume))
         start = sink.progress
         if start.skipped and not job.skip_bad:  # Adding it is how a run gets past a bad record.
             raise refusal(str(output), "the --skip-bad")
         if sink.began and start.position.file < len(files):
             place = f"at line {start.position.lines + 1:,} of {name_of(files[start.position.file])}"
             job = succession.taken_over(job, sink.began.settings, side_files(output)[0], place)
-            sink.go_on_with(_plan(job, inputs))
+            sink.go_on_with(_plan(job, inputs, output))
         pool = stack.enter_context(open_pool(job, workers, scheduler, may_overlap=True))
         steps = _steps(job, outcomes(job, inputs, start, pool), start, len(files))
         if compress := COMPRESSORS.get(split_suffix(output or "")[1]):
@@ -160,9 +160,10 @@ def _inputs_beside(
     return files
 
 
-def _plan(job: Job, inputs: Inputs) -> Plan:
+def _plan(job: Job, inputs: Inputs, output: str | None) -> Plan:
     settings = job.identity() | inputs.reading.identity()
-    settings[succession.COMPANIONS] = succession.digests(job)
+    if side_files(output):  # A stream has no checkpoint, and need not read these files.
+        settings[succession.COMPANIONS] = succession.digests(job)
     if job.origin:  # The paths are then part of the output.
         settings["list of inputs"] = zlib.crc32(os.fsencode("\0".join(inputs.paths)))
     return Plan.of(settings, inputs)

@@ -31,7 +31,7 @@ from evotorch_nlp.scoring.encoder.tuning import EncoderRecipe, tune
 from evotorch_nlp.scoring.examples import UNTAGGED
 from evotorch_nlp.storage import Config, Tensors
 from evotorch_nlp.tagging.lexicon import Lexicon
-from lib.treebanks import COLUMNS, Annotated, as_in_ewt, craft, gum, tagged, trees
+from lib.treebanks import COLUMNS, Annotated, add_folders, as_in_ewt, craft, gum, tagged, trees
 
 LICENCE = "CC BY-SA 4.0"
 CREDIT = (
@@ -90,8 +90,7 @@ class Names(NamedTuple):
 
 def arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
-    for corpus in ("ewt", "gum", "craft"):
-        parser.add_argument(f"--{corpus}", type=Path, required=True, help="the corpus's folder")
+    add_folders(parser, "ewt", "gum", "craft")
     parser.add_argument("--encoder", default="FacebookAI/roberta-base")
     parser.add_argument("--layers", type=int, default=10, help="how many of its layers are run")
     parser.add_argument("--epochs", type=int, default=4)

@@ -1,5 +1,6 @@
 """EWT, GUM and CRAFT as the bundled models learn them: all in EWT's conventions."""
 
+import argparse
 from collections import Counter, defaultdict
 from pathlib import Path
 from typing import NamedTuple
@@ -22,6 +23,11 @@ class Annotated(NamedTuple):
     tree: Analysis | None = None
     is_flat: bool = False
     """Its tree does not say how the words of a simple noun phrase group."""
+
+
+def add_folders(parser: argparse.ArgumentParser, *corpora: str) -> None:
+    for corpus in corpora:
+        parser.add_argument(f"--{corpus}", type=Path, required=True, help="the corpus's folder")
 
 
 def tagged(path: Path) -> list[Annotated]:
