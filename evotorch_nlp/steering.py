@@ -16,6 +16,7 @@ from .evolve.fixed_point import NAT
 from .evolve.genome import Individuals
 from .evolve.problems.results import says_stop
 from .evolve.search import Search
+from .runtime.transfers import as_float64
 
 _MOST_NATS = 1 << 32
 
@@ -90,7 +91,7 @@ class Steering:
             raise TypeError(f"extra_fitness must return {wanted}, not {type(nats).__name__}")
         if nats.shape != tuple(shape):
             raise ValueError(f"extra_fitness must return {wanted}, not shape {list(nats.shape)}")
-        nats = nats.detach().to(device, torch.float64).clamp(-_MOST_NATS, _MOST_NATS)
+        nats = as_float64(nats.detach()).clamp(-_MOST_NATS, _MOST_NATS)
         top = float(nats.max())
         if math.isnan(top):
             raise ValueError("extra_fitness returned NaN: give every individual a number")
@@ -99,7 +100,7 @@ class Steering:
                 f"extra_fitness returned {top:g}, which is above extra_max={self.extra_max:g}: "
                 "raise that, or leave it out"
             )
-        return (nats * NAT).round().long()
+        return (nats * NAT).round().long().to(device)
 
     def hooks(self, starts: Tensor, numbers: Sequence[int]) -> Hooks:
         """The chain's hooks, for a batch whose sentences have these `starts` and `numbers`."""
@@ -116,7 +117,10 @@ class Steering:
 
         def watch(bucket: Bucket, individuals: Individuals, generation: int) -> bool:
             assert self.callback is not None
-            tags, nats = bucket.symbols(individuals.genes), individuals.fitness.flatten(1).double()
+            tags, nats = (
+                bucket.symbols(individuals.genes),
+                as_float64(individuals.fitness.flatten(1)),
+            )
             return says_stop(self.callback(population(bucket, tags, nats / NAT, generation)))
 
         return Hooks(

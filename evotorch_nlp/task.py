@@ -18,10 +18,11 @@ from .corpus.tagsets import INPUT_SHARE, mismatch
 from .evolve import registry
 from .evolve.problems.checks import whole
 from .evolve.search import Search
-from .runtime.choice import LEAST_TOKENS, Runtime, survive_fork
-from .runtime.devices import Placed, Result, halves, halving, route
+from .runtime.choice import Runtime, survive_fork
+from .runtime.devices import Placed, Result, halves, halving
 from .runtime.kernel_check import backend_in_use
 from .runtime.overlap import overlapped
+from .runtime.routing import Workload, route
 from .scoring.batch import groups
 from .scoring.encoder.files import Encoder, full_name, moved
 from .scoring.encoder.reader import AdaptedEncoder
@@ -117,6 +118,10 @@ class Task(ABC, Generic[Model]):
     def _encode(self, call: Call[Model], group: Group) -> Any:
         """The host's share of the work on a group: checking it, and turning words into ids."""
 
+    @abstractmethod
+    def _workload(self, search: Search) -> Workload:
+        """What decides whether "auto" takes a GPU for a job with this search."""
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._config, self._tensors = storage.unpack(state["model"], self._name, state["source"])
         self._asked = state["device"], state["backend"]
@@ -187,7 +192,7 @@ class Task(ABC, Generic[Model]):
     def _holding_encoder(self) -> Self:
         """Open its encoder now, so that a fault shows at once. The model then finds it open."""
         if self._has_encoder:
-            described, device = self._opened[PRETRAINED], self._route((), 0)[1].device
+            described, device = self._opened[PRETRAINED], self._runtime.for_job(0, 0).device
             adapters = storage.section("scorer.adapters", self._tensors)
             self._held = AdaptedEncoder.shared(described, adapters, device, check_files=True)
         return self
@@ -240,16 +245,13 @@ class Task(ABC, Generic[Model]):
     def _search_from_text(self, name: str | None, settings: Mapping[str, str]) -> Search:
         return self._checked(registry.make_search(name, settings, self._search, self._searches))
 
-    def _route(self, sentences: Iterable[Any], least: int) -> tuple[Iterable[Any], Runtime]:
-        # An encoder is work enough for a GPU, however short the text.
-        return route(sentences, self._runtime, 0 if self._has_encoder else least)
-
     def _call(
         self,
         sentences: Iterable[Any],
         search: Search | None = None,
         seed: int = 0,
         steering: Steering = Steering(),  # noqa: B008 (it is frozen)
+        needs_floats: bool = False,
     ) -> tuple[Call[Model], Iterable[Any]]:
         """A call with its device chosen, and the same sentences, some of which that has read."""
         survive_fork()
@@ -257,7 +259,12 @@ class Task(ABC, Generic[Model]):
         seed = whole("seed", seed)
         steering.check(search)
         # A caller's function may hold tensors on `device`, so its job is never moved off that.
-        sentences, runtime = self._route(sentences, 0 if steering.has_functions else LEAST_TOKENS)
+        # An encoder is work enough for a GPU, however short the text.
+        if self._runtime.spare is None or steering.has_functions or self._has_encoder:
+            runtime = self._runtime.for_job(0, 0)
+        else:
+            sentences, runtime = route(sentences, self._runtime, self._workload(search))
+        runtime = runtime.with_float64() if needs_floats else runtime
         return Call(self._models.on(runtime), runtime, search, seed, steering), sentences
 
     def _whole_call(
@@ -265,7 +272,7 @@ class Task(ABC, Generic[Model]):
     ) -> tuple[Call[Model], Group]:
         """A call on `device` itself, and all its sentences as one group, as a problem needs."""
         survive_fork()
-        _, runtime = self._route((), 0)
+        runtime = self._runtime.for_job(0, 0).with_float64()
         groups = list(grouped(sentences, MOST_TOKENS, **given))
         joined = [sentence for group in groups for sentence in group.sentences]
         names = groups[0].given if groups else ()

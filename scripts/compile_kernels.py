@@ -7,36 +7,57 @@ stand-in driver names. The figures are those of `cuobjdump` for the binary.
 import argparse
 import re
 import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
 from typing import Any
+from unittest.mock import patch
 
 import torch
 import triton
 from triton.backends.compiler import GPUTarget
 
-from evotorch_nlp import CHC, GA, Annealing, Islands
+from evotorch_nlp import CHC, GA, NSGA2, SPEA2, Annealing, Islands, WeightedSum
+from evotorch_nlp.chunking import batch, ngrams, objectives
+from evotorch_nlp.chunking import evolution as chunk_evolution
+from evotorch_nlp.chunking.problem import OBJECTIVES
 from evotorch_nlp.evolve import pareto, registry
-from evotorch_nlp.evolve.chain import evolution
-from evotorch_nlp.evolve.chain.evolution import EVOLUTION
-from evotorch_nlp.evolve.chain.fitness import CONTEXT
-from evotorch_nlp.evolve.chain.shortcuts import ENUMERATION
-from evotorch_nlp.evolve.pareto import CROWDING, SORTING
+from evotorch_nlp.evolve.chain import evolution, fitness, lattice, pruning, shortcuts
+from evotorch_nlp.evolve.problems.chain import EVALUATION
 from evotorch_nlp.evolve.search import Search
+from evotorch_nlp.parsing.learned.model import COOLING
+from evotorch_nlp.parsing.learned.scorer import SPAN_NETWORK
+from evotorch_nlp.parsing.populations.given import TABLE_CHECK
+from evotorch_nlp.parsing.rules.guide import GUIDE
+from evotorch_nlp.parsing.search import chart, genes, growth, packed
 from evotorch_nlp.runtime.choice import CPU, Runtime
+from evotorch_nlp.scoring.spelling import SPELLING
+from evotorch_nlp.scoring.window.context_scorer import ContextScorer
+from evotorch_nlp.scoring.window.scorer import WINDOW_NETWORK
+from evotorch_nlp.tagging.counts import DICTIONARY
 from evotorch_nlp_kernels.cuda import launch
 
 PAIRS, COUNTS = None, (1, 1)
 
 
 def _loop(search: Search, context: tuple[int, int] | None) -> tuple[Any, ...]:
-    return EVOLUTION, *evolution.variant(registry.algorithm(search), context)
+    return evolution.EVOLUTION, *(evolution.variant(registry.algorithm(search), context) or ())
+
+
+def _chunks(search: Search) -> tuple[Any, ...]:
+    variant = chunk_evolution.variant(registry.algorithm(search))
+    return chunk_evolution.CHUNK_EVOLUTION, *(variant or ())
 
 
 KERNELS: dict[str, tuple[Any, ...]] = {
-    "Context lookup": (CONTEXT, COUNTS),
-    "Enumeration, learned": (ENUMERATION, PAIRS),
-    "Enumeration, counts": (ENUMERATION, COUNTS),
+    "Spelling": (SPELLING,),
+    "Random keys": (lattice.SPAN_KEYS,),
+    "Window network": (WINDOW_NETWORK, ContextScorer),
+    "Pruning": (pruning.PRUNING,),
+    "Dictionary": (DICTIONARY,),
+    "Context lookup": (fitness.CONTEXT, COUNTS),
+    "Shortcuts, learned": (shortcuts.SHORTCUTS, PAIRS),
+    "Shortcuts, counts": (shortcuts.SHORTCUTS, COUNTS),
     "GA, learned": _loop(GA(), PAIRS),
     "GA, counts": _loop(GA(), COUNTS),
     "CHC, learned": _loop(CHC(), PAIRS),
@@ -44,11 +65,31 @@ KERNELS: dict[str, tuple[Any, ...]] = {
     "Annealing, learned": _loop(Annealing(), PAIRS),
     "Annealing, counts": _loop(Annealing(), COUNTS),
     "Islands of GA, learned": _loop(Islands(), PAIRS),
-    "Sorting": (SORTING, 48, torch.int64),
-    "Crowding": (CROWDING, 48, torch.int64),
+    "Taggings evaluated, learned": (EVALUATION, PAIRS),
+    "Taggings evaluated, counts": (EVALUATION, COUNTS),
+    "Sorting": (pareto.SORTING, 48, torch.int64),
+    "Crowding": (pareto.CROWDING, 48, torch.int64),
+    "Features of tags": (batch.TAG_FEATURES,),
+    "N-grams": (ngrams.NGRAMS,),
+    "Chunk candidates": (objectives.CANDIDATES,),
+    "NSGA-II": _chunks(NSGA2(12)),
+    "SPEA2": _chunks(SPEA2(12)),
+    "Weighted sum": _chunks(WeightedSum(12)),
+    "Chunkings evaluated": (OBJECTIVES,),
+    "Span network": (SPAN_NETWORK,),
+    "Guide, learned": (COOLING,),
+    "Guide, pcfg": (GUIDE,),
+    "Growth by a guide": (growth.GUIDED_GROWTH,),
+    "Growth by rules": (growth.RULED_GROWTH,),
+    "Pooled crossover, learned": (chart.CHART, False),
+    "Pooled crossover, grammars": (chart.CHART, True),
+    "Pools": (packed.TREE_SEARCH, False),
+    "The papers' trees": (genes.GENE_TABLES,),
+    "Trees checked": (TABLE_CHECK,),
     "Largest GA, counts": _loop(GA(population=evolution.MOST_IN_PROGRAM), COUNTS),
-    "Largest sorting": (SORTING, pareto.MOST_IN_PROGRAM, torch.float64),
-    "Largest crowding": (CROWDING, pareto.MOST_IN_PROGRAM, torch.float64),
+    "Largest NSGA-II": _chunks(NSGA2(chunk_evolution.MOST_IN_PROGRAM)),
+    "Largest sorting": (pareto.SORTING, pareto.MOST_IN_PROGRAM, torch.float64),
+    "Largest crowding": (pareto.CROWDING, pareto.MOST_IN_PROGRAM, torch.float64),
 }
 
 
@@ -58,8 +99,6 @@ class Compiler:
     def __init__(self, capability: int) -> None:
         self.capability = capability
         self.binaries: list[Any] = []
-        triton.runtime.driver.set_active(self)
-        launch.start = self.start
 
     def get_current_target(self) -> GPUTarget:
         return GPUTarget("cuda", self.capability, 32)
@@ -79,19 +118,17 @@ class Compiler:
         constants: dict[str, Any],
     ) -> None:
         self.binaries.append(kernel.warmup(*arguments, grid=(programs,), **constants))
-        raise Compiled
 
-    def binary(self, function: Any, *arguments: Any) -> Any:
-        """The first kernel that the call would launch."""
-        try:
+    def new_binaries(self, function: Any, *arguments: Any) -> list[Any]:
+        """The kernels that a call would launch, but for those of earlier calls."""
+        triton.runtime.driver.set_active(self)
+        launch.start, known = self.start, len(self.binaries)
+        # No kernel writes its results, so the call goes on with zeros.
+        with patch.object(torch.Tensor, "new_empty", torch.Tensor.new_zeros):
             function(*arguments)
-        except Compiled:
-            return self.binaries[-1]
-        raise ValueError("the call launches no kernel")
-
-
-class Compiled(Exception):
-    """Ends a call whose kernel will give it no results to go on with."""
+        return list(
+            dict.fromkeys(x for x in self.binaries[known:] if x not in self.binaries[:known])
+        )
 
 
 def resources(binary: Any) -> Iterator[int]:
@@ -113,13 +150,17 @@ def main() -> None:
     if launch.IS_INTERPRETED:
         parser.error("the interpreter compiles nothing: unset TRITON_INTERPRET")
     print(f"Triton {triton.__version__}; {' / '.join(f'sm_{sm}' for sm in options.sm)}\n")
-    print("| Kernel | Threads | Registers | Spilled bytes | Shared bytes |\n|---|---|---|---|---|")
+    print("| Work | Kernels | Threads | Registers | Spilled bytes | Shared bytes |")
+    print("|---" * 6 + "|")
+    compilers = list(map(Compiler, options.sm))
     for name in options.kernel:
         check, *variant = KERNELS[name]
-        call = check.run, Runtime(CPU, "triton"), *variant
-        columns = zip(*(resources(Compiler(sm).binary(*call)) for sm in options.sm), strict=True)
-        cells = (" / ".join(map(str, column)) for column in columns)
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+        found = [one.new_binaries(check.run, Runtime(CPU, "triton"), *variant) for one in compilers]
+        most = (map(max, zip(*map(resources, binaries), strict=True)) for binaries in found)
+        cells = (" / ".join(map(str, column)) for column in zip(*most, strict=True))
+        print(f"| {name} | {len(found[0])} | {' | '.join(cells)} |", flush=True)
+    names = sorted({binary.name for binary in compilers[0].binaries})
+    print(f"Compiled: {', '.join(names)}", file=sys.stderr)
 
 
 if __name__ == "__main__":

@@ -7,9 +7,9 @@ import torch
 from evotorch_nlp import Tagger
 from evotorch_nlp.bulk import output
 from evotorch_nlp.cli import main
-from evotorch_nlp.runtime import choice
+from evotorch_nlp.runtime import choice, kernel_check
 from samples import corpus
-from simulated_gpu import SimulatedGPU
+from simulated_gpu import GPU, MPS, SimulatedGPU
 
 os.environ["HF_HUB_OFFLINE"] = "1"  # No test downloads anything.
 HAS_GPU = torch.cuda.is_available()
@@ -27,15 +27,42 @@ def pytest_runtest_setup(item):
         pytest.skip("there is no CUDA device")
 
 
-@pytest.fixture
-def gpu(monkeypatch):
-    """A `SimulatedGPU`, on which `device="cuda"` works for the length of the test."""
+def _simulated(device, monkeypatch):
     if HAS_GPU:
         pytest.skip("the tests marked cuda use the real GPU instead")
     choice.warn_once.cache_clear()
-    with SimulatedGPU().installed(monkeypatch) as simulated:
+    with SimulatedGPU(device).installed(monkeypatch) as simulated:
         yield simulated
     choice._probe.cache_clear()
+
+
+@pytest.fixture
+def gpu(monkeypatch):
+    """A `SimulatedGPU`, on which `device="cuda"` works for the length of the test."""
+    yield from _simulated(GPU, monkeypatch)
+
+
+@pytest.fixture
+def mps(monkeypatch):
+    """The same for `device="mps"`."""
+    yield from _simulated(MPS, monkeypatch)
+
+
+@pytest.fixture
+def trusted(monkeypatch):
+    """Every Triton kernel counts as checked, which spares the interpreter's time."""
+    pytest.importorskip("triton")
+    monkeypatch.setattr(kernel_check, "_passed", set())
+    monkeypatch.setattr(kernel_check, "_faults", {})
+    monkeypatch.setattr(kernel_check, "_try", lambda *_: None)
+
+
+@pytest.fixture
+def deterministic():
+    """torch then also fills new tensors with junk, so no result can rest on what they held."""
+    torch.use_deterministic_algorithms(True)
+    yield
+    torch.use_deterministic_algorithms(False)
 
 
 @pytest.fixture

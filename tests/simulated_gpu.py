@@ -2,19 +2,22 @@
 
 A tensor that is made on "cuda" or moved there is marked, and says that it is on `cuda:0`. Mixing
 it with a host tensor, or an operation that CUDA lacks, is an error. Every copy and every wait of
-the host for the device is noted, with the line that caused it.
+the host for the device is noted, with the line that caused it. Triton's kernels run in its
+interpreter. It can also stand in for Apple's MPS, which has no 64-bit floats.
 """
 
 import sys
 import threading
 from contextlib import contextmanager
+from importlib.util import find_spec
+from types import SimpleNamespace
 
 import torch
 from torch import Tensor
 from torch.overrides import TorchFunctionMode
-from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._python_dispatch import TorchDispatchMode, _disable_current_modes
 
-GPU, CPU = torch.device("cuda", 0), torch.device("cpu")
+GPU, MPS, CPU = torch.device("cuda", 0), torch.device("mps", 0), torch.device("cpu")
 
 _PRODUCTS = {"mm", "bmm", "addmm", "baddbmm", "mv", "addmv", "dot", "convolution"}
 _INDEXING = {"index", "index_put", "index_put_", "_index_put_impl_"}
@@ -22,7 +25,7 @@ _WAITING = {torch.Tag.data_dependent_output, torch.Tag.dynamic_output_shape}
 _ALLOCATING = {"empty", "empty_like", "new_empty", "_unsafe_view", "_local_scalar_dense"}
 _FROM_DATA = {"tensor", "as_tensor", "new_tensor", "asarray"}
 _ANY_DEVICE = {"__set__", "_has_compatible_shallow_copy_type", "view_as", "expand_as"}
-_PROPERTIES = {Tensor.device: GPU, Tensor.is_cuda: True, Tensor.is_cpu: False}
+_NONDETERMINISTIC = {"put", "put_", "histc", "median", "kthvalue", "index_reduce", "index_reduce_"}
 _state = threading.local()
 
 
@@ -52,7 +55,13 @@ def _where(what):
 
 
 class SimulatedGPU:
-    def __init__(self):
+    def __init__(self, device=GPU):
+        self.device = device
+        self._properties = {
+            Tensor.device: device,
+            Tensor.is_cuda: device == GPU,
+            Tensor.is_cpu: False,
+        }
         self.free = 1 << 30
         """The bytes that it reports as free."""
         self.largest = None
@@ -66,6 +75,8 @@ class SimulatedGPU:
         """The bytes of each copy to the device, and whether it was pinned and did not block."""
         self.downloads = []
         """The bytes of each tensor that was copied to the host."""
+        self.kernels = []
+        """The name of each Triton kernel that was launched."""
         self.launches = self.failures = self.peak = 0
         """Operations that compute, out-of-memory errors, and the bytes of the largest tensor."""
 
@@ -77,7 +88,7 @@ class SimulatedGPU:
         return self.waits
 
     def _copied(self, tensor, to_gpu, non_blocking=False):
-        is_quiet = bool(to_gpu and non_blocking and _has(tensor, "is_locked"))
+        is_quiet = bool(non_blocking and (not to_gpu or _has(tensor, "is_locked")))
         if tensor.numel():
             self.waits += [] if is_quiet else [_where("upload" if to_gpu else "download")]
             if to_gpu:
@@ -89,12 +100,12 @@ class SimulatedGPU:
         kwargs = dict(kwargs)
         copy, was_there = kwargs.pop("copy", False), _has(tensor, "on_gpu")
         if name != "to":
-            to_gpu, dtype, non_blocking = name == "cuda", None, False
+            to_gpu, dtype, non_blocking = name != "cpu", None, False
         elif args and isinstance(args[0], Tensor):
             to_gpu, dtype, non_blocking = _has(args[0], "on_gpu"), args[0].dtype, False
         else:
             device, dtype, non_blocking, _ = torch._C._nn._parse_to(*args, **kwargs)
-            to_gpu = was_there if device is None else device.type == "cuda"
+            to_gpu = was_there if device is None else device.type == self.device.type
         moves = to_gpu != was_there
         if moves:
             self._copied(tensor, to_gpu, non_blocking)
@@ -124,7 +135,10 @@ class SimulatedGPU:
         if device is not None and torch.device(device).type == "meta":
             return function(*args, **kwargs)
         if device is not None:
-            is_there, kwargs = torch.device(device).type == "cuda", kwargs | {"device": CPU}
+            is_there, kwargs = (
+                torch.device(device).type == self.device.type,
+                kwargs | {"device": CPU},
+            )
         if (generator := kwargs.get("generator")) and (generator.device == GPU) != is_there:
             raise RuntimeError(_where("the generator is on another device"))
         if name in _FROM_DATA and isinstance(args[0], Tensor) and name != "new_tensor":
@@ -133,8 +147,8 @@ class SimulatedGPU:
         if not is_there:
             return function(*args, **kwargs)
 
-        if name == "__get__" and function.__self__ in _PROPERTIES:
-            return _PROPERTIES[function.__self__]
+        if name == "__get__" and function.__self__ in self._properties:
+            return self._properties[function.__self__]
         if name in ("numpy", "__array__"):
             raise TypeError(_where("can't convert a cuda:0 tensor to numpy"))
         if name in _FROM_DATA:
@@ -180,6 +194,11 @@ class SimulatedGPU:
             raise RuntimeError(_where(f"{name} is not implemented for integers on CUDA"))
         if name == "sort" and args[0].dtype == torch.bool:
             raise RuntimeError(_where("some releases of torch cannot sort booleans on CUDA"))
+        is_product = name.startswith("scatter_reduce") and args[4] == "prod"
+        if torch.are_deterministic_algorithms_enabled() and (
+            is_product or name in _NONDETERMINISTIC
+        ):
+            raise RuntimeError(_where(f"{name} has no deterministic implementation on CUDA"))
         if name in _INDEXING:
             masks = [index for index in _tensors(args[1]) if index.dtype == torch.bool]
             waits = bool(masks) and (name == "index" or args[2].dim() > 0)
@@ -188,6 +207,8 @@ class SimulatedGPU:
         if waits:
             self.waits.append(_where(name))
         result = operation(*args, **kwargs)
+        if self.device == MPS and any(x.dtype == torch.float64 for x in _tensors(result)):
+            raise TypeError(_where("the MPS framework doesn't support float64"))
         if not operation.is_view:
             self.launches += name not in _ALLOCATING
             size = max((tensor.nbytes for tensor in _tensors(result)), default=0)
@@ -196,6 +217,21 @@ class SimulatedGPU:
                 self.failures += 1
                 raise torch.OutOfMemoryError(f"CUDA out of memory. Tried to allocate {size} bytes")
         return result
+
+    def _starting(self, start):
+        def started(kernel, programs, device, arguments, constants):
+            with torch._C.DisableTorchFunction(), _disable_current_modes():
+                if not all(_has(tensor, "on_gpu") for tensor in _tensors(arguments)):
+                    raise ValueError(f"{kernel.__name__} was given a tensor of the host")
+                self.kernels.append(kernel.__name__)
+                self.launches += 1
+                start(kernel, programs, device, arguments, constants)
+
+        return started
+
+    def _stream(self):
+        event = SimpleNamespace(synchronize=lambda: self.waits.append(_where("an event")))
+        return SimpleNamespace(record_event=lambda: event)
 
     @contextmanager
     def watching(self):
@@ -223,14 +259,19 @@ class SimulatedGPU:
     @contextmanager
     def installed(self, monkeypatch):
         """Make `torch.cuda` report this one GPU, to this thread and to those that it starts."""
-        answers = {"is_available": True, "device_count": 1, "current_device": 0}
+        answers = {"is_available": self.device == GPU, "device_count": 1, "current_device": 0}
         answers |= {"memory_reserved": 0, "memory_allocated": 0, "get_device_name": "Simulated"}
         answers |= {"synchronize": None, "is_current_stream_capturing": False}
-        answers |= {"current_stream": None, "set_stream": None}
+        answers |= {"current_stream": self._stream(), "set_stream": None}
         for name, answer in answers.items():
             monkeypatch.setattr(torch.cuda, name, lambda *_, answer=answer: answer)
         monkeypatch.setattr(torch.cuda, "mem_get_info", lambda *_: (self.free, 16 << 30))
         monkeypatch.setattr(torch, "Generator", _Generator)
+        monkeypatch.setattr(torch.backends.mps, "is_available", lambda: self.device == MPS)
+        if find_spec("triton"):
+            from evotorch_nlp_kernels.cuda import launch
+
+            monkeypatch.setattr(launch, "start", self._starting(launch.start))
         run = threading.Thread.run
 
         def watched(thread):

@@ -10,6 +10,7 @@ from ..corpus.files.sources import expand
 from ..corpus.formats.records import Names
 from ..corpus.options import Reading
 from ..corpus.tokenizer.words import abbreviation_set
+from ..runtime.jobs import MANY_CALLS, Choices
 from .checkpoint import Progress
 from .job import Job, Stored
 from .pieces import Inputs
@@ -54,8 +55,18 @@ def stream(
 
     task = _task(model)
     analyse = getattr(model, f"{task}_sents")
-    batches = groups(sentences, _ENCODER_TOKENS if model._has_encoder else _BATCH_TOKENS[task])
-    return (result for batch in batches for result in analyse(batch, search, seed))
+    size = _ENCODER_TOKENS if model._has_encoder else _BATCH_TOKENS[task]
+
+    def results() -> Iterator[Any]:
+        choices = None
+        for batch in groups(sentences, size):
+            is_full = len(batch) + sum(map(len, batch)) >= size
+            choices = choices or Choices(MANY_CALLS if is_full else 1)
+            with choices.applying():
+                found = analyse(batch, search, seed)
+            yield from found
+
+    return results()
 
 
 def stream_files(

@@ -95,6 +95,8 @@ class Job:
     """The one column of CoNLL-U that `tag` is to fill."""
     companions: Mapping[str, Stored] = field(default_factory=dict)
     """The bundled taggers, by name, with which a resumed run goes on beside its model."""
+    batches: float | None = None
+    """About how many the inputs make, if their size is known. A device is chosen by that."""
     version: str = __version__
 
     def __post_init__(self) -> None:

@@ -33,6 +33,8 @@ ENCODER_CHARACTERS = 1 << 17
 """At most, for a model with an encoder. It is up to half a minute's work on a CPU."""
 
 _MOST_COMPRESSORS = 8
+_COMPRESSION = 4
+"""About how many times larger a compressed text is when it is unpacked."""
 
 Step = tuple[bytes, Progress, int]
 """Bytes to write, the progress once they are written, and the inputs' bytes read by then."""
@@ -52,7 +54,15 @@ def prepared(job: Job, inputs: Inputs, output: str | None) -> Job:
         job,
         model=None if model is None else Stored.read(model),
         tagger=None if job.tagger is None else Stored.read(job.tagger),
+        batches=_batches(job, inputs),
     )
+
+
+def _batches(job: Job, inputs: Inputs) -> float | None:
+    if inputs.size is None:
+        return None
+    is_packed = any(split_suffix(path)[1] in COMPRESSORS for path in inputs.paths)
+    return max(1, inputs.size * (_COMPRESSION if is_packed else 1) / BATCH_CHARACTERS[job.task])
 
 
 def open_pool(

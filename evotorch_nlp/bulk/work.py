@@ -8,6 +8,7 @@ from ..corpus.formats.records import DataRecord
 from ..corpus.layout import Unit, sentences_of
 from ..corpus.sentence import InputError, error_at
 from ..corpus.textless import Textless
+from ..runtime.jobs import MANY_CALLS, Choices
 from .annotators import Annotator, open_annotator
 from .job import Job
 from .pieces import Piece, Position, TextBatch
@@ -38,15 +39,23 @@ class Worker:
         # Beside an encoder the fast way saves nothing, and its groups would round differently.
         self._may_hurry = job.model is not None and not job.with_encoders()
         self._opening = threading.Lock()
+        self._choices: Choices | None = None
 
     def __call__(self, batch: TextBatch) -> Outcome | Exception:
         """A user's mistake is returned, so that it arrives from afar as it is and in its turn."""
         try:
-            with working() as caught:
+            with working() as caught, self._choices_for(batch).applying():
                 data, words, skipped, textless = self._process(batch)
         except (ValueError, OSError, MemoryError, ModuleNotFoundError) as error:
             return error
         return Outcome(data, batch.end, batch.consumed, words, skipped, caught, textless)
+
+    def _choices_for(self, batch: TextBatch) -> Choices:
+        """The job's own. Of a stream, the first batch tells only whether there are more."""
+        is_all = all(piece.is_last for piece in batch.pieces if isinstance(piece, Piece))
+        calls = self._job.batches or (1 if is_all else MANY_CALLS)
+        self._choices = self._choices or Choices(calls)
+        return self._choices
 
     def _annotator(self) -> Annotator:
         if self._job.version != __version__:

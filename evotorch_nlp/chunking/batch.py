@@ -16,17 +16,20 @@ from evotorch_nlp_kernels.cpu.spelling import PREFIXES, SLOTS
 
 from ..evolve.random_numbers import fold
 from ..runtime.choice import Runtime
-from ..runtime.devices import download, upload
+from ..runtime.kernel_check import KernelCheck
+from ..runtime.operation import Operation
+from ..runtime.transfers import download
 from ..scoring.batch import Batch, distinct_codes, lay_out
-from ..scoring.spelling import Features, features, normalised, spell
+from ..scoring.spelling import Features, Spelling, features, normalised, spelled_arrays
 from ..scoring.window.scorer import GAP
+from .samples import TAGGED
 
 Pair = tuple[str, str]
 Triple = tuple[str, str, str]
 
 FOLDED, TAG = 1, SLOTS
 """The feature columns of the lower-case word and of its tag."""
-_WITH_TAG = [FOLDED, 2, 4 + PREFIXES + 1]  # The word, its shape, and its last two letters.
+_WITH_TAG = FOLDED, 2, 4 + PREFIXES + 1  # The word, its shape, and its last two letters.
 
 
 @dataclass(frozen=True)
@@ -38,24 +41,21 @@ class TaggedBatch(Batch):
     tag_of: Tensor
     """[V] int64: each type's index in `tags`."""
 
-    @cached_property
-    def chain(self) -> Tensor:
-        """`types` on the device."""
-        return upload(self.types, self.runtime.device)
+    def _more(self) -> list[Array]:
+        return [*spelled_arrays(self.tags), self.tag_of.numpy()]
 
     @cached_property
     def features(self) -> Features:
         """The word's own features, its tag, and some of the former joined with the latter."""
-        keys, cases = features(spell(self.words), self.runtime)
-        tags = fold(features(spell(self.tags), self.runtime).keys[:, :1], TAG)
-        tags = tags.index_select(0, upload(self.tag_of, keys.device))
-        joined = fold(torch.stack([keys[:, slot] for slot in _WITH_TAG], 1), tags)
-        return Features(torch.cat([keys, tags, joined], 1), cases)
+        characters, offsets, tag_of = self.uploaded.more
+        keys, cases = features(self.uploaded.spelling, self.runtime)
+        tags = features(Spelling(characters, offsets), self.runtime).keys
+        return Features(_with_tags(self.runtime, keys, tags, tag_of), cases)
 
     def label(self, names: Sequence[str], labels: Tensor) -> list[list[Triple]]:
         """Extend each pair by the name of its label in `labels [N]`. Equal triples are shared."""
         types = self.types.numpy()
-        ids = download(labels, len(names)).numpy() * (types > 0)
+        ids = download(labels, len(names)) * (types > 0)
         return self.gather(self._triples(names, types, ids))
 
     def label_each(
@@ -80,6 +80,23 @@ class TaggedBatch(Batch):
         endings = [(name,) for name in names]
         triples = map(add, map(self.pairs.__getitem__, pairs), map(endings.__getitem__, tails))
         return np.fromiter(triples, object, len(distinct)).take(inverse)
+
+
+@Operation
+def _with_tags(runtime: Runtime, keys: Tensor, tags: Tensor, tag_of: Tensor) -> Tensor:
+    own = fold(tags[:, :1], TAG).index_select(0, tag_of)
+    joined = fold(torch.stack([keys[:, slot] for slot in _WITH_TAG], 1), own)
+    return torch.cat([keys, own, joined], 1)
+
+
+TAG_FEATURES = KernelCheck("tag", lambda runtime: [encode_tagged(TAGGED, runtime).features.keys])
+
+
+@_with_tags.triton(TAG_FEATURES)
+def _(runtime: Runtime, keys: Tensor, tags: Tensor, tag_of: Tensor) -> Tensor:
+    from evotorch_nlp_kernels.cuda.chunking.features import with_tags
+
+    return with_tags(keys, tags, tag_of, _WITH_TAG)
 
 
 def is_strings(token: Any, size: int) -> bool:

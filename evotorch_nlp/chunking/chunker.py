@@ -17,9 +17,10 @@ from ..evolve.registry import SEVERAL_OBJECTIVES
 from ..evolve.search import Search
 from ..runtime.choice import Runtime
 from ..runtime.devices import Result
+from ..runtime.routing import Workload
 from ..scoring.encoder.files import Encoder
 from ..steering import Callback, ExtraFitness, Steering
-from ..task import Call, Group, Task, grouped
+from ..task import MOST_TOKENS, Call, Group, Task, grouped
 from ..teaching import Named, Teacher, as_base, opened
 from .batch import TaggedBatch, Triple
 from .examples import ChunkedSentences, as_tree, split
@@ -28,7 +29,7 @@ from .labels import label_names
 from .model import ChunkModel, assemble
 from .objectives import WEIGHT_ONE
 from .problem import ChunkProblem
-from .searching import ChunkBatch, ChunkRecord, ChunkSpace
+from .searching import ChunkBatch, ChunkRecord, ChunkSpace, kernel_checks
 from .training import train
 
 Chunked = list[Triple]
@@ -173,7 +174,7 @@ class Chunker(Task[ChunkModel], ChunkParserI):
     ) -> list[ChunkRecord[Chunked]]:
         """Like `chunk_sents`, with a record of each search and its Pareto front."""
         steering = Steering(extra_fitness, callback, extra_max)
-        call, sentences = self._call(sentences, search, seed, steering)
+        call, sentences = self._call(sentences, search, seed, steering, needs_floats=True)
         work = partial(self._records, whole("nbest", nbest, 1))
         individuals = getattr(call.search, "population", 1)
         return self._search_all(call, sentences, work, individuals, start)
@@ -193,7 +194,8 @@ class Chunker(Task[ChunkModel], ChunkParserI):
             raise ValueError(
                 f"the model has no chunk type {min(foreign)[2:]!r}: it has {', '.join(self.types)}"
             )
-        return self._search_all(*self._call(examples.words), self._fitness, start=examples.tags)
+        call, sentences = self._call(examples.words, needs_floats=True)
+        return self._search_all(call, sentences, self._fitness, start=examples.tags)
 
     def parse(self, tokens: Tokens) -> Tree:
         """One sentence's chunk tree. For many, `parse_sents` is far faster."""
@@ -228,6 +230,10 @@ class Chunker(Task[ChunkModel], ChunkParserI):
         for tree, guess in zip(trees, self.parse_sents(t.leaves() for t in trees), strict=True):
             score.score(tree, guess)
         return score
+
+    def _workload(self, search: Search) -> Workload:
+        checks = kernel_checks(self._model, search)
+        return Workload(self._name, 1.0e-6, MOST_TOKENS, 80, 4000, checks)
 
     def _search_all(
         self,

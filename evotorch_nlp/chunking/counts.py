@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
@@ -9,7 +10,6 @@ from torch.nn.functional import pad
 from evotorch_nlp_kernels.cpu.chunking.genome import CERTAIN
 
 from ..evolve.fixed_point import NAT
-from ..runtime.devices import upload
 from ..storage import Tensors
 from .batch import TaggedBatch
 from .labels import continues
@@ -24,9 +24,9 @@ _PRIOR = 1.0
 
 def _tag_ids(batch: TaggedBatch, tag_ids: Mapping[str, int]) -> Tensor:
     """`[N]`. An unknown tag gets the number after the last, and a gap the one after that."""
-    ids = torch.tensor([tag_ids.get(tag, len(tag_ids)) for tag in batch.tags])[batch.tag_of]
+    ids = np.array([tag_ids.get(tag, len(tag_ids)) for tag in batch.tags])[batch.tag_of.numpy()]
     ids[0] = len(tag_ids) + 1
-    return upload(ids, batch.runtime.device)[batch.chain]
+    return batch.upload_beside(ids)[batch.chain]
 
 
 class CountsScorer:

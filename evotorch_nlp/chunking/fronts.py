@@ -12,8 +12,8 @@ from evotorch_nlp_kernels.cpu.jit import Array
 
 from ..evolve.chain.bucket import ChainSpace, Extra
 from ..evolve.chain.solve import Solution
-from ..runtime.devices import upload
 from ..runtime.operation import Operation
+from ..runtime.transfers import upload
 from .genome import ChunkGenome, in_buckets, measure
 from .objectives import Objectives
 

@@ -15,7 +15,8 @@ from torch import Tensor
 from ..corpus.iob import NO_TAG, to_iob2
 from ..corpus.tagsets import UNIVERSAL
 from ..runtime.choice import Runtime
-from ..runtime.devices import batch_size, upload
+from ..runtime.devices import batch_size
+from ..runtime.transfers import upload
 from ..tagging import Tagger
 from .batch import TaggedBatch, encode_tagged
 from .examples import split

@@ -1,6 +1,6 @@
 """What a chunker's file describes: the scores of each word's labels, and the two objectives."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 
@@ -8,7 +8,7 @@ from ..scoring.kinds import open_scorer
 from ..storage import Config, Tensors, section
 from .batch import TaggedBatch
 from .counts import CountsScorer
-from .ngrams import Ngrams, add_ngrams
+from .ngrams import NGRAMS, Ngrams, add_ngrams
 from .objectives import Objectives, Scores
 
 MARGIN = 3
@@ -27,6 +27,10 @@ class LearnedScorer:
         if self.ngrams is not None:
             add_ngrams(batch, self.ngrams, scores)
         return Scores(scores, scores)
+
+    def checks(self) -> list[tuple[Any, ...]]:
+        """Those of the Triton kernels that `scores` uses."""
+        return [*self.scorer.checks(), (NGRAMS,)]
 
 
 class ChunkModel(NamedTuple):

@@ -5,6 +5,7 @@ Stored models depend on how the keys are hashed.
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -15,10 +16,15 @@ from evotorch_nlp_kernels.cpu.chunking.ngrams import PARTS, REACH
 
 from ..evolve.fixed_point import NAT
 from ..evolve.random_numbers import fold
+from ..runtime.choice import Runtime
+from ..runtime.kernel_check import KernelCheck
 from ..runtime.operation import Operation
+from ..runtime.transfers import upload
+from ..scoring.samples import sample_weights
 from ..scoring.window.scorer import GAP
 from ..storage import Tensors
-from .batch import FOLDED, TAG, TaggedBatch
+from .batch import FOLDED, TAG, TaggedBatch, encode_tagged
+from .samples import TAGGED, sample_scores
 
 UNIT = NAT // 64
 """The score of one step of a stored weight."""
@@ -77,6 +83,13 @@ class Ngrams:
     def _arrays(self) -> kernels.Ngrams:
         return kernels.arrange(self.templates, self.keys.numpy(), self.weights.numpy(), UNIT)
 
+    @cached_property
+    def _tensors(self) -> Any:
+        from evotorch_nlp_kernels.cuda.chunking import features
+
+        parts = upload(torch.tensor(self.templates, dtype=torch.int64), self.keys.device)
+        return features.Ngrams(len(parts), parts, len(self.keys), self.keys, self.weights, UNIT)
+
 
 @Operation
 def add_ngrams(batch: TaggedBatch, ngrams: Ngrams, scores: Tensor) -> None:
@@ -89,3 +102,23 @@ def add_ngrams(batch: TaggedBatch, ngrams: Ngrams, scores: Tensor) -> None:
 def _(batch: TaggedBatch, ngrams: Ngrams, scores: Tensor) -> None:
     arrays = _atoms(batch).numpy(), batch.types.numpy(), scores.numpy()
     kernels.add_scores(ngrams._arrays, *arrays, batch.runtime.threads)
+
+
+def _check(runtime: Runtime) -> list[Tensor]:
+    batch, templates = encode_tagged(TAGGED, runtime), [*default_templates(), [0, 17, -1, -1]]
+    keys = torch.cat(list(ngram_keys(batch, templates))).unique()[::2].contiguous()
+    weights = pad(sample_weights(1, 127, torch.int8, len(keys), 37), (0, 0, 1, 0))
+    scores = sample_scores(2, runtime, len(batch.types), 37)
+    add_ngrams(batch, Ngrams(templates, {"keys": keys, "weights": weights.to(keys.device)}), scores)
+    return [scores]
+
+
+NGRAMS = KernelCheck("n-gram", _check)
+
+
+@add_ngrams.triton(NGRAMS)
+def _(batch: TaggedBatch, ngrams: Ngrams, scores: Tensor) -> None:
+    from evotorch_nlp_kernels.cuda.chunking.features import Atoms, add_scores
+
+    keys = batch.features.keys
+    add_scores(ngrams._tensors, Atoms(keys.shape[1], keys, FOLDED, TAG), batch.chain, scores)

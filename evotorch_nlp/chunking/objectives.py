@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -11,13 +11,18 @@ from torch import Tensor
 from evotorch_nlp_kernels.cpu.chunking import genome as kernels
 from evotorch_nlp_kernels.cpu.shortlist import Limits
 
+from ..evolve.chain.bucket import ChainSpace
 from ..evolve.chain.fitness import PairFitness
-from ..evolve.chain.lattice import HALF_LIFE, WEIGHT_BITS, Lattice, Pruning, shortlist
+from ..evolve.chain.lattice import Lattice
+from ..evolve.chain.pruning import HALF_LIFE, WEIGHT_BITS, Pruning, pruned, shortlist
 from ..evolve.fixed_point import NAT, log
-from ..runtime.devices import upload
+from ..runtime.choice import Runtime
+from ..runtime.kernel_check import KernelCheck
 from ..runtime.operation import Operation
-from .batch import TaggedBatch
+from ..runtime.transfers import upload
+from .batch import TaggedBatch, encode_tagged
 from .labels import continues, may_follow, opening
+from .samples import LABELS, TAGGED, sample_scores
 
 WEIGHT_ONE = 16
 """A weight is a whole number of sixteenths."""
@@ -77,6 +82,13 @@ class Objectives:
     def arrays(self) -> kernels.Objectives:
         return kernels.Objectives(self.tables.numpy(), self.weights.numpy(), self.pooled)
 
+    def tensors(self) -> Any:
+        from evotorch_nlp_kernels.cuda.chunking import genome
+        from evotorch_nlp_kernels.cuda.tiles import logs
+
+        weights, logarithms = (WEIGHT_ONE, self.weight), logs(self.pairs.device)
+        return genome.Objectives(len(self.pairs), self.tables, weights, self.pooled, logarithms)
+
 
 def pooled_score(sums: Tensor) -> Tensor:
     """The score of chunks whose words' probabilities have these sums."""
@@ -128,3 +140,26 @@ def _(batch: TaggedBatch, scores: Scores, pruning: Pruning) -> Lattice:
     spans = batch.starts.numpy(), batch.lengths.numpy()
     found = kernels.candidates(*tables, spans, limits, pruning.most, batch.runtime.threads)
     return Lattice(*map(torch.from_numpy, found))
+
+
+def sample_chunks(runtime: Runtime, pooled: bool = False) -> tuple[Objectives, ChainSpace]:
+    """The tiny input on which the chunker's searches are checked."""
+    batch = encode_tagged(TAGGED, runtime)
+    scores = Scores(*(sample_scores(seed, runtime, len(batch.types), LABELS) for seed in (1, 2)))
+    objectives = Objectives(-sample_scores(3, runtime, LABELS + 1, LABELS + 1), 20, pooled)
+    lattice = candidates(scores, batch, 3, 1)
+    return objectives, ChainSpace(objectives.fitness, lattice, batch.spans(0), runtime)
+
+
+CANDIDATES = KernelCheck("candidate", lambda runtime: [*sample_chunks(runtime)[1].lattice])
+
+
+@_candidates.triton(CANDIDATES)
+def _(batch: TaggedBatch, scores: Scores, pruning: Pruning) -> Lattice:
+    from evotorch_nlp_kernels.cuda.chunking.genome import closed
+    from evotorch_nlp_kernels.cuda.scoring.shortlist import Alleles
+
+    types = batch.chain
+    anything = torch.ones_like(pruning.margins[:1], dtype=torch.bool), torch.zeros_like(types)
+    narrow = pruned.on_triton(batch.runtime, scores.guide, types, *anything, pruning)
+    return Lattice(*closed(Alleles(len(types), pruning.most, *narrow), scores.own.int())[2:])

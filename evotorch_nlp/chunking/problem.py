@@ -11,7 +11,7 @@ from torch import Tensor
 from evotorch_nlp_kernels.cpu.chunking import evaluation as kernels
 
 from ..evolve import registry
-from ..evolve.chain.bucket import Bucket
+from ..evolve.chain.bucket import Bucket, ChainSpace
 from ..evolve.chain.evolution import Hooks
 from ..evolve.chain.solve import whole_course
 from ..evolve.fixed_point import NAT
@@ -20,7 +20,10 @@ from ..evolve.problems.chain import ChainProblem
 from ..evolve.problems.checks import check_memory
 from ..evolve.problems.problem import Problem
 from ..evolve.problems.results import Generation, SearchResult, Watcher
+from ..evolve.random_numbers import sample_numbers
 from ..evolve.search import Search
+from ..runtime.choice import Runtime
+from ..runtime.kernel_check import KernelCheck
 from ..runtime.operation import Operation
 from ..steering import Steering
 from ..task import Call
@@ -30,24 +33,50 @@ from .genome import ChunkGenome
 from .inputs import start_labels
 from .labels import repaired
 from .model import ChunkModel
+from .objectives import Objectives, sample_chunks
 from .searching import ChunkSpace
 
 
-class ChunkProblem(ChainProblem):
+class Labellings(ChainProblem):
     """Any genes in range are a chunking: an I that continues no chunk counts as a B."""
 
     def __init__(
-        self, call: Call[ChunkModel], batch: TaggedBatch, names: Sequence[str], prune: bool
+        self, objectives: Objectives, space: ChainSpace, salts: Tensor, names: Sequence[str]
     ) -> None:
-        self._default, self._batch = call.search, batch
-        self._chunks = chunks = ChunkSpace(call.model, batch, 0, prune)
-        super().__init__(chunks.chain(chunks.whole), batch.salts(), names)
+        self._objectives = objectives
+        super().__init__(space, salts, names)
 
     def evaluate(self, genes: Tensor) -> Tensor:
         """The intra-chunk and inter-chunk objectives `[B, P, 2]` of `genes [B, P, L]`, in nats."""
         size = self._checked("genes", genes).shape[1]
         check_memory(f"a population of {size:,}", 16 * len(self) * size, self.device)
         return evaluate_chunks(self, genes)
+
+    def _to_symbols(self, name: str, genes: Tensor) -> Tensor:
+        labels = super()._to_symbols(name, genes)
+        return repaired(labels, labels.roll(1))
+
+    def _labelling(self, bucket: Bucket) -> ChunkGenome:
+        return ChunkGenome(self._objectives, bucket.space, length=bucket.length)
+
+    def _measure(self, genome: Any, genes: Tensor) -> Tensor:
+        labelling = self._labelling(genome)
+        return labelling.measure(labelling.express(genes)).double() / NAT
+
+    def _valid(self, genome: Any, genes: Tensor) -> Tensor:
+        labelling = self._labelling(genome)
+        return labelling.alleles(labelling.express(genes))
+
+
+class ChunkProblem(Labellings):
+    """The labellings of a chunker's sentences, which it can read, write and search."""
+
+    def __init__(
+        self, call: Call[ChunkModel], batch: TaggedBatch, names: Sequence[str], prune: bool
+    ) -> None:
+        self._default, self._batch = call.search, batch
+        self._chunks = chunks = ChunkSpace(call.model, batch, 0, prune)
+        super().__init__(chunks.objectives, chunks.chain(chunks.whole), batch.salts(), names)
 
     def decode(self, genes: Tensor) -> list[Any]:
         """The (word, tag, label) triples of one individual for each sentence, `[B, L]`."""
@@ -58,21 +87,6 @@ class ChunkProblem(ChainProblem):
         chunkings, numbers = self._one_for_each_row(individuals), range(len(self))
         labels = start_labels(self._batch, chunkings, self._names, numbers, "individuals")
         return self._to_genes(labels)
-
-    def _to_symbols(self, name: str, genes: Tensor) -> Tensor:
-        labels = super()._to_symbols(name, genes)
-        return repaired(labels, labels.roll(1))
-
-    def _labelling(self, bucket: Bucket) -> ChunkGenome:
-        return ChunkGenome(self._chunks.objectives, bucket.space, length=bucket.length)
-
-    def _measure(self, genome: Any, genes: Tensor) -> Tensor:
-        labelling = self._labelling(genome)
-        return labelling.measure(labelling.express(genes)).double() / NAT
-
-    def _valid(self, genome: Any, genes: Tensor) -> Tensor:
-        labelling = self._labelling(genome)
-        return labelling.alleles(labelling.express(genes))
 
     def _solve(
         self, search: Search | None, seed: int, callback: Watcher | None, start: Tensor | None
@@ -109,17 +123,38 @@ class ChunkProblem(ChainProblem):
 
 
 @Operation
-def evaluate_chunks(problem: ChunkProblem, genes: Tensor) -> Tensor:
+def evaluate_chunks(problem: Labellings, genes: Tensor) -> Tensor:
     if not genes.shape[:2].numel():
         return genes.new_zeros((*genes.shape[:2], 2), dtype=torch.float64)
     return Problem.evaluate(problem, genes)
 
 
 @evaluate_chunks.numba
-def _(problem: ChunkProblem, genes: Tensor) -> Tensor:
+def _(problem: Labellings, genes: Tensor) -> Tensor:
+    assert isinstance(problem, ChunkProblem)
     chunks, (_, lattice, spans, runtime) = problem._chunks, problem._space
     model = chunks.objectives.arrays(), chunks.scores.own.int().numpy()
     space = lattice.arrays(), spans.arrays()
     found, is_valid = kernels.evaluate(*model, *space, genes.numpy(), NAT, runtime.threads)
     # The definition says which gene is out of range.
     return torch.from_numpy(found) if is_valid else Problem.evaluate(problem, genes)
+
+
+def _check(runtime: Runtime) -> list[Tensor]:
+    found = []
+    for pooled in (False, True):
+        objectives, space = sample_chunks(replace(runtime, backend="torch"), pooled)
+        problem = Labellings(objectives, space._replace(runtime=runtime), space.lattice.sizes, ())
+        genes = sample_numbers(1, 12, len(problem), 35, problem.sizes.shape[1]).to(runtime.device)
+        found.append(problem.evaluate(genes % problem.sizes.clamp(min=1)[:, None]))
+    return found
+
+
+OBJECTIVES = KernelCheck("objective", _check)
+
+
+@evaluate_chunks.triton(OBJECTIVES)
+def _(problem: Labellings, genes: Tensor) -> Tensor:
+    from evotorch_nlp_kernels.cuda.chunking.genome import evaluate
+
+    return problem._by_kernel(evaluate, problem._objectives.tensors(), genes)

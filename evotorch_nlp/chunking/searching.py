@@ -16,7 +16,7 @@ from ..evolve.chain.bucket import Bucket, ChainSpace, Extra
 from ..evolve.chain.evolution import NO_HOOKS, Hooks
 from ..evolve.chain.lattice import Lattice, Spans, unranked
 from ..evolve.chain.report import Report, report
-from ..evolve.chain.shortcuts import MOST_ALLELES, settle
+from ..evolve.chain.shortcuts import MOST_ALLELES, SHORTCUTS, listed, settle
 from ..evolve.chain.solve import Solution
 from ..evolve.exact import Exact
 from ..evolve.fixed_point import IMPOSSIBLE, NAT
@@ -24,14 +24,15 @@ from ..evolve.loop import Algorithm, Course
 from ..evolve.multi import NSGA2, MultiObjective
 from ..evolve.record import Analysis, Record
 from ..evolve.search import Search
+from ..scoring.batch import BATCH_CHECKS
 from ..task import Group
-from .batch import TaggedBatch, Triple
-from .evolution import Evolved, evolve, evolve_with
+from .batch import TAG_FEATURES, TaggedBatch, Triple
+from .evolution import CHUNK_EVOLUTION, Evolved, evolve, evolve_with, variant
 from .fronts import Entrants, Fronts, fronts, fronts_with
 from .genome import ChunkGenome, measure
 from .labels import repaired
-from .model import ChunkModel
-from .objectives import candidates
+from .model import ChunkModel, LearnedScorer
+from .objectives import CANDIDATES, candidates
 from .optimum import optimum
 from .steered import first_individual, on_valid
 
@@ -65,6 +66,15 @@ class Chunkings(NamedTuple):
     lattice: Lattice
     plain: "Chunkings | None" = None
     """The model's own search, if this one went on from it."""
+
+
+def kernel_checks(model: ChunkModel, search: Search) -> list[tuple[Any, ...]]:
+    """Those of all the Triton kernels that a plain call uses, or none if its search has none."""
+    if isinstance(search, Exact) or (loop := variant(registry.algorithm(search))) is None:
+        return []
+    own = model.scorer.checks() if isinstance(model.scorer, LearnedScorer) else []
+    searching = (CANDIDATES,), (SHORTCUTS, None), (CHUNK_EVOLUTION, *loop)
+    return [*BATCH_CHECKS, (TAG_FEATURES,), *own, *searching]
 
 
 class ChunkSpace:
@@ -129,9 +139,13 @@ class ChunkSpace:
             return self._steer(search, keep_course, start, hooks)
         algorithm = registry.algorithm(search)
         if not self._takes_shortcuts(search):
-            return self._evolve(algorithm, self._filled(self.whole), keep_course)
+            return self._evolve(
+                algorithm, self.chain(self.whole).searched(keep_course), keep_course
+            )
         space, alleles = self.chain(self.pruned), torch.zeros_like(self.pruned.sizes)
         enumerated, genomes, evolved = settle(space, algorithm.evaluations, alleles)
+        if keep_course:
+            enumerated, genomes, evolved = listed(enumerated, genomes, evolved)
         found = self._evolve(algorithm, space.over(evolved), keep_course, alleles=alleles)
         solution = found.solution._replace(enumerated=enumerated, genomes=genomes)
         return found._replace(solution=solution)
@@ -160,16 +174,13 @@ class ChunkSpace:
         alleles: Tensor | None = None,
     ) -> Chunkings:
         """Outside the spans of `space`, a gene keeps its one of `alleles [N]`, or its first."""
-        schedule, lattice, none = algorithm.schedule, space.lattice, self._no_spans
+        lattice, none = space.lattice, self._no_spans
         labels = lattice.decode(torch.zeros_like(lattice.sizes) if alleles is None else alleles)
-        course = Course.blank(schedule, space.spans.starts, keep_course)
-        course.generations.fill_(schedule.generations)
-        course.evaluations.fill_(algorithm.evaluations)
-        results = Evolved(labels, course, labels.repeat(schedule.population * keep_course, 1))
+        results = Evolved.blank(labels, space.spans, algorithm, keep_course)
         if len(space.spans.starts):
             run = evolve if hooks == NO_HOOKS else partial(evolve_with, hooks)
             run(space, self.objectives, algorithm, results)
-        solution = Solution(labels, none, none.starts, space.spans, course)
+        solution = Solution(labels, none, none.starts, space.spans, results.course)
         return Chunkings(solution, results.population, lattice)
 
     @property
@@ -178,7 +189,7 @@ class ChunkSpace:
 
     def _filled(self, lattice: Lattice) -> ChainSpace:
         """The sentences that have words."""
-        return self.chain(lattice).take(self.sentences.lengths > 0)
+        return self.chain(lattice).searched(True)
 
     def unfinished(self, search: Search, hooks: Hooks) -> tuple[Tensor, list[int]]:
         """The model's own labels `[N]`, and the sentences where those fall short of `extra_max`."""

@@ -10,8 +10,8 @@ from ..corpus.iob import NO_TAG, OUTSIDE
 from ..evolve.multi import NSGA2
 from ..evolve.registry import to_json
 from ..metrics.chunks import ChunkCounts
-from ..runtime.choice import LEAST_TOKENS, Runtime
-from ..runtime.devices import upload
+from ..runtime.choice import Runtime
+from ..runtime.transfers import upload
 from ..scoring.encoder.chains import fit_encoder
 from ..scoring.encoder.files import Encoder
 from ..scoring.encoder.tuning import check_encoder
@@ -77,7 +77,7 @@ def train(
     config |= {"search": to_json(SEARCHES[fitness]), "metadata": {}}
     config |= base.handed_down("weight", "margin") if base else {}
     words, has_encoder = sum(map(len, examples.words)), encoder or (base and base.has_encoder)
-    runtime = runtime.for_job(words, 0 if has_encoder else LEAST_TOKENS)
+    runtime = runtime.for_training(words, bool(has_encoder))
 
     if fitness == "learned" and intra != READINGS[0]:
         warnings.warn("intra has no effect unless fitness is 'counts'", stacklevel=3)

@@ -5,6 +5,7 @@ import platform
 import re
 from collections.abc import Sequence
 from dataclasses import asdict
+from importlib.metadata import version
 from importlib.util import find_spec
 from itertools import islice
 from pathlib import Path
@@ -20,10 +21,16 @@ from .files import check_output, read_files
 
 if TYPE_CHECKING:
     from ..benchmarking.throughput import Measurement
+    from ..benchmarking.traffic import Traffic
 
 _MOST_SENTENCES = 50_000
 _ROW = "{:6}{:8}{:8}{:11}{:>7}{:>11}{:>8}{:>11}{:>12}{:>14}{:>8}{:>15}"
 _HEADER = "task device backend varied batch population context tokens/s sentences/s evaluations/s"
+_TRAFFIC_ROW = "{:6}{:>10}{:>8}{:>9}{:>11}{:>7}{:>9}{:>10}{:>11}{:>12}{:>9}{:>9}"
+_TRAFFIC_HEADER = (
+    *("task", "sentences", "tokens", "kernels", "torch ops", "waits", "uploads", "bytes up"),
+    *("downloads", "bytes down", "host ms", "CPU ms"),
+)
 
 
 def _list_option(help: str) -> Any:
@@ -61,7 +68,7 @@ def benchmark(
     from_format: options.FromFormat = None,
     encoding: options.Encoding = None,
     measure: Annotated[
-        str, _list_option("The whole search, or the evaluator alone.")
+        str, _list_option("The search, the evaluator alone, or a batch's traffic with a GPU.")
     ] = "search,evaluator",
 ) -> None:
     """Measure throughput and memory on this machine."""
@@ -69,41 +76,56 @@ def benchmark(
     sizes = _items(batch, "batch", "[1-9][0-9]{0,5}", "a whole number from 1 to 999999")
     populations = _items(population, "population", "[0-9]{1,9}", "a whole number")
     contexts = _items(context, "context", "[0-3]-[0-3]", "a context from 0-0 to 3-3")
-    measures = _items(measure, "measure", "search|evaluator", "search or evaluator")
+    measures = _items(
+        measure, "measure", "search|evaluator|traffic", "search, evaluator or traffic"
+    )
     if not tasks or not sizes or not measures:
         raise ValueError("--task, --batch and --measure each need at least one value")
+    if plot and measures == ["traffic"]:
+        raise ValueError("--plot draws rates: add search or evaluator to --measure")
     kind = _check_outputs(json_file, plot, files or [])
     words = _text(files, from_format, encoding)
 
     import torch
 
     from ..benchmarking.throughput import Benchmark, Sweep, places
+    from ..benchmarking.traffic import check_counting, traffic
 
+    if "traffic" in measures:
+        check_counting()
     chosen = places(*(names.replace(",", " ").split() for names in (device, backend)))
     pairs = [(int(text[0]), int(text[2])) for text in contexts]
     timed = "search" in measures, "evaluator" in measures
     plan = Sweep([*map(int, sizes)], [*map(int, populations)], pairs, seconds, *timed)
     runner = Benchmark(words, plan)
-    runs = [runner.run(name, place) for name in tasks for place in chosen]
+    runs = [runner.run(name, place) for name in tasks for place in chosen if any(timed)]
     about = {
         "version": __version__,
         "torch": torch.__version__,
         "machine": platform.machine(),
         "threads": torch.get_num_threads(),
         "gpus": [torch.cuda.get_device_name(i) for i in range(torch.cuda.device_count())],
+        "triton": version("triton") if find_spec("triton") and torch.cuda.is_available() else None,
         "text": files or "made-up",
         "tokens": sum(map(len, words)),
     }
     print(", ".join(f"{name} {value}" for name, value in about.items() if value), end="\n\n")
-    print(_ROW.format(*_HEADER.split(), "peak MB", "gene evals/s"), flush=True)
-    results = []
+    results, counts = [], []
+    if runs:
+        print(_ROW.format(*_HEADER.split(), "peak MB", "gene evals/s"), flush=True)
     for run in runs:
         for result in run:
             results.append(result)
             print(_row(result), flush=True)
+    if "traffic" in measures:
+        print("\n" * bool(runs) + _TRAFFIC_ROW.format(*_TRAFFIC_HEADER), flush=True)
+        for count in traffic(tasks, words, plan.batches):
+            counts.append(count)
+            print(_traffic_row(count), flush=True)
     if json_file:
         with replacing(json_file) as file:
             stored = about | {"results": list(map(asdict, results))}
+            stored |= {"traffic": list(map(asdict, counts))} if counts else {}
             file.write(json.dumps(stored, indent=1).encode() + b"\n")
     if plot:
         from ..benchmarking.plot import draw
@@ -146,3 +168,9 @@ def _row(result: "Measurement") -> str:
     row = _ROW.format(*("-" if setting is None else setting for setting in settings), *cells)
     remedy = "raise --seconds, or lower --batch or --population"
     return f"{row}  left out: {remedy}" if result.is_left_out else row
+
+
+def _traffic_row(count: "Traffic") -> str:
+    task, *numbers, host, cpu = asdict(count).values()
+    times = (f"{1000 * seconds:,.1f}" for seconds in (host, cpu))
+    return _TRAFFIC_ROW.format(task, *(f"{number:,}" for number in numbers), *times)

@@ -6,20 +6,17 @@ import torch
 
 from evotorch_nlp_kernels.cpu.simd import processor_features
 
-from ..evolve import registry
-from ..evolve.chain.evolution import EVOLUTION, variant
-from ..evolve.chain.shortcuts import ENUMERATION
-from ..evolve.ga import GA
-from ..evolve.multi import NSGA2
-from ..evolve.pareto import CROWDING, SORTING
-from ..runtime.choice import GET_TRITON, LEAST_TOKENS, WHY_NOT_MPS, Runtime, device_fault
-from ..runtime.kernel_check import kernel_fault
+from ..chunking import Chunker
+from ..parsing import Parser
+from ..runtime.choice import GET_TRITON, LEAST_TOKENS, Runtime, device_fault
+from ..runtime.kernel_check import first_fault
+from ..tagging import Tagger
 
 _ASKED = "it was asked for"
 
 
 def explained(device: str, backend: str) -> dict[str, object]:
-    """Rows for `info`. On a GPU, the kernels of the default searches are checked."""
+    """Rows for `info`. On a GPU, the kernels that the bundled models use are checked."""
     runtime = Runtime.choose(device, backend)
     why = _ASKED if device != "auto" else _why_device(runtime, backend)
     if runtime.spare and (fault := device_fault(runtime.device)):
@@ -31,7 +28,8 @@ def explained(device: str, backend: str) -> dict[str, object]:
         rows["gpu"] = f"{name}, {free:.1f} of {total:.1f} GB free"
     chosen, why = _backend(runtime, backend)
     rows |= {"backend": chosen, "why this backend": why, "threads": runtime.threads}
-    return rows | {"processor": _processor(), "mps": f"refused: {WHY_NOT_MPS}"}
+    mps = "used only if asked for" if torch.backends.mps.is_available() else "not available"
+    return rows | {"processor": _processor(), "mps": mps}
 
 
 def _processor() -> str:
@@ -43,7 +41,10 @@ def _processor() -> str:
 
 def _why_device(runtime: Runtime, backend: str) -> str:
     if runtime.spare:
-        return f"there is a GPU; jobs of under {LEAST_TOKENS:,} tokens stay on the CPU"
+        return (
+            f"there is a GPU; jobs of under {LEAST_TOKENS:,} tokens stay on the CPU, "
+            "as do those that it is estimated to finish sooner"
+        )
     if runtime.device.type == "cuda" or backend == "numba":
         return f"the backend {backend} runs there"
     if not torch.backends.cuda.is_built():
@@ -53,14 +54,9 @@ def _why_device(runtime: Runtime, backend: str) -> str:
 
 def _backend(runtime: Runtime, asked: str) -> tuple[str, str]:
     if runtime.backend == "triton" and runtime.device.type == "cuda":
-        population = 2 * NSGA2().population, torch.int64
-        faults = (
-            kernel_fault(runtime.device, ENUMERATION, None),
-            kernel_fault(runtime.device, EVOLUTION, *variant(registry.algorithm(GA()), None)),
-            kernel_fault(runtime.device, SORTING, *population),
-            kernel_fault(runtime.device, CROWDING, *population),
-        )
-        if not (fault := faults[-1]):
+        models = (kind.load(device="cpu") for kind in (Tagger, Chunker, Parser))
+        checks = (check for model in models for check in model._workload(model.search).checks)
+        if not (fault := first_fault(runtime.device, checks)):
             return "triton", f"the kernels of Triton {version('triton')} match their definitions"
         if not runtime.is_lenient:
             raise ValueError(f"backend 'triton' cannot be used ({fault}): use backend 'auto'")

@@ -30,3 +30,8 @@ def log(numbers: Tensor) -> Tensor:
 def lowest(fitness: Tensor) -> float:
     """What no fitness of this type lies below. A caller's own fitness is kept in floats."""
     return -torch.inf if fitness.is_floating_point() else IMPOSSIBLE
+
+
+def capped_product(one: Tensor, other: Tensor, most: int) -> Tensor:
+    """The product of positive int64 numbers, or `most` if it is more. Nothing overflows."""
+    return torch.where(one > most // other, most, one * other)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import torch
 from torch import Tensor
 
 from evotorch_nlp_kernels.cpu.evolution import Schedule
@@ -109,4 +108,5 @@ def _cuts(
     one, other = (island[:, None] * size + chosen.view(-1, 2).index_select(0, which)).unbind(1)
     both = terms.index_select(0, one).long() + terms.index_select(0, other)
     cuts = weak_cut(both, genome.mask.index_select(0, island // islands), bits.take(which))
-    return torch.full_like(bits, length).put_(which, cuts).masked_fill_(~crossed, length)
+    found = bits.new_full((bits.numel(),), length).index_copy_(0, which, cuts)
+    return found.view(bits.shape).masked_fill_(~crossed, length)

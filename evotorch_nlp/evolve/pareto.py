@@ -11,6 +11,7 @@ from evotorch_nlp_kernels.cpu import pareto as kernels
 from ..runtime.choice import Runtime
 from ..runtime.kernel_check import KernelCheck
 from ..runtime.operation import Operation
+from ..runtime.transfers import checked_device
 from .random_numbers import sample_numbers
 
 MOST_PAIRS = 1 << 22
@@ -62,7 +63,7 @@ def _checked(objectives: Any) -> Tensor:
             "objectives must have the shape [populations, individuals, objectives], "
             f"not {list(objectives.shape)}"
         )
-    values = objectives.detach()
+    values = checked_device("objectives", objectives.detach())
     return (values.double() if values.is_floating_point() else values.long()).contiguous()
 
 

@@ -10,6 +10,7 @@ from evotorch_nlp_kernels.cpu.survival import FAR, GRID_BITS
 
 from ..runtime.choice import Runtime
 from ..runtime.operation import Operation
+from ..runtime.transfers import has_float64
 from .pareto import copies, distances, dominance, front_numbers, slices, sorted_by
 
 
@@ -22,6 +23,9 @@ def survivors(
     An individual with the same objectives as an earlier one comes after all that are distinct:
     on short genomes, copies would otherwise soon fill the population.
     """
+    if not has_float64(objectives.device):  # The order of crowding distances rests on them.
+        chosen = survivors(kind, objectives.cpu(), weights.cpu(), keep, runtime.with_float64())
+        return chosen.to(objectives.device)
     if kind == kernels.SPEA2:
         return torch.cat([_spea2(part, keep) for part in slices(objectives)])[:, :keep]
     if kind == kernels.NSGA2:
@@ -47,7 +51,7 @@ def _spea2(objectives: Tensor, keep: int) -> Tensor:
     for values in grid.unbind(2):
         distances += (values[:, :, None] - values[:, None]).square()
     distances.diagonal(dim1=1, dim2=2).fill_(FAR)
-    room = distances.kthvalue(math.isqrt(size), 2).values
+    room = distances.topk(math.isqrt(size), largest=False).values[..., -1]
     # While too many are undominated, the one nearest to two others goes. The loop runs as often
     # as that can happen, since asking whether it still does would make a device wait.
     for _ in range(size - keep):

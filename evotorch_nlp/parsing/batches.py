@@ -14,7 +14,7 @@ from ..evolve import registry
 from ..evolve.random_numbers import fold, signed
 from ..evolve.search import Search
 from ..runtime.choice import Runtime
-from ..runtime.devices import batch_size, upload
+from ..runtime.devices import batch_size
 from ..tagging import Tagger
 from .grammar import MOST_WORDS, Grammar
 from .model import ParseModel, Tokens, plain_form
@@ -23,6 +23,9 @@ Sentence = Iterable[str] | Iterable[tuple[str, str]]
 
 _MOST_SENTENCES = 96
 _MOST_CELLS = 1 << 22
+_MOST_PACKED_BYTES = 1 << 29
+MOST_PACKED_WORDS = 1 << 15
+"""So that one batch's trees are built while the next is searched."""
 
 
 def tokens(sentence: Sequence[Any]) -> Tokens:
@@ -70,11 +73,11 @@ def searchable(sentences: list[Tokens], model: ParseModel) -> dict[int, int]:
     return lengths
 
 
-def keys(sentences: Sequence[Tokens], seed: int, device: torch.device) -> Tensor:
-    """`[B]`: random keys that hash the seed with each sentence's own words."""
+def keys(sentences: Sequence[Tokens], seed: int) -> Tensor:
+    """`[B]`, on the host: random keys that hash the seed with each sentence's own words."""
     texts = (plain_form("\0".join(sentence.words)) for sentence in sentences)
     sums = [zlib.crc32(text.encode("utf-8", "surrogatepass")) for text in texts]
-    return upload(fold(torch.tensor(sums, dtype=torch.int64), signed(seed)), device)
+    return fold(torch.tensor(sums, dtype=torch.int64), signed(seed))
 
 
 def alike(
@@ -93,4 +96,24 @@ def alike(
         near = order[first : first + max(1, min(room, most))]
         batch = [index for index in near if longest <= 1.4 * lengths[index] + 8]
         first += len(batch)
+        yield batch
+
+
+def unlike(
+    lengths: dict[int, int], search: Search, grammar: Grammar, runtime: Runtime
+) -> Iterator[Sequence[int]]:
+    """The same for packed batches, which have no padding. The longest still go first."""
+    per_word = 6000 + 64 * getattr(registry.core(search), "population", 1)
+    per_cell, most = 50 + 16 * grammar.host.symbols, batch_size(_MOST_PACKED_BYTES, runtime.device)
+    batch: list[int] = []
+    words = size = 0
+    for index in sorted(lengths, key=lengths.__getitem__, reverse=True):
+        length = lengths[index]
+        own = per_word * (length + 2) + per_cell * (length + 1) ** 2
+        if batch and (size + own > most or words + length > MOST_PACKED_WORDS):
+            yield batch
+            batch, words, size = [], 0, 0
+        batch.append(index)
+        words, size = words + length, size + own
+    if batch:
         yield batch

@@ -10,6 +10,7 @@ from ..corpus.formats.ptb import Analysis
 from ..evolve.fixed_point import IMPOSSIBLE
 from ..evolve.search import Search
 from ..runtime.choice import Runtime
+from ..runtime.transfers import upload
 from . import batches, confidence
 from .model import ParseModel, Tokens
 from .phrases import NO_NAME, trimmed
@@ -29,7 +30,7 @@ def judged(
     for places in batches.alike(lengths, search, model.grammar, runtime):
         sentences = [Tokens(golds[i].words, golds[i].tags) for i in places]
         space = model.space(sentences, runtime)
-        parses = solve(search, model, space, batches.keys(sentences, 0, runtime.device))
+        parses = solve(search, model, space, upload(batches.keys(sentences, 0), runtime.device))
         answers = Answers.of(model, space, parses)
         phrases = model.vocabulary.phrases(trimmed(answers.best.tables[:, 0]))
         is_phrase = (phrases.names != NO_NAME) & (answers.best.fitness > IMPOSSIBLE)

@@ -11,7 +11,7 @@ from torch import Tensor
 from evotorch_nlp_kernels.cpu.jit import Array
 
 from ..evolve.fixed_point import IMPOSSIBLE, NAT
-from ..runtime.devices import upload
+from ..runtime.transfers import upload
 from .model import ParseModel, ParseSpace
 from .phrases import NO_NAME, Phrases, trimmed
 from .ranking import RIVALS, Answers, Rivals, is_new, ranked

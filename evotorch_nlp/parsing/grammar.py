@@ -17,7 +17,7 @@ from evotorch_nlp_kernels.cpu.parsing.genes import Rules
 from evotorch_nlp_kernels.cpu.parsing.growth import Wheels
 
 from ..evolve.fixed_point import NAT
-from ..runtime.devices import upload
+from ..runtime.transfers import upload
 
 MOST_WORDS = 300
 """The longest sentence that is searched."""

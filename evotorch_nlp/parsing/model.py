@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,9 +18,10 @@ from evotorch_nlp_kernels.cpu.parsing.genes import CHAIN
 from ..corpus.formats.ptb import unescape
 from ..drawn_tree import DrawnTree
 from ..runtime.choice import Runtime
-from ..runtime.devices import upload
+from ..runtime.transfers import upload
 from ..scoring.spelling import normalise
 from .grammar import Grammar, Label
+from .packing import PackedSpace, uploaded
 from .phrases import END, LABEL, Phrases, Vocabulary, from_genes
 
 
@@ -78,6 +80,13 @@ class ParseSpace:
         table = torch.from_numpy(np.stack(list(map(self.grammar.openers, distinct.tolist()))))
         return upload(table, self.runtime.device)[upload(inverse, self.runtime.device)]
 
+    @cached_property
+    def layout(self) -> Any:
+        """Where each sentence lies in the tables, for the Triton kernels."""
+        from evotorch_nlp_kernels.cuda.parsing.layout import padded
+
+        return padded(self.lengths, self.terminals.shape[1])
+
     def take(self, rows: Tensor) -> "ParseSpace":
         return replace(
             self,
@@ -121,9 +130,32 @@ class ParseModel(ABC):
         """The sentences, ready for `space`. A model that can tag them fills in missing tags."""
         return list(sentences)
 
-    @abstractmethod
+    def terminals(self, sentence: Tokens) -> list[int]:
+        """The ids of a sentence's terminals, in a model of rules."""
+        raise NotImplementedError
+
     def space(self, sentences: Sequence[Tokens], runtime: Runtime) -> ParseSpace:
         """The sentences are not empty, and `refusal` has passed them."""
+        return ParseSpace.plain(self.grammar, list(map(self.terminals, sentences)), runtime)
+
+    def packed(self, sentences: Sequence[Tokens], keys: Array, runtime: Runtime) -> PackedSpace:
+        """The same space without padding. The sentences' random `keys` go up in its one copy."""
+        ids = np.fromiter(chain.from_iterable(map(self.terminals, sentences)), np.int64)
+        lengths = [len(sentence.words) for sentence in sentences]
+        layout, (own, terminals) = uploaded(lengths, 1, [keys, ids], runtime)
+        return PackedSpace(layout, own, terminals, own.new_zeros(layout.all_cells), runtime)
+
+    def checks(self) -> list[tuple[Any, ...]]:
+        """Those of the Triton kernels that `packed` and the two methods after it use."""
+        return []
+
+    def packed_guide(self, space: "PackedSpace | ParseSpace") -> Tensor:
+        """`guide` for each cell, by a Triton kernel."""
+        return space.bonus.new_zeros(space.layout.all_cells, 2)
+
+    def packed_label_ids(self, space: PackedSpace, genes: Tensor) -> Tensor:
+        """`label_ids` of the trees `[rows, FIELDS]` of a packed space."""
+        return self.grammar.rules.label[genes[..., CHAIN]]
 
     @abstractmethod
     def fitness(self, trees: Sequence[Tree], runtime: Runtime) -> list[float]:

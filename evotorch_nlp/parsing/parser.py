@@ -18,8 +18,10 @@ from torch import Tensor
 from ..evolve.problems.checks import whole
 from ..evolve.record import Record
 from ..evolve.search import Search
-from ..runtime.choice import LEAST_TOKENS, Runtime, survive_fork
+from ..runtime.choice import Runtime
 from ..runtime.devices import Result
+from ..runtime.jobs import Choices
+from ..runtime.routing import Workload
 from ..scoring.encoder.files import Encoder
 from ..steering import Steering
 from ..storage import Config, Tensors, encoder_of, locate
@@ -33,6 +35,7 @@ from .populations.population import TreePopulation
 from .populations.problem import ParseProblem
 from .rules.grammar_file import read_grammar
 from .rules.written import WrittenModel, describe
+from .search import packed
 from .search.solve import check_search
 from .treebank import checked_trees
 
@@ -183,7 +186,10 @@ class Parser(Task[ParseModel], ParserI):
             start: a tree or None for each sentence. No answer is less fit than its start.
         """
         call, sents = self._call(sents, search, seed, Steering(extra_fitness, callback, extra_max))
-        found = self._search_all(call, sents, start, searching.best_trees)
+        if start is None and searching.can_pack(call):
+            found = self._search_all(call, sents, None, searching.packed_trees, batches.unlike)
+        else:
+            found = self._search_all(call, sents, start, searching.best_trees)
         return iter(list(starmap(self._answer, found)))
 
     def evolve(
@@ -204,7 +210,7 @@ class Parser(Task[ParseModel], ParserI):
         """
         work = partial(searching.tree_records, whole("nbest", nbest, 1))
         steering = Steering(extra_fitness, callback, extra_max)
-        call, sentences = self._call(sentences, search, seed, steering)
+        call, sentences = self._call(sentences, search, seed, steering, needs_floats=True)
         made: list[Record[Tree | None]] = []
         for sentence, found in self._search_all(call, sentences, start, work):
             if refusal := self._model.refusal(sentence.words):
@@ -231,9 +237,8 @@ class Parser(Task[ParseModel], ParserI):
 
     def fitness(self, trees: Iterable[Tree]) -> list[float]:
         """The fitness of each tree in nats, or minus infinity if the model cannot make it."""
-        survive_fork()
-        _, runtime = self._route((), LEAST_TOKENS)
-        return self._models.on(runtime).fitness(checked_trees(trees), runtime)
+        call, _ = self._call(())
+        return call.model.fitness(checked_trees(trees), call.runtime)
 
     @cached_property
     def _tagger(self) -> Tagger | None:
@@ -266,11 +271,12 @@ class Parser(Task[ParseModel], ParserI):
         check_search(search := super()._checked(search))
         return search
 
-    def _route(self, sentences: Iterable[Any], least: int) -> tuple[Iterable[Any], Runtime]:
-        if self.fitness_model == "learned":
-            return super()._route(sentences, least)
-        # A device tries every rule on every span, so "auto" leaves rules to the CPU's kernels.
-        return sentences, self._runtime.for_job(0, least)
+    def _workload(self, search: Search) -> Workload:
+        # A device tries every rule on every pooled span, so "auto" leaves rules to the CPU.
+        seconds = 20e-6 if self.fitness_model == "learned" else 0
+        is_packed = packed.takes(search) and seconds
+        checks = searching.checks(self._model) if is_packed else []
+        return Workload(self._name, seconds, batches.MOST_PACKED_WORDS, 150, 100_000, checks)
 
     def _search_all(
         self,
@@ -278,6 +284,7 @@ class Parser(Task[ParseModel], ParserI):
         sentences: Iterable[Any],
         start: Iterable[Tree | None] | None,
         work: Callable[[Call[ParseModel], Group], Iterable[Result]],
+        batched: Callable[..., Iterator[Sequence[int]]] = batches.alike,
     ) -> list[tuple[Tokens, Result | None]]:
         """Each sentence with what `work` made of it, or with None if it was not searched."""
         if isinstance(start, str | Tree) or not isinstance(start, Iterable | None):
@@ -285,10 +292,12 @@ class Parser(Task[ParseModel], ParserI):
                 f"start must be a list with a tree for each sentence, not {start!r:.40}"
             )
         results: list[tuple[Tokens, Result | None]] = []
+        job = Choices.current()  # The tagger chooses its device once too.
         for given in grouped(sentences, _MOST_TOKENS, start=start):
-            tokens = self._tokens(call, given.sentences)
+            with job.applying():
+                tokens = self._tokens(call, given.sentences)
             lengths = batches.searchable(tokens, call.model)
-            places = list(batches.alike(lengths, call.search, call.model.grammar, call.runtime))
+            places = list(batched(lengths, call.search, call.model.grammar, call.runtime))
             groups = map(given._replace(sentences=tokens).take, places)
             found = dict(zip(chain(*places), self._run(call, groups, work), strict=True))
             results += zip(tokens, map(found.get, range(len(tokens))), strict=True)

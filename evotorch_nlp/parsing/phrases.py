@@ -15,7 +15,7 @@ from torch.nn.functional import pad
 
 from evotorch_nlp_kernels.cpu.parsing import genes as layout
 
-from ..runtime.devices import upload
+from ..runtime.transfers import upload
 from ..scoring.inheritance import extended
 from .grammar import Label
 

@@ -11,7 +11,7 @@ from evotorch_nlp_kernels.cpu.parsing import ranking as kernels
 from ..evolve.fixed_point import IMPOSSIBLE
 from ..evolve.loop import Course
 from ..evolve.random_numbers import fold
-from ..runtime.devices import upload
+from ..runtime.transfers import upload
 from .model import ParseModel, ParseSpace, arrays
 from .phrases import END, FIRST, LABEL, trimmed, widened
 from .search.genes import score, seeds

@@ -11,7 +11,8 @@ from ..drawn_tree import DrawnTree
 from ..evolve.fixed_point import IMPOSSIBLE
 from ..evolve.record import Record
 from ..runtime.choice import CPU
-from ..runtime.devices import upload
+from ..runtime.kernel_check import may_use
+from ..runtime.transfers import upload
 from ..task import Call, Group
 from . import batches, trees
 from .model import ParseModel, ParseSpace
@@ -22,12 +23,13 @@ from .populations.steered import SteeredTrees, nats
 from .populations.variation import TreeOperators
 from .ranking import Answers, Rivals
 from .report import records
+from .search import chart, packed
 from .search.solve import solve
 
 
 def _prepared(call: Call[ParseModel], group: Group) -> tuple[ParseSpace, Tensor]:
     space = call.model.space(group.sentences, call.runtime)
-    return space, batches.keys(group.sentences, call.seed, call.runtime.device)
+    return space, upload(batches.keys(group.sentences, call.seed), call.runtime.device)
 
 
 def _is_steered(call: Call[ParseModel], group: Group) -> bool:
@@ -71,6 +73,26 @@ def best_trees(call: Call[ParseModel], group: Group) -> list[DrawnTree | None]:
         space, keys = _prepared(call, group)
         genes, fitness, *_ = solve(call.search, call.model, space, keys)
         return trees.build(call.model, space, genes, fitness > IMPOSSIBLE, group.sentences)
+
+
+def checks(model: ParseModel) -> list[tuple[Any, ...]]:
+    """Those of all the Triton kernels that `packed_trees` uses."""
+    return [*model.checks(), (packed.TREE_SEARCH, *chart.variant(model.grammar))]
+
+
+def can_pack(call: Call[ParseModel]) -> bool:
+    """Whether `packed_trees` can stand in for `best_trees`, in a call that has no starts."""
+    runtime = call.runtime
+    if not runtime.has_gpu_kernels or call.steering.has_functions or not packed.takes(call.search):
+        return False
+    return all(may_use(runtime, *check) for check in checks(call.model))
+
+
+def packed_trees(call: Call[ParseModel], group: Group) -> list[DrawnTree | None]:
+    model, sentences = call.model, group.sentences
+    space = model.packed(sentences, batches.keys(sentences, call.seed).numpy(), call.runtime)
+    genes, fitness = packed.solve(call.search, model.grammar, space, model.packed_guide)
+    return trees.build_packed(model, space, genes, fitness > IMPOSSIBLE, sentences)
 
 
 def tree_records(nbest: int, call: Call[ParseModel], group: Group) -> list[Record[Any]]:

@@ -8,7 +8,7 @@ import torch
 
 from ..corpus.formats.ptb import Analysis, unescape
 from ..evolve import GA, registry
-from ..runtime.choice import CPU, LEAST_TOKENS, Runtime
+from ..runtime.choice import CPU, Runtime
 from ..scoring.encoder.files import Encoder
 from ..scoring.encoder.tuning import check_encoder
 from ..scoring.inheritance import BaseModel, check_base, check_teacher, extended
@@ -101,7 +101,7 @@ def train(
         shared |= base.handed_down("root", "calibration") | {"names": names_of(base.config)}
         shared["tagset"] = extended(base.config["tagset"], shared["tagset"])
     has_encoder = encoder or (base and base.has_encoder)
-    runtime = runtime.for_job(words, 0 if has_encoder else LEAST_TOKENS)
+    runtime = runtime.for_training(words, bool(has_encoder))
     data = treebank, held_out, shared["tagset"], seed, runtime, progress
     if fitness == "pcfg":
         config, tensors = pcfg.train(treebank, shared["tagset"], seed, runtime.device)

@@ -7,6 +7,7 @@ from itertools import chain, compress, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
+import torch
 from nltk.tree import Tree
 from torch import Tensor
 
@@ -14,8 +15,9 @@ from evotorch_nlp_kernels.cpu.jit import Array
 from evotorch_nlp_kernels.cpu.parsing.genes import COUNT
 
 from ..drawn_tree import DrawnTree
-from ..runtime.devices import download
+from ..runtime.transfers import download
 from .model import ParseModel, ParseSpace, Tokens
+from .packing import PackedSpace
 from .phrases import LABEL
 from .probable_tree import Chance, ProbableTree, chances
 
@@ -136,12 +138,35 @@ def build(
     """
     base = space.terminals.shape[1] + 1
     codes = (base * model.label_ids(space, genes).long() + genes[..., COUNT]) * is_parse[:, None]
-    ids, counts = np.divmod(download(codes, base * model.searched).numpy(), base)
-    found, is_word = counts[:, 0] > 0, (counts == 1).ravel()
+    ids, counts = np.divmod(download(codes, base * model.searched).ravel(), base)
+    return _from_genes(model, ids, counts, counts[:: genes.shape[1]], sentences)
+
+
+def build_packed(
+    model: ParseModel,
+    space: PackedSpace,
+    genes: Tensor,
+    is_parse: Tensor,
+    sentences: Sequence[Tokens],
+) -> list[DrawnTree | None]:
+    """The same, for trees `[rows, FIELDS]` end to end."""
+    base, lengths = space.layout.most + 1, np.array([len(words) for words, _ in sentences])
+    codes = base * model.packed_label_ids(space, genes) + genes[:, COUNT]
+    both = download(torch.cat([codes, is_parse]), base * model.searched)
+    found = both[len(codes) :]
+    ids, counts = np.divmod(both[: len(codes)] * found.repeat(2 * lengths - 1), base)
+    return _from_genes(model, ids, counts, lengths * found, sentences)
+
+
+def _from_genes(
+    model: ParseModel, ids: Array, counts: Array, lengths: Array, sentences: Sequence[Tokens]
+) -> list[DrawnTree | None]:
+    """From all genes' labels and counts. Without a parse, those and the length are 0."""
+    found, is_word = lengths > 0, counts == 1
     rows = np.flatnonzero((ids > 0) & (counts > 0))
     first = (is_word.cumsum() - is_word)[rows]
-    spans = first, first + counts.ravel()[rows], ids.ravel()[rows]
-    trees = iter(_trees(model, list(compress(sentences, found)), counts[found, 0], *spans))
+    spans = first, first + counts[rows], ids[rows]
+    trees = iter(_trees(model, list(compress(sentences, found)), lengths[found], *spans))
     return [next(trees) if is_found else None for is_found in found.tolist()]
 
 

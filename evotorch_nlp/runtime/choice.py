@@ -8,13 +8,15 @@ from importlib.util import find_spec
 
 import numba
 import torch
+from torch import Tensor
+
+from .transfers import has_float64
 
 BACKENDS = ("auto", "torch", "numba", "triton")
 CPU = torch.device("cpu")
 LEAST_TOKENS = 20_000
 """Under device "auto", a job of fewer tokens stays on the CPU. An estimate, not a measurement."""
 GET_TRITON = "install evotorch-nlp with its extra 'cuda'"
-WHY_NOT_MPS = "Apple's MPS has no 64-bit floats, which exact scores need"
 
 _PROCESS = os.getpid()
 
@@ -65,6 +67,11 @@ class Runtime:
         return self.backend == "numba"
 
     @property
+    def has_gpu_kernels(self) -> bool:
+        """They skip empty spans, so the host need not wait to learn which those are."""
+        return self.backend == "triton"
+
+    @property
     def asked(self) -> tuple[torch.device, str]:
         """The device and backend with which to load another model beside this one."""
         return self.device, "auto" if self.is_lenient else self.backend
@@ -79,6 +86,13 @@ class Runtime:
             warn_once(f"device '{self.device}' cannot be used ({fault}), so the CPU does the work")
             return self.spare
         return self._announced()
+
+    def with_float64(self) -> "Runtime":
+        """For work that needs 64-bit floats: the CPU, if this device has none."""
+        return self if has_float64(self.device) else Runtime(CPU, "numba")
+
+    def for_training(self, tokens: int, has_encoder: bool) -> "Runtime":
+        return self.for_job(tokens, 0 if has_encoder else LEAST_TOKENS).with_float64()
 
     def _announced(self) -> "Runtime":
         if self.is_lenient and self.backend == "torch":
@@ -132,7 +146,28 @@ def device_fault(device: torch.device) -> str | None:
 
 @cache
 def _probe(device: torch.device, process: int) -> None:
-    torch.zeros(1, dtype=torch.float64, device=device).item()
+    torch.zeros(1, device=device).item()
+    if device.type == "cuda":
+        return
+    # Some releases of torch lack one of these on MPS, or silently take it in 32 bits.
+    numbers = (torch.arange(-20, 19) * 0x9E3779B97F4A7C1).view(3, 13)
+    found = _arithmetic(numbers.to(device))
+    for name, expected in _arithmetic(numbers).items():
+        if not found[name].cpu().equal(expected):
+            raise RuntimeError(f"it is not exact at {name} of 64-bit integers, so upgrade torch")
+
+
+def _arithmetic(numbers: Tensor) -> dict[str, Tensor]:
+    """The kinds of operation on int64 that the torch definitions rely on."""
+    ordered, places = numbers.sort(dim=1, stable=True)
+    return {
+        "multiplication": numbers * numbers ^ numbers >> 31,
+        "division": numbers // 1009 + numbers % 1009,
+        "sums": numbers.cumsum(1) + numbers.sum(1, keepdim=True),
+        "maxima": (-numbers.abs()).amax(1, keepdim=True) + numbers.cummax(1).values,
+        "sorting": ordered + torch.searchsorted(ordered, numbers),
+        "scattering": numbers.scatter_reduce(1, places % 3, numbers, "amax"),
+    }
 
 
 def _current_gpu() -> torch.device:
@@ -150,7 +185,12 @@ def _usable(device: str | torch.device) -> torch.device:
     if chosen.type == "cpu":
         return CPU
     if chosen.type == "mps":
-        raise ValueError(f"device '{device}' is refused: {WHY_NOT_MPS}; use device 'cpu' or 'auto'")
+        if not torch.backends.mps.is_available():
+            raise ValueError(
+                f"device '{device}' is not available: it needs a Mac with Apple's GPU; "
+                "use device 'cpu' or 'auto'"
+            )
+        chosen = torch.device("mps", 0)  # Its tensors say so.
     if chosen.type == "cuda":
         if not torch.cuda.is_available():
             raise ValueError(

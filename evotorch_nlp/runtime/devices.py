@@ -1,14 +1,12 @@
 """What a task needs on a GPU: moving models and batches, and keeping within its memory."""
 
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
-from itertools import chain
-from typing import Any, Generic, TypeVar
+from collections.abc import Callable, Iterable, Sequence
+from typing import Generic, TypeVar
 
 import torch
-from torch import Tensor
 
-from .choice import LEAST_TOKENS, Runtime
+from .choice import Runtime
 
 Held = TypeVar("Held")
 Job = TypeVar("Job")
@@ -17,7 +15,12 @@ Result = TypeVar("Result")
 _USUAL_BYTES = 1 << 30
 """A GPU with this much free memory takes batches of the CPU's size."""
 _MOST_GROWTH = 8
-_OUT_OF_MEMORY = ("CUDA error: out of memory", "[CUDA]: out of memory", "_STATUS_ALLOC_FAILED")
+_OUT_OF_MEMORY = (
+    "CUDA error: out of memory",
+    "[CUDA]: out of memory",
+    "_STATUS_ALLOC_FAILED",
+    "MPS backend out of memory",
+)
 
 
 class Placed(Generic[Held]):
@@ -36,37 +39,6 @@ class Placed(Generic[Held]):
                 if device not in self._copies:
                     self._copies[device] = halving(lambda d, _: self._build(d), device, runtime)[0]
         return self._copies[device]
-
-
-def route(
-    sentences: Iterable[Any], runtime: Runtime, least: int = LEAST_TOKENS
-) -> tuple[Iterable[Any], Runtime]:
-    """The same sentences, and where to run them. It reads at most `least` tokens ahead."""
-    if runtime.spare is None or isinstance(sentences, str | bytes):
-        return sentences, runtime.for_job(0)
-    rest, head, tokens = iter(sentences), [], 0
-    for sentence in rest:
-        # An iterator may be spent once the next one is asked for.
-        head.append(list(sentence) if isinstance(sentence, Iterator) else sentence)
-        tokens += len(head[-1]) if isinstance(head[-1], Sized) else 1
-        if tokens >= least:
-            break
-    return chain(head, rest), runtime.for_job(tokens, least)
-
-
-def upload(tensor: Tensor, device: torch.device) -> Tensor:
-    """A host tensor on the device. To a GPU it goes through pinned memory, with no waiting."""
-    if device.type != "cuda" or tensor.is_cuda or not tensor.numel():
-        return tensor.to(device)
-    return tensor.contiguous().pin_memory().to(device, non_blocking=True)
-
-
-def download(ids: Tensor, most: int) -> Tensor:
-    """Whole numbers from `-most` to `most` on the host. They travel in the narrowest type."""
-    if ids.is_cpu:
-        return ids
-    narrow = torch.int8 if most < 1 << 7 else torch.int16 if most < 1 << 15 else ids.dtype
-    return ids.to(narrow).cpu().to(ids.dtype)
 
 
 def batch_size(usual: int, device: torch.device) -> int:

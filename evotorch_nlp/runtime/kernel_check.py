@@ -1,9 +1,9 @@
 """No Triton kernel does a GPU's work before it has matched its definition on that GPU."""
 
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -58,6 +58,11 @@ def kernel_fault(device: torch.device, check: KernelCheck, *variant: Hashable) -
             else:
                 _passed.add((device, check, variant))
         return _faults.get(device)
+
+
+def first_fault(device: torch.device, checks: Iterable[tuple[Any, ...]]) -> str | None:
+    """`kernel_fault` of several kernels, each given as its check and then its variant."""
+    return next(filter(None, (kernel_fault(device, *check) for check in checks)), None)
 
 
 def _try(device: torch.device, check: KernelCheck, variant: tuple[Hashable, ...]) -> str | None:

@@ -11,6 +11,10 @@ Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 
 
+def _only(*_: object, **__: object) -> tuple[()]:
+    return ()
+
+
 class Operation(Generic[Arguments, Returned]):
     """A torch definition, and the kernels that give the same result. Use it as a decorator.
 
@@ -30,7 +34,7 @@ class Operation(Generic[Arguments, Returned]):
         self.on_numba = launch
 
     def triton(
-        self, check: KernelCheck, variant: Callable[..., tuple[Hashable, ...] | None]
+        self, check: KernelCheck, variant: Callable[..., tuple[Hashable, ...] | None] = _only
     ) -> Callable[[Callable[Arguments, Returned]], None]:
         """Decorate the function that starts the Triton kernel. Only it may import Triton.
 

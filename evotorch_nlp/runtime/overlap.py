@@ -53,25 +53,29 @@ def overlapped(
 ) -> Iterator[Result]:
     """Results in order. Jobs are read on the calling thread, only a few ahead.
 
-    A GPU has one worker, so the caller prepares the next job while the worker waits for the
-    device. A job that runs out of device memory is `split`, and gives a result for each part.
+    A GPU has two workers, so that one queues its launches while the other waits or builds results,
+    and the caller prepares the next job meanwhile. A job that runs out of device memory is `split`,
+    and gives a result for each part.
     """
-    workers = min(runtime.threads, _MOST_AT_ONCE) if runtime.has_cpu_kernels else 1
-    head = list(islice(jobs, workers + 1))
-    if (workers == 1 and runtime.device.type != "cuda") or len(head) <= workers:
+    is_gpu = runtime.device.type == "cuda"
+    workers = min(runtime.threads, _MOST_AT_ONCE) if runtime.has_cpu_kernels else 1 + is_gpu
+    fewest = 2 if is_gpu else workers + 1
+    head = list(islice(jobs, fewest))
+    if workers == 1 or len(head) < fewest:
         for job in chain(head, jobs):
             yield from halving(work, job, runtime, split)
         return
     shared = replace(runtime, sharers=workers)
     # The last job takes over the threads of workers that fall idle. Finding it means reading
-    # ahead, which would only keep a lone worker waiting.
+    # ahead, which would only keep a GPU waiting.
     jobs = chain(head, jobs)
-    marked = _marking_last(jobs) if workers > 1 else zip(jobs, repeat(False))
+    marked = zip(jobs, repeat(False)) if is_gpu else _marking_last(jobs)
     pending: deque[Future[list[Result]]] = deque()
     pool = ThreadPoolExecutor(workers, initializer=_joining(runtime.device))
     try:
         for job, is_last in marked:
-            pending.append(pool.submit(halving, work, job, runtime if is_last else shared, split))
+            own = runtime if is_last or is_gpu else shared
+            pending.append(pool.submit(halving, work, job, own, split))
             if len(pending) >= 2 * workers:
                 yield from pending.popleft().result()
         for future in pending:

@@ -5,18 +5,32 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, count, repeat
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..evolve.chain.lattice import Spans, keyed
+from ..evolve.chain.lattice import SPAN_KEYS, Spans, keyed
 from ..runtime.choice import Runtime
 from ..runtime.overlap import collector_paused
-from .spelling import Features, features, normalised, spell
+from ..runtime.transfers import Array, download, upload, upload_together
+from .spelling import SPELLING, Features, Spelling, features, normalised, spelled_arrays
 
+BATCH_CHECKS = (SPELLING,), (SPAN_KEYS,)
+"""Those of the Triton kernels that a `Batch` uses."""
 _SHARING_PAYS = 2000
+
+
+class Uploaded(NamedTuple):
+    """A batch on its device."""
+
+    types: Tensor
+    starts: Tensor
+    lengths: Tensor
+    spelling: Spelling
+    more: list[Tensor]
+    """What `Batch._more` gave."""
 
 
 @dataclass(frozen=True)
@@ -40,8 +54,36 @@ class Batch:
     runtime: Runtime
 
     @cached_property
+    def uploaded(self) -> Uploaded:
+        """All that the device needs to know of the batch goes there in one copy."""
+        return self._upload([])[0]
+
+    def upload_beside(self, array: Array) -> Tensor:
+        """A model's own table for this batch. It goes with `uploaded`, if that has not yet gone."""
+        if "uploaded" in vars(self):
+            return upload(torch.from_numpy(array), self.runtime.device)
+        vars(self)["uploaded"], (tensor,) = self._upload([array])
+        return tensor
+
+    def _more(self) -> list[Array]:
+        return []
+
+    def _upload(self, beside: list[Array]) -> tuple[Uploaded, list[Tensor]]:
+        chained = [tensor.numpy() for tensor in (self.types, self.starts, self.lengths)]
+        arrays = [*beside, *chained, *spelled_arrays(self.words), *self._more()]
+        tensors = upload_together(arrays, self.runtime.device)
+        types, starts, lengths, characters, offsets, *more = tensors[len(beside) :]
+        own = Uploaded(types, starts, lengths, Spelling(characters, offsets), more)
+        return own, tensors[: len(beside)]
+
+    @property
+    def chain(self) -> Tensor:
+        """`types` on the device."""
+        return self.uploaded.types
+
+    @cached_property
     def features(self) -> Features:
-        return features(spell(self.words), self.runtime)
+        return features(self.uploaded.spelling, self.runtime)
 
     @cached_property
     def scored(self) -> dict[object, Tensor]:
@@ -50,16 +92,19 @@ class Batch:
 
     def spans(self, seed: int) -> Spans:
         """The sentences, each with a random key that hashes the seed and its own words."""
-        starts, lengths = (x.to(self.runtime.device) for x in (self.starts, self.lengths))
-        return keyed(self.salts(), starts, lengths, seed, self.runtime)
+        return keyed(self.salts(), self.uploaded.starts, self.uploaded.lengths, seed, self.runtime)
 
     def salts(self) -> Tensor:
         """`[N]`: the hash of each position's word."""
-        return self.features.keys[:, 0].index_select(0, self.types.to(self.runtime.device))
+        return self.features.keys[:, 0].index_select(0, self.chain)
 
     def attach(self, names: np.ndarray[Any, Any], ids: Tensor) -> list[list[tuple[str, str]]]:
         """Pair each token with the name of its id in `ids [N]`."""
-        types, labels = self.types.numpy(), ids.cpu().numpy()
+        return self.paired(names, download(ids, len(names)))
+
+    def paired(self, names: Array, labels: Array) -> list[list[tuple[str, str]]]:
+        """The same, from ids on the host."""
+        types = self.types.numpy()
         if len(types) < _SHARING_PAYS or set(map(type, self.forms)) != {str}:
             tags = iter(names.take(labels[types > 0]).tolist())
             return list(map(list, map(zip, self.sentences, repeat(tags))))

@@ -1,11 +1,12 @@
 """The per-token part of the learned fitness: words in, scores out."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
-import torch
 from torch import Tensor
 
-from ..evolve.chain.lattice import Lattice, Pruning, shortlist
+from ..evolve.chain.lattice import Lattice
+from ..evolve.chain.pruning import Pruning, pruned
 from .batch import Batch
 
 
@@ -16,11 +17,10 @@ class Scorer(ABC):
     def scores(self, batch: Batch) -> Tensor:
         """`[N, T]`: each tag's score for each token. What the gaps get means nothing."""
 
+    def checks(self) -> list[tuple[Any, ...]]:
+        """Those of the Triton kernels that `scores` uses."""
+        return []
+
     def lattice(self, batch: Batch, masks: Tensor, rows: Tensor, pruning: Pruning) -> Lattice:
         """The best tags of each token, among those in row `rows [N]` of `masks [M, T]`."""
-        scores = self.scores(batch).long()
-        lattice = shortlist(scores, masks[rows], pruning)
-        is_token = batch.types.to(scores.device) > 0
-        symbols, own, weights = (table * is_token[:, None] for table in lattice[:3])
-        symbols[:, 0] = torch.where(is_token, symbols[:, 0], scores.shape[1])
-        return Lattice(symbols, own, weights, torch.where(is_token, lattice.sizes, 1))
+        return pruned(batch.runtime, self.scores(batch), batch.chain, masks, rows, pruning)

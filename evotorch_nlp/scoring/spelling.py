@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import accumulate, chain
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,9 @@ from evotorch_nlp_kernels.cpu.spelling import LONG_WORD, LOWER, PREFIXES, SLOTS,
 
 from ..evolve.random_numbers import fold
 from ..runtime.choice import Runtime
+from ..runtime.kernel_check import KernelCheck
 from ..runtime.operation import Operation
+from .samples import SENTENCES
 
 _APOSTROPHES = str.maketrans("\u2019\u02bc", "''")
 _LIGATURES = {code: unicodedata.normalize("NFKC", chr(code)) for code in range(0xFB00, 0xFB07)}
@@ -102,7 +104,7 @@ def features(spelling: Spelling, runtime: Runtime) -> Features:
     spelling = Spelling(*(tensor.to(runtime.device) for tensor in spelling))
     code, folded, kind = spelling.characters.long().unbind(1)
     lengths = spelling.offsets.diff()
-    word = torch.repeat_interleave(lengths)
+    word = torch.repeat_interleave(lengths, output_size=len(code))
     place = torch.arange(len(word), device=word.device) - spelling.offsets[word]
     from_end = lengths[word] - 1 - place
 
@@ -122,8 +124,8 @@ def features(spelling: Spelling, runtime: Runtime) -> Features:
         *(total(forward * (place <= i)) for i in range(PREFIXES)),
         *(total(backward * (from_end <= i)) for i in range(SUFFIXES)),
     ]
-    needs = lengths.new_tensor([0, 0, 0, 0, *range(1, PREFIXES + 1), *range(1, SUFFIXES + 1)])
-    keys = fold(torch.stack(sums, 1), torch.arange(SLOTS, device=word.device))
+    slot = torch.arange(SLOTS, device=word.device)
+    keys, needs = fold(torch.stack(sums, 1), slot), slot - 3 - PREFIXES * (slot >= 4 + PREFIXES)
     upper, lower = (total((kind == case).long()) > 0 for case in (UPPER, LOWER))
     return Features(keys * (lengths[:, None] >= needs), upper + 2 * lower)
 
@@ -132,3 +134,17 @@ def features(spelling: Spelling, runtime: Runtime) -> Features:
 def _(spelling: Spelling, runtime: Runtime) -> Features:
     characters, offsets = (tensor.numpy() for tensor in spelling)
     return Features(*map(torch.from_numpy, kernels.features(characters, offsets, runtime.threads)))
+
+
+def _check(runtime: Runtime) -> list[Tensor]:
+    return [*features(spell(["", "x1" * 30, *chain(*SENTENCES)]), runtime)]
+
+
+SPELLING = KernelCheck("spelling", _check)
+
+
+@features.triton(SPELLING)
+def _(spelling: Spelling, runtime: Runtime) -> Features:
+    from evotorch_nlp_kernels.cuda.scoring import spelling as kernels
+
+    return Features(*kernels.features(*(tensor.to(runtime.device) for tensor in spelling)))

@@ -61,22 +61,26 @@ class ClosedBatch(Batch):
     def of(cls, whole: Batch, tag: int, limits: Constraints | None) -> "ClosedBatch":
         """A blank token gets `tag` or, if its limits forbid that, the first that they allow."""
         is_word = np.fromiter(map(bool, map(str.strip, whole.forms)), np.bool_, len(whole.forms))
-        kept = torch.from_numpy(is_word[whole.types.numpy()]) | (whole.types == 0)
-        before = kept.cumsum(0) - kept.long()
-        starts = before[whole.starts]
-        lengths = before[whole.starts + whole.lengths] - starts
+        types, firsts, sizes = (x.numpy() for x in (whole.types, whole.starts, whole.lengths))
+        kept = is_word[types] | (types == 0)
+        before = kept.cumsum() - kept
+        starts = before[firsts]
+        lengths = before[firsts + sizes] - starts
         sentences = list(whole.sentences)
-        for row in (lengths < whole.lengths).nonzero()[:, 0].tolist():
+        for row in np.flatnonzero(lengths < sizes).tolist():
             sentences[row] = list(filter(str.strip, sentences[row]))
-        tags = torch.full_like(before, tag)
+        tags = torch.full((len(types),), tag)
         if limits is not None:
             first = limits.masks.int().argmax(1)
             tags[limits.positions] = torch.where(limits.masks[:, tag], tag, first)
-        chain = whole.types[kept], starts, lengths
-        return cls(sentences, whole.forms, whole.words, *chain, whole.runtime, whole, kept, tags)
+        own, starts, lengths, stays = map(torch.from_numpy, (types[kept], starts, lengths, kept))
+        chain = own, starts, lengths
+        return cls(sentences, whole.forms, whole.words, *chain, whole.runtime, whole, stays, tags)
 
-    def attach(self, names: Array, ids: Tensor) -> list[list[tuple[str, str]]]:
-        return self.whole.attach(names, self.tags.masked_scatter(self.kept, ids.cpu().long()))
+    def paired(self, names: Array, labels: Array) -> list[list[tuple[str, str]]]:
+        tags = self.tags.numpy().copy()
+        tags[self.kept.numpy()] = labels
+        return self.whole.paired(names, tags)
 
     def close(self, limits: Constraints) -> Constraints:
         """The same limits, on this batch's positions."""

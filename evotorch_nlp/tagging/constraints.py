@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..runtime.devices import upload
+from ..runtime.transfers import upload
 from ..scoring.batch import Batch
 
 Allowed = Iterable[Sequence[Collection[str] | None] | None]

@@ -14,13 +14,15 @@ from ..evolve.problems.checks import whole
 from ..evolve.record import Record
 from ..evolve.search import Search
 from ..runtime.choice import Runtime, survive_fork
-from ..runtime.devices import batch_size, upload
+from ..runtime.devices import batch_size
+from ..runtime.routing import Workload
+from ..runtime.transfers import upload
 from ..scoring.batch import as_sentence, encode
 from ..scoring.encoder.files import Encoder
 from ..scoring.examples import TaggedSentences, split
 from ..steering import Callback, ExtraFitness, Steering
 from ..storage import Config, Tensors, section
-from ..task import Call, Group, Task, grouped
+from ..task import MOST_TOKENS, Call, Group, Task, grouped
 from ..teaching import Named, Teacher, as_base, opened
 from .blank_problem import ProblemWithBlanks
 from .blanks import ClosedBatch, has_blanks, usual_blank_tag, with_blanks
@@ -30,7 +32,15 @@ from .learned import LearnedTagModel
 from .lexicon import Lexicon
 from .model import Keep, TagModel
 from .problem import TagProblem
-from .searching import TagBatch, best_tags, kept_by, space_of, tag_records, unfinished
+from .searching import (
+    TagBatch,
+    best_tags,
+    kept_by,
+    kernel_checks,
+    space_of,
+    tag_records,
+    unfinished,
+)
 from .short_way import ShortWay
 from .training import train
 
@@ -184,14 +194,14 @@ class TaggerCore(Task[TagModel]):
     ) -> list[Record[Tagged]]:
         """Like `tag_sents`, with a record of each search: n-best, confidence and history."""
         steering = Steering(extra_fitness, callback, extra_max)
-        call, sentences = self._call(sentences, search, seed, steering)
+        call, sentences = self._call(sentences, search, seed, steering, needs_floats=True)
         groups = grouped(sentences, self._group_size(call, True), allowed=allowed, start=start)
         return self._run(call, groups, partial(self._records, whole("nbest", nbest, 1)))
 
     def fitness(self, tagged_sents: Iterable[Iterable[tuple[str, str]]]) -> list[float]:
         """The fitness of each given tagging, in nats."""
         words, tags = split(tagged_sents, keep_empty=True)
-        call, sentences = self._call(words)
+        call, sentences = self._call(words, needs_floats=True)
         groups = grouped(sentences, self._group_size(call, True), start=tags)
         return self._run(call, groups, self._fitness)
 
@@ -222,6 +232,10 @@ class TaggerCore(Task[TagModel]):
         """What training gave blank tokens, or the tag for other material, or that of a dash."""
         named = self._config.get("blank") or usual_blank_tag(self.tagset)
         return self._tag_ids[named or self.tag(["-"])[0][1]]
+
+    def _workload(self, search: Search) -> Workload:
+        checks = kernel_checks(self._model, search)
+        return Workload(self._name, 1.2e-6, MOST_TOKENS, 60, 12_000, checks)
 
     def _group_size(self, call: Call[TagModel], holds_all_tags: bool) -> int:
         cells = batch_size(_MOST_CELLS, call.runtime.device)

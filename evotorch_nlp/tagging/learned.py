@@ -1,12 +1,14 @@
 """The default model: a score for each token and tag, plus tables of tag pairs."""
 
 from functools import cached_property
+from typing import Any
 
 import torch
 from torch import Tensor
 
 from ..evolve.chain.fitness import PairFitness
-from ..evolve.chain.lattice import Lattice, Pruning, unranked
+from ..evolve.chain.lattice import Lattice, unranked
+from ..evolve.chain.pruning import PRUNING, Pruning
 from ..evolve.chain.shortcuts import MARGIN, MOST_ALLELES
 from ..scoring.batch import Batch
 from ..scoring.kinds import open_scorer
@@ -19,6 +21,7 @@ from .model import Keep
 
 class LearnedTagModel:
     gap = GAP
+    context = None
 
     def __init__(self, config: Config, tensors: Tensors, lexicon: Lexicon, tags: int) -> None:
         self.lexicon, self.tags = lexicon, tags
@@ -39,12 +42,15 @@ class LearnedTagModel:
         self, batch: Batch, constraints: Constraints | None, keep: Keep
     ) -> tuple[PairFitness, Lattice]:
         if keep is Keep.UNRANKED and constraints is None and not self.lexicon.words:
-            return self.pairs, unranked(self.scorer.scores(batch), batch.types)
+            return self.pairs, unranked(self.scorer.scores(batch), batch.chain)
         if keep in (Keep.ALL, Keep.UNRANKED):
             pruning = self._flat(self.tags, torch.iinfo(torch.int32).max)
         else:
             pruning = self.pruning if keep is Keep.LIKELY else self._optimal
         return self.pairs, self.scorer.lattice(batch, *self._masks(batch, constraints), pruning)
+
+    def checks(self) -> list[tuple[Any, ...]]:
+        return [*self.scorer.checks(), (PRUNING,)]
 
     def likely(self, lattice: Lattice) -> Lattice:
         scores = lattice.scores[:, :MOST_ALLELES]
@@ -55,11 +61,11 @@ class LearnedTagModel:
         """Sets of tags `[M, T]`, and the one `[N]` that each token is limited to."""
         masks = self._any_tag
         if self.lexicon.words:
-            entries = self.lexicon.rows(batch)
+            entries = batch.upload_beside(self.lexicon.rows(batch))
             masks = (self.lexicon.dense(entries, self.tags) > 0) | (entries <= UNKNOWN)[:, None]
-            rows = batch.types.to(masks.device, copy=True)
+            rows = batch.chain.clone()
         else:
-            rows = torch.zeros_like(batch.types, device=masks.device)
+            rows = torch.zeros_like(batch.chain)
         if constraints is not None:
             own = constraints.narrow(masks[rows[constraints.positions]])
             rows[constraints.positions] = len(masks) + torch.arange(

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..runtime.devices import upload
+from ..runtime.transfers import Array
 from ..scoring.batch import Batch
 from ..scoring.examples import Examples
 from ..scoring.spelling import composed, normalise, normalised
@@ -94,14 +94,14 @@ class Lexicon:
             for word, size, tags, counts in zip(self.words, *rows, strict=True)
         }
 
-    def rows(self, batch: Batch) -> Tensor:
+    def rows(self, batch: Batch) -> Array:
         """`[V]` int32: the row of each of a batch's word types."""
         found = map(self._rows.get, batch.words, repeat(UNKNOWN))
         if self._typeset:
             found = map(self._typeset.get, map(composed, batch.forms), found)
         rows = np.fromiter(found, np.int32, len(batch.words))
         rows[0] = GAP_ROW
-        return upload(torch.from_numpy(rows), self.sizes.device)
+        return rows
 
     def dense(self, rows: Tensor, tags: int) -> Tensor:
         """`[M, tags]`: the count of every tag for each of `rows [M]`."""

@@ -1,9 +1,9 @@
 """What the tagger asks of a fitness model."""
 
 from enum import Enum, auto
-from typing import Protocol
+from typing import Any, Protocol
 
-from ..evolve.chain.fitness import Fitness
+from ..evolve.chain.fitness import Context, Fitness
 from ..evolve.chain.lattice import Lattice
 from ..scoring.batch import Batch
 from .constraints import Constraints
@@ -30,6 +30,13 @@ class TagModel(Protocol):
         self, batch: Batch, constraints: Constraints | None, keep: Keep
     ) -> tuple[Fitness, Lattice]:
         """The fitness and the candidates of a batch. Tag T, after the last, fills the gaps."""
+
+    @property
+    def context(self) -> Context:
+        """That of its fitness."""
+
+    def checks(self) -> list[tuple[Any, ...]]:
+        """Those of the Triton kernels that `space` uses."""
 
     def likely(self, lattice: Lattice) -> Lattice:
         """What `Keep.LIKELY` would have kept of a wider lattice."""

@@ -10,14 +10,15 @@ from evotorch_nlp_kernels.cpu.jit import Array
 
 from ..evolve import registry
 from ..evolve.chain.bucket import ChainSpace
-from ..evolve.chain.evolution import NO_HOOKS, Hooks
+from ..evolve.chain.evolution import EVOLUTION, NO_HOOKS, Hooks, variant
 from ..evolve.chain.report import report
+from ..evolve.chain.shortcuts import SHORTCUTS
 from ..evolve.chain.solve import Solution, solve
 from ..evolve.chain.steered import steer
 from ..evolve.exact import Exact
 from ..evolve.record import Record
 from ..evolve.search import Search
-from ..scoring.batch import Batch
+from ..scoring.batch import BATCH_CHECKS, Batch
 from ..task import Call, Group
 from .constraints import Constraints
 from .model import Keep, TagModel
@@ -42,6 +43,14 @@ def kept_by(search: Search) -> Keep:
     if isinstance(search, Exact):
         return Keep.OPTIMAL
     return Keep.LIKELY if registry.uses_shortcuts(search) else Keep.ALL
+
+
+def kernel_checks(model: TagModel, search: Search) -> list[tuple[Any, ...]]:
+    """Those of all the Triton kernels that a plain call uses, or none if its search has none."""
+    loop = None if isinstance(search, Exact) else variant(registry.algorithm(search), model.context)
+    if loop is None:
+        return []
+    return [*BATCH_CHECKS, *model.checks(), (SHORTCUTS, model.context), (EVOLUTION, *loop)]
 
 
 def space_of(

@@ -13,7 +13,7 @@ from evotorch_nlp_kernels.cpu.jit import Array
 from evotorch_nlp_kernels.cpu.shortlist import Limits
 
 from ..evolve import registry
-from ..evolve.chain.lattice import HALF_LIFE, WEIGHT_BITS
+from ..evolve.chain.pruning import HALF_LIFE, WEIGHT_BITS
 from ..scoring.spelling import normalised, spelled_arrays
 from ..scoring.window.scorer import GAP, WindowScorer
 from ..task import Call

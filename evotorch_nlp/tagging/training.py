@@ -7,7 +7,7 @@ from typing import Any
 
 from ..evolve import GA, registry
 from ..evolve.chain.contexts import count_contexts
-from ..runtime.choice import LEAST_TOKENS, Runtime
+from ..runtime.choice import Runtime
 from ..scoring.batch import encode
 from ..scoring.encoder.chains import fit_encoder
 from ..scoring.encoder.files import Encoder
@@ -61,7 +61,7 @@ def train(
     tagset = extended(base.config["tagset"] if base else [], tags)
     tag_ids = {tag: i for i, tag in enumerate(tagset)}
     size, has_encoder = sum(map(len, examples.words)), encoder or (base and base.has_encoder)
-    runtime = runtime.for_job(size, 0 if has_encoder else LEAST_TOKENS)
+    runtime = runtime.for_training(size, bool(has_encoder))
 
     if fitness == "learned":
         for name in (name for name in counting if counting[name] != COUNTING_DEFAULTS[name]):

@@ -1,7 +1,6 @@
-"""The chunker's torch definition on the simulated GPU, and under Triton's interpreter."""
+"""The chunker's torch definition on the simulated GPU."""
 
 import pytest
-import torch
 from phrases import chunked, pairs, small
 
 from evotorch_nlp import NSGA2, SPEA2, Chunker, Exact, WeightedSum
@@ -49,13 +48,3 @@ def test_a_model_counted_on_the_device_is_that_of_the_cpu(gpu):
     on_device = Chunker.train(sentences, "counts", device="cuda", backend="torch")
     assert gpu.launches
     assert on_device._pack() == Chunker.train(sentences, "counts", device="cpu")._pack()
-
-
-@pytest.mark.parametrize("device", ["cpu", pytest.param("cuda", marks=pytest.mark.cuda)])
-def test_backend_triton_gives_the_same_chunks(device):
-    pytest.importorskip("triton")
-    if device == "cpu" and torch.cuda.is_available():
-        pytest.skip("Triton's interpreter is off where there is a GPU")
-    for search in (NSGA2(5, 1), NSGA2(5, 2, shortcuts=False)):
-        found = small("bigram", "triton", device).chunk_sents(GIVEN[:3], search)
-        assert found == small("bigram").chunk_sents(GIVEN[:3], search)

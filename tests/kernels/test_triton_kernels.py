@@ -1,18 +1,18 @@
-"""Each Triton kernel equals its definition: on the GPU if there is one, else in the interpreter."""
+"""The engine's Triton kernels equal their definitions, on a GPU or else in the interpreter."""
 
 import pytest
 import torch
 
-from evotorch_nlp import CHC, GA, NSGA2, Annealing, Chunker, Islands, Tagger
+from evotorch_nlp import CHC, GA, Annealing, Islands
 from evotorch_nlp.evolve import crowding_distance, pareto_rank
-from evotorch_nlp.evolve.chain import contexts
+from evotorch_nlp.evolve.chain import bucket, contexts, lattice
 from evotorch_nlp.evolve.chain.bucket import Bucket, ChainSpace
 from evotorch_nlp.evolve.chain.contexts import ContextTable
 from evotorch_nlp.evolve.chain.fitness import ContextFitness, PairFitness
 from evotorch_nlp.evolve.chain.lattice import Spans
 from evotorch_nlp.evolve.chain.solve import solve
 from evotorch_nlp.runtime.choice import Runtime
-from samples import TORCH, corpus, problem, words
+from samples import TORCH, problem
 
 pytest.importorskip("triton")
 
@@ -31,31 +31,7 @@ SEARCHES = [
 ]
 
 
-@pytest.fixture
-def launched(monkeypatch):
-    """The name of each kernel that has been started."""
-    from evotorch_nlp_kernels.cuda import launch
-
-    names, start = [], launch.start
-
-    def noted(kernel, *arguments):
-        names.append(kernel.__name__)
-        start(kernel, *arguments)
-
-    monkeypatch.setattr(launch, "start", noted)
-    return names
-
-
-@pytest.fixture
-def small_tiles(monkeypatch):
-    """The tiles of a GPU, with which there are several programs, and loops over the genes."""
-    from evotorch_nlp_kernels.cuda import evolution, fitness, launch, pareto, shortcuts
-
-    for module in (evolution, fitness, pareto, shortcuts):
-        monkeypatch.setattr(module, "shape_for", lambda _, rows: launch.gpu_shape(rows))
-
-
-def placed(fitness, lattice, spans, runtime):
+def placed(fitness, genes, spans, runtime):
     device = runtime.device
     if isinstance(fitness, PairFitness):
         fitness = PairFitness(fitness.tables.to(device))
@@ -68,7 +44,7 @@ def placed(fitness, lattice, spans, runtime):
         rivals, entries = fitness.rivals.to(device), fitness.entries.to(device)
         fitness = ContextFitness(table, rivals, entries, runtime)
     spans = Spans(*(column.to(device) for column in spans))
-    return ChainSpace(fitness, lattice.to(device), spans, runtime)
+    return ChainSpace(fitness, genes.to(device), spans, runtime)
 
 
 def solved(search, case, runtime):
@@ -128,21 +104,23 @@ def test_sorting_and_crowding_equal_their_definitions(shape, kind, launched, req
     assert set(launched) == {"sorting_kernel", "crowding_kernel"}
 
 
-def test_a_batch_of_the_tagger_costs_a_few_launches(trained, fitness_name, launched, tmp_path):
-    trained(fitness_name).save(tmp_path / "model")
-    tagger, text = Tagger.load(tmp_path / "model", DEVICE, "triton"), words(corpus(30, seed=2))
-    for search in (None, GA(generations=6, shortcuts=False)):
-        if search is None and fitness_name == "counts":
-            continue  # Its default is the papers' long search, which the interpreter takes slowly.
-        assert tagger.tag_sents(text, search) == trained(fitness_name).tag_sents(text, search)
-        launched.clear()
-        tagger.tag_sents(text, search)
-        assert 1 <= len(launched) <= 6
+def test_spans_that_need_too_much_memory_go_a_bucket_at_a_time(launched, monkeypatch):
+    monkeypatch.setattr(bucket, "MOST_WORK_CELLS", 0)
+    monkeypatch.setattr(lattice, "BUDGET", 200)
+    case, search = problem(None, LENGTHS, seed=3), SEARCHES[4]
+    assert solved(search, case, Runtime.choose(DEVICE, "triton")) == solved(search, case, TORCH)
+    assert launched.count("evolution_kernel") > 1
 
 
-def test_the_chunker_takes_the_backend(launched):
-    text = [[("The", "DT"), ("old", "JJ"), ("man", "NN"), ("the", "DT"), ("boats", "NNS")], []]
-    kernels, plain = (Chunker.load(device=DEVICE, backend="triton"), Chunker.load(device="cpu"))
-    for search in (None, NSGA2(population=5, generations=2, shortcuts=False)):
-        assert kernels.evolve(text, search) == plain.evolve(text, search)
-    assert {"sorting_kernel", "crowding_kernel"} <= set(launched)
+@pytest.mark.parametrize("shape", [(1, 1, 1), (33, 65, 70), (5, 700, 3)])
+def test_products_are_exact_to_the_ends_of_their_range(shape):
+    from evotorch_nlp_kernels.cuda.products import Layer, dense
+
+    (rows, inputs, outputs), generator = shape, torch.Generator().manual_seed(0)
+    values = torch.tensor([-8191, -4095, -129, -128, -1, 0, 127, 128, 255, 4095, 8191]).short()
+    left, right = (
+        values[torch.randint(len(values), size, generator=generator)]
+        for size in ((rows, inputs), (inputs, outputs))
+    )
+    layer = Layer(right.to(DEVICE), torch.zeros(outputs, dtype=torch.int32, device=DEVICE))
+    assert dense(layer, left.to(DEVICE)).tolist() == (left.long() @ right.long()).int().tolist()

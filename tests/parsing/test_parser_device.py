@@ -25,7 +25,7 @@ def kind(request):
     return request.param
 
 
-def load(kind, device="cuda", backend="auto"):
+def load(kind, device="cuda", backend="torch"):
     return Parser._open(small(kind)._pack(), kind, device, backend)
 
 
@@ -112,7 +112,7 @@ def test_training_runs_on_the_device_and_its_model_loads_anywhere(gpu, fitness, 
         monkeypatch.setattr(guide, "_LEAST_STEPS", steps)
         gpu.reset()
         golds, recipe = treebank(5), replace(TINY, least_steps=steps)
-        runtime = Runtime.choose("cuda")
+        runtime = Runtime.choose("cuda", "torch")
         stored = training.train(golds, fitness, None, 0, "en-xpos", runtime, False, recipe)
         return storage.pack("parser", *stored), gpu.launches, len(gpu.waits)
 
@@ -121,16 +121,6 @@ def test_training_runs_on_the_device_and_its_model_loads_anywhere(gpu, fitness, 
     train(3)
     (_, few, waits), (data, many, as_many) = train(3), train(6)
     assert many > 1.3 * few and waits == as_many
-    on_cpu, on_gpu = (Parser._open(data, fitness, device, "auto") for device in ("cpu", "cuda"))
+    on_cpu, on_gpu = (Parser._open(data, fitness, device, "torch") for device in ("cpu", "cuda"))
     assert on_gpu.device == torch.device("cuda:0")
     assert trees(on_cpu, short(fitness), Exact()) == trees(on_gpu, short(fitness), Exact())
-
-
-@pytest.mark.parametrize("device", ["cpu", pytest.param("cuda", marks=pytest.mark.cuda)])
-def test_backend_triton_runs_the_torch_definition(kind, device):
-    pytest.importorskip("triton")
-    if device == "cpu" and torch.cuda.is_available():
-        pytest.skip("Triton's interpreter is off where there is a GPU")
-    parser = load(kind, device, "triton")
-    for search in (None, SEARCHES["papers"](2)):
-        assert trees(parser, short(kind), search) == trees(small(kind), short(kind), search)

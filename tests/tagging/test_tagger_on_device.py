@@ -7,7 +7,6 @@ import pytest
 import torch
 
 from evotorch_nlp import CHC, GA, Annealing, Exact, Islands, Tagger, task
-from evotorch_nlp.runtime import devices
 from evotorch_nlp.runtime.choice import LEAST_TOKENS
 from samples import corpus, words
 
@@ -124,12 +123,6 @@ def test_auto_keeps_a_small_job_on_the_cpu(load, gpu):
     copies = LEAST_TOKENS // sum(map(len, SENTENCES)) + 1
     assert tagger.tag_sents(iter(SENTENCES * copies), search) == small * copies
     assert gpu.launches
-
-
-def test_auto_reads_only_a_little_ahead(load, gpu):
-    source = iter([["kor"] * 10] * 100)
-    rest, runtime = devices.route(source, load("auto")._runtime, least=25)
-    assert (runtime.device.type, len(list(source)), len(list(rest))) == ("cuda", 97, 3)
 
 
 def test_training_runs_on_the_device_and_its_model_loads_anywhere(gpu, fitness_name, tmp_path):

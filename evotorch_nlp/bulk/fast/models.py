@@ -10,8 +10,9 @@ import torch
 from evotorch_nlp_kernels.cpu.jit import Array
 
 from ...runtime.choice import Runtime
-from ...runtime.devices import download, halves
+from ...runtime.devices import halves
 from ...runtime.overlap import overlapped
+from ...runtime.transfers import download
 from ...scoring.batch import Batch, distinct_codes
 from ...scoring.spelling import normalised
 from ...tagging.searching import TagBatch, best_tags
@@ -40,7 +41,7 @@ def tag(own: ConfiguredTagger, found: Sentences) -> Numbered:
         chained = torch.from_numpy(types), torch.from_numpy(starts), torch.from_numpy(own_lengths)
         batch = Batch((), forms, normalised(forms), *chained, runtime)
         symbols = best_tags(replace(call, runtime=runtime), TagBatch(batch)).symbols
-        return download(symbols, len(names)).numpy()[places]
+        return download(symbols, len(names))[places]
 
     groups = _groups(lengths, min(tagger._group_size(call, False), MOST_TOKENS))
     parts = overlapped(tags_of, iter(groups), call.runtime, halves)  # type: ignore[arg-type]

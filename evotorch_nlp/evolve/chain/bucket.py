@@ -11,12 +11,16 @@ from evotorch_nlp_kernels.cpu import evaluation as kernels
 from evotorch_nlp_kernels.cpu.jit import Array
 
 from ...runtime.choice import Runtime
+from ...runtime.devices import batch_size
 from ...runtime.operation import Operation
 from ..genome import Individuals, IntegerGenome
 from ..random_numbers import hits, numbered, roulette
 from .fitness import Fitness
 from .lattice import Lattice, Spans, buckets
 from .term_table import TermTable, fill_terms, lay_out_terms
+
+MOST_WORK_CELLS = 1 << 23
+"""Genes times individuals that a Triton kernel takes at once. Each needs about 32 bytes."""
 
 Extra = Callable[["Bucket", Tensor], Tensor]
 """A fitness of whole spans, added to the model's: symbols `[B, M, L]` in, scores `[B, M]` out."""
@@ -35,6 +39,25 @@ class ChainSpace(NamedTuple):
 
     def take(self, which: Tensor) -> "ChainSpace":
         return self.over(self.spans.take(which))
+
+    def searched(self, is_recorded: bool) -> "ChainSpace":
+        """Without its empty spans, unless nothing is recorded and the kernels skip them anyway."""
+        is_spared = self.runtime.has_gpu_kernels and not is_recorded
+        return self if is_spared else self.over(self.spans.filled())
+
+    def launches(self, cells: int) -> Iterator[tuple[Tensor | None, Any]]:
+        """The spans for a Triton kernel, whose work space has so many `cells` for each gene.
+
+        As a rule all go at once. If that needs too much memory, they come with their indices.
+        """
+        positions, reach = len(self.lattice.sizes), self.fitness.left + self.fitness.right
+        if positions * cells <= batch_size(MOST_WORK_CELLS, self.runtime.device):
+            yield None, self.spans.tensors(positions)
+            return
+        for which in buckets(self.spans.lengths, (cells + 1) // 2):
+            spans = self.spans.take(which)
+            ends = (spans.lengths + reach).cumsum(0)
+            yield which, spans.tensors(int(ends[-1]))._replace(places=ends - spans.lengths - reach)
 
     def arrays(self) -> tuple[Any, Any, tuple[Array, Array, Array]]:
         return self.fitness.arrays(), self.lattice.arrays(), self.spans.arrays()
@@ -109,7 +132,8 @@ class Bucket(IntegerGenome):
             torch.zeros_like(keys, dtype=torch.bool),
         )
         is_changed.view(-1)[individual[mutants.take(cells) != drawn]] = True
-        return mutants.put_(cells, drawn), is_changed
+        mutants.view(-1)[cells] = drawn
+        return mutants, is_changed
 
     def symbols(self, genes: Tensor) -> Tensor:
         """The symbols `[B, M, L]` of codes `[B, ..., L]`, with 0 past each span's end."""

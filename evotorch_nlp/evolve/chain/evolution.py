@@ -1,6 +1,5 @@
 """Evolving the spans of a chain: in the torch loop, or in a kernel that holds the whole loop."""
 
-from collections.abc import Hashable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -21,7 +20,6 @@ from ..loop import Algorithm, Course, Watch
 from ..registry import algorithm
 from .bucket import ChainSpace, Extra
 from .fitness import Context, sample_space
-from .lattice import buckets
 
 MOST_IN_PROGRAM = 512
 """The largest population, on one island, that a Triton program holds."""
@@ -73,16 +71,13 @@ def _(space: ChainSpace, algorithm: Algorithm, alleles: Tensor, keep_history: bo
     return Course(*map(torch.from_numpy, course))
 
 
-def variant(algorithm: Algorithm, context: Context) -> tuple[Context, type, Schedule]:
-    """All that decides how the Triton kernel is compiled."""
+def variant(algorithm: Algorithm, context: Context) -> tuple[Context, type, Schedule] | None:
+    """All that decides how the Triton kernel is compiled, or None if it cannot take the search."""
     schedule = algorithm.schedule
-    brief = schedule._replace(generations=0, tolerance=min(schedule.tolerance, 0))
-    return context, type(algorithm.plan), brief
-
-
-def _variant(space: ChainSpace, algorithm: Algorithm, *_: object) -> tuple[Hashable, ...] | None:
-    fits = algorithm.schedule.population <= MOST_IN_PROGRAM
-    return variant(algorithm, space.fitness.context) if fits else None
+    brief = schedule._replace(generations=0, tolerance=min(schedule.tolerance, 0), warm=False)
+    return (
+        (context, type(algorithm.plan), brief) if schedule.population <= MOST_IN_PROGRAM else None
+    )
 
 
 def _check(runtime: Runtime, context: Context, kind: type, schedule: Schedule) -> list[Tensor]:
@@ -97,16 +92,17 @@ def _check(runtime: Runtime, context: Context, kind: type, schedule: Schedule) -
 EVOLUTION = KernelCheck("evolution", _check)
 
 
-@evolve.triton(EVOLUTION, _variant)
+@evolve.triton(EVOLUTION, lambda space, chosen, *_: variant(chosen, space.fitness.context))
 def _(space: ChainSpace, algorithm: Algorithm, alleles: Tensor, keep_history: bool) -> Course:
-    from evotorch_nlp_kernels.cuda.evolution import evolve
+    from evotorch_nlp_kernels.cuda.chain.evolution import evolve
 
     plan, schedule = algorithm.plan, algorithm.schedule
     tensors = space.fitness.tensors(), space.lattice.tensors()
-    course = Course.blank(schedule, space.spans.starts, keep_history)
-    # The definition holds a dozen tensors of its budget's size, so a kernel's buckets are larger.
     cells = schedule.population * (schedule.migration.islands + schedule.bits // 4)
-    for which in buckets(space.spans.lengths, (cells + 1) // 2):
-        some = space.spans.take(which).tensors()
-        course.put(which, Course(*evolve(plan, schedule, *tensors, some, alleles, keep_history)))
+    course = Course.blank(schedule, space.spans.starts, keep_history)
+    for which, spans in space.launches(cells):
+        part = Course(*evolve(plan, schedule, *tensors, spans, alleles, keep_history))
+        if which is None:
+            return part
+        course.put(which, part)
     return course

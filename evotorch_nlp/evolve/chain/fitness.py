@@ -67,7 +67,7 @@ class PairFitness:
         return kernels.Pairs(self.left, self.right, self.tables.numpy())
 
     def tensors(self) -> Any:
-        from evotorch_nlp_kernels.cuda.fitness import Pairs
+        from evotorch_nlp_kernels.cuda.chain.fitness import Pairs
 
         return Pairs(self.left, self.right, self.tables.shape[1], self.tables.int())
 
@@ -122,7 +122,7 @@ class ContextFitness:
         )
 
     def tensors(self) -> Any:
-        from evotorch_nlp_kernels.cuda import fitness
+        from evotorch_nlp_kernels.cuda.chain import fitness
 
         table = self.table
         children, counts = (
@@ -167,6 +167,6 @@ def context_terms(fitness: ContextFitness, symbols: Tensor, positions: Tensor) -
 
 @context_terms.triton(CONTEXT, lambda fitness, *_: (fitness.context,))
 def _(fitness: ContextFitness, symbols: Tensor, positions: Tensor) -> Tensor:
-    from evotorch_nlp_kernels.cuda.fitness import context_terms
+    from evotorch_nlp_kernels.cuda.chain.fitness import context_terms
 
     return context_terms(fitness.tensors(), symbols, positions)

@@ -16,16 +16,12 @@ from evotorch_nlp_kernels.cpu.jit import Array
 
 from ...runtime.choice import Runtime
 from ...runtime.devices import batch_size
+from ...runtime.kernel_check import KernelCheck
 from ...runtime.operation import Operation
-from ..fixed_point import NAT
-from ..random_numbers import fold, signed
+from ..random_numbers import fold, sample_numbers, signed
 
 BUDGET = 1 << 22
 """Cells in a bucket's largest tensor, on the CPU. A lone span may exceed it."""
-
-WEIGHT_BITS = 12
-HALF_LIFE = NAT
-"""An allele's weight halves for each such step that its score lies below the gene's best."""
 
 
 class Lattice(NamedTuple):
@@ -45,7 +41,7 @@ class Lattice(NamedTuple):
 
     def tensors(self) -> Any:
         """The same lattice, for the Triton kernels."""
-        from evotorch_nlp_kernels.cuda.population import Lattice
+        from evotorch_nlp_kernels.cuda.chain.population import Lattice
 
         symbols, scores, weights, sizes = self
         return Lattice(symbols.shape[1], symbols, scores, weights.cumsum(1), sizes)
@@ -91,30 +87,6 @@ class Lattice(NamedTuple):
         return self.symbols.gather(1, alleles.long()[:, None])[:, 0]
 
 
-class Pruning(NamedTuple):
-    """Keep at most `most` symbols: those within `margins[best, symbol]` of the best score."""
-
-    most: int
-    margins: Tensor
-
-
-def shortlist(scores: Tensor, permitted: Tensor, pruning: Pruning) -> Lattice:
-    """Rank the symbols of `scores [N, T]` int64, among those `permitted [N, T]`.
-
-    Scores become relative to each row's best, permitted or not. Ties go to the lower symbol.
-    """
-    scores = scores - scores.amax(1, keepdim=True)
-    lowest = torch.iinfo(torch.int64).min
-    top, best = scores.masked_fill(~permitted, lowest).max(1, keepdim=True)
-    kept = permitted & (top - scores <= pruning.margins[best[:, 0]])
-    order = scores.masked_fill(~kept, lowest).argsort(dim=1, descending=True, stable=True)
-    weights = 1 << (WEIGHT_BITS - (top - scores) // HALF_LIFE).clamp(0, WEIGHT_BITS)
-    symbols = torch.arange(scores.shape[1], device=scores.device).expand_as(scores)
-    sizes = kept.sum(1).clamp(max=pruning.most)
-    whole = Lattice(symbols.int(), scores.int(), weights.int(), sizes)
-    return whole.select(order[:, : pruning.most], sizes)
-
-
 def unranked(scores: Tensor, types: Tensor) -> Lattice:
     """Every symbol of `scores [N, T]`, in its own order. Where `types [N]` is 0, there is a gap."""
     count, is_gap = scores.shape[1], types.to(scores.device) == 0
@@ -142,10 +114,15 @@ class Spans(NamedTuple):
     def arrays(self) -> tuple[Array, Array, Array]:
         return self.starts.numpy(), self.lengths.numpy(), self.keys.numpy()
 
-    def tensors(self) -> Any:
-        from evotorch_nlp_kernels.cuda.population import Spans
+    def filled(self) -> "Spans":
+        """Those that are not empty. A device makes the host wait for this."""
+        return self.take(self.lengths.nonzero()[:, 0])
 
-        return Spans(len(self.starts), *self)
+    def tensors(self, positions: int) -> Any:
+        """The same spans of a chain of so many positions, for the Triton kernels."""
+        from evotorch_nlp_kernels.cuda.chain.population import Spans
+
+        return Spans(len(self.starts), *self, self.starts, positions)
 
 
 @Operation
@@ -161,6 +138,25 @@ def keyed(salts: Tensor, starts: Tensor, lengths: Tensor, seed: int, runtime: Ru
 def _(salts: Tensor, starts: Tensor, lengths: Tensor, seed: int, runtime: Runtime) -> Spans:
     keys = key_kernels.span_keys(salts.numpy(), starts.numpy(), lengths.numpy(), signed(seed))
     return Spans(starts, lengths, torch.from_numpy(keys))
+
+
+def _check_keys(runtime: Runtime) -> list[Tensor]:
+    spans = torch.tensor([[2, 4, 9], [0, 3, 40]]).to(runtime.device)
+    return [
+        keyed(
+            sample_numbers(1, 1 << 62, 50).to(runtime.device), spans[0], spans[1], -7, runtime
+        ).keys
+    ]
+
+
+SPAN_KEYS = KernelCheck("key", _check_keys)
+
+
+@keyed.triton(SPAN_KEYS)
+def _(salts: Tensor, starts: Tensor, lengths: Tensor, seed: int, runtime: Runtime) -> Spans:
+    from evotorch_nlp_kernels.cuda.chain.cutting import span_keys
+
+    return Spans(starts, lengths, span_keys(salts, starts, lengths, signed(seed)))
 
 
 def buckets(lengths: Tensor, cells_per_gene: int) -> Iterator[Tensor]:

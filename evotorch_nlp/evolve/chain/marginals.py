@@ -7,6 +7,7 @@ from torch.nn.functional import pad
 from evotorch_nlp_kernels.cpu import viterbi as kernels
 
 from ...runtime.operation import Operation
+from ...runtime.transfers import has_float64
 from ..fixed_point import IMPOSSIBLE
 from .bucket import ChainSpace
 from .fitness import PairFitness
@@ -22,8 +23,10 @@ def is_worth_pruning(space: ChainSpace, windows: Tensor, n: int) -> bool:
     fitness, lattice, spans, _ = space
     if not isinstance(fitness, PairFitness) or fitness.left != 2:
         return False
+    if not has_float64(windows.device):
+        return False
     pairs = int(spans.lengths.max()) * lattice.symbols.shape[1] ** 2
-    return pairs <= _MOST_PAIRS and n * float(windows.mean()) > _WORTH_PRUNING
+    return pairs <= _MOST_PAIRS and n * float(windows.double().mean()) > _WORTH_PRUNING
 
 
 def contenders(space: ChainSpace, n: int) -> tuple[Tensor, Tensor]:

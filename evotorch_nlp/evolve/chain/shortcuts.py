@@ -8,7 +8,7 @@ from evotorch_nlp_kernels.cpu import shortcuts as kernels
 from ...runtime.choice import Runtime
 from ...runtime.kernel_check import KernelCheck
 from ...runtime.operation import Operation
-from ..fixed_point import IMPOSSIBLE, NAT
+from ..fixed_point import IMPOSSIBLE, NAT, capped_product
 from ..random_numbers import fold
 from .bucket import Bucket, ChainSpace
 from .fitness import Context, sample_space
@@ -25,7 +25,8 @@ _BLOCK = 256
 def settle(space: ChainSpace, budget: int, alleles: Tensor) -> tuple[Spans, Tensor, Spans]:
     """Cut the sequences, and enumerate into `alleles [N]` each stretch of up to `budget` genomes.
 
-    Returns those stretches, how many genomes each has, and the stretches that are left.
+    Returns those stretches, how many genomes each has, and the stretches that are left. From the
+    Triton kernels, both lists end in empty spans: see `listed`.
     """
     spans, genomes = _stretches(
         space.lattice, space.spans, space.fitness.left + space.fitness.right
@@ -47,6 +48,11 @@ def _(space: ChainSpace, budget: int, alleles: Tensor) -> tuple[Spans, Tensor, S
     return Spans(*small[:3]), small[3], Spans(*large[:3])
 
 
+def listed(enumerated: Spans, genomes: Tensor, left: Spans) -> tuple[Spans, Tensor, Spans]:
+    """What `settle` returned, without empty spans."""
+    return enumerated.filled(), genomes[genomes > 0], left.filled()
+
+
 def _stretches(lattice: Lattice, sequences: Spans, reach: int) -> tuple[Spans, Tensor]:
     """Cut wherever `reach` genes in a row have one allele, since no term spans such a run.
 
@@ -55,14 +61,16 @@ def _stretches(lattice: Lattice, sequences: Spans, reach: int) -> tuple[Spans, T
     free = (lattice.sizes > 1).nonzero()[:, 0]
     opens = free.diff(prepend=free.new_tensor([-reach - 1])) > reach
     starts, ends = free[opens], free[opens.roll(-1)] + 1
-    genomes = torch.ones_like(starts, dtype=torch.float64)
-    genomes = genomes.scatter_reduce(0, opens.cumsum(0) - 1, lattice.sizes[free].double(), "prod")
+    # Running products within each stretch, over a reach that doubles until all would be capped.
+    genomes, stretch, most = lattice.sizes[free].long(), opens.cumsum(0), kernels.MOST_GENOMES
+    for step in (1 << i for i in range(most.bit_length().bit_length())):
+        earlier = genomes[:-step].where(stretch[:-step] == stretch[step:], 1)
+        genomes[step:] = capped_product(genomes[step:], earlier, most)
     owner = torch.searchsorted(sequences.starts, starts, right=True) - 1
     keys = fold(sequences.keys[owner], starts - sequences.starts[owner])
-    return Spans(starts, ends - starts, keys), genomes.clamp(max=kernels.MOST_GENOMES).long()
+    return Spans(starts, ends - starts, keys), genomes[opens.roll(-1)]
 
 
-@Operation
 def _enumerate(space: ChainSpace, genomes: Tensor, alleles: Tensor) -> None:
     """Score all `genomes [S]` of each span, and write the first best into `alleles [N]`."""
     best = torch.full_like(genomes, IMPOSSIBLE)
@@ -85,17 +93,21 @@ def _enumerate(space: ChainSpace, genomes: Tensor, alleles: Tensor) -> None:
 def _check(runtime: Runtime, context: Context) -> list[Tensor]:
     space = ChainSpace(*sample_space(runtime, context), runtime)
     alleles = torch.zeros_like(space.lattice.sizes)
-    settle(space, 250, alleles)
-    return [alleles]
+    small, genomes, large = listed(*settle(space, 250, alleles))
+    return [alleles, *small, genomes, *large]
 
 
-ENUMERATION = KernelCheck("enumeration", _check)
+SHORTCUTS = KernelCheck("enumeration", _check)
 
 
-@_enumerate.triton(ENUMERATION, lambda space, *_: (space.fitness.context,))
-def _(space: ChainSpace, genomes: Tensor, alleles: Tensor) -> None:
-    from evotorch_nlp_kernels.cuda.shortcuts import enumerate_all
+@settle.triton(SHORTCUTS, lambda space, *_: (space.fitness.context,))
+def _(space: ChainSpace, budget: int, alleles: Tensor) -> tuple[Spans, Tensor, Spans]:
+    from evotorch_nlp_kernels.cuda.chain.cutting import cut
+    from evotorch_nlp_kernels.cuda.chain.enumeration import enumerate_all
 
-    tensors = space.fitness.tensors(), space.lattice.tensors()
-    for which in buckets(space.spans.lengths, 2):
-        enumerate_all(*tensors, space.spans.take(which).tensors(), genomes[which], alleles)
+    fitness, lattice, sequences, _ = space
+    positions, reach = len(alleles), fitness.left + fitness.right
+    small, large = cut(lattice.sizes, sequences.tensors(positions), reach, budget)
+    spans, genomes = Spans(*small[:3]), small[3]
+    enumerate_all(fitness.tensors(), lattice.tensors(), spans.tensors(positions), genomes, alleles)
+    return spans, genomes, Spans(*large[:3])

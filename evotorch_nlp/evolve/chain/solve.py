@@ -13,7 +13,7 @@ from ..search import Search
 from .bucket import ChainSpace
 from .evolution import NO_HOOKS, Hooks, evolve, evolve_with
 from .lattice import Spans
-from .shortcuts import settle
+from .shortcuts import listed, settle
 from .viterbi import viterbi
 
 
@@ -24,6 +24,7 @@ class Solution(NamedTuple):
     genomes: Tensor
     """How many each enumerated span has."""
     evolved: Spans
+    """Like `enumerated`, it may hold empty spans unless the history was kept."""
     course: Course
 
 
@@ -45,7 +46,7 @@ def solve(
 
     Given the alleles `start [N]` of a first individual, whole sequences evolve, with no shortcuts.
     """
-    _, lattice, sequences, runtime = space
+    _, lattice, _, runtime = space
     _, enumerated, genomes, evolved, course = nothing = _nothing(runtime.device)
     if isinstance(search, Exact):
         best = viterbi(space, 1)[0][0]
@@ -61,8 +62,10 @@ def solve(
     shortcuts = uses_shortcuts(search)
     if shortcuts and start is None:
         enumerated, genomes, evolved = settle(space, chosen.evaluations, alleles)
+        if keep_history:
+            enumerated, genomes, evolved = listed(enumerated, genomes, evolved)
     else:
-        evolved = sequences.take(sequences.lengths > 0)
+        evolved = space.searched(keep_history).spans
     if evolved.starts.numel():
         chosen = chosen.scheduled(warm=shortcuts or start is not None)
         work = space.over(evolved), chosen, alleles, keep_history

@@ -4,6 +4,7 @@ With the backing off done once, scoring a population is one gather and one sum.
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import NamedTuple
 
 import torch
@@ -49,7 +50,7 @@ class TermTable(NamedTuple):
 def lay_out_terms(sizes: Tensor, reach: int, individuals: int) -> TermLayout | None:
     """From the genes' `sizes [B, W + reach]`. None if the table would be too large to pay."""
     seen = sizes.unfold(1, reach + 1, 1).permute(2, 0, 1).contiguous()
-    counts = seen.double().prod(0).clamp(max=_MOST_CELLS + 1).long()
+    counts = reduce(lambda a, b: (a * b).clamp_(max=_MOST_CELLS + 1), seen)
     cells = int(counts.sum())
     if cells > min(_MOST_CELLS, _PAYS * individuals * counts.numel()):
         return None

@@ -23,8 +23,12 @@ Room = tuple[int, int]
 
 
 def _products(sizes: Tensor, width: int) -> Tensor:
-    """`[..., W]` float64: combinations of the `width` genes that end at each position."""
-    return pad(sizes.double(), (width, 0), value=1).unfold(-1, width + 1, 1)[..., 1:].prod(-1)
+    """`[W]`: combinations of the `width` genes that end at each position, up to 2**44."""
+    padded = pad(sizes.long(), (width, 0), value=1)
+    products = torch.ones_like(padded[width:])
+    for first in range(1, width + 1):
+        products.mul_(padded[first : first + len(sizes)]).clamp_(max=1 << 44)
+    return products
 
 
 def viterbi(space: ChainSpace, n: int) -> tuple[Tensor, Tensor]:

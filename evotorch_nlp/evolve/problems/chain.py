@@ -1,6 +1,6 @@
 """A problem whose rows are the spans of a chain: a tagger's or a chunker's sentences."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -10,9 +10,13 @@ from torch.nn.functional import pad
 
 from evotorch_nlp_kernels.cpu import evaluation as kernels
 
+from ...runtime.choice import Runtime
+from ...runtime.devices import batch_size
+from ...runtime.kernel_check import KernelCheck
 from ...runtime.operation import Operation
-from ..chain.bucket import Bucket, ChainSpace
+from ..chain.bucket import MOST_WORK_CELLS, Bucket, ChainSpace
 from ..chain.evolution import Hooks
+from ..chain.fitness import Context, sample_space
 from ..chain.lattice import Lattice, keyed
 from ..chain.solve import solve as solve_chain
 from ..chain.solve import whole_course
@@ -20,6 +24,7 @@ from ..chain.steered import steer
 from ..exact import Exact
 from ..fixed_point import NAT
 from ..genome import Individuals
+from ..random_numbers import sample_numbers
 from ..registry import uses_shortcuts
 from ..search import Search
 from .checks import check_memory
@@ -57,6 +62,30 @@ class ChainProblem(Problem):
     def _arrays(self) -> tuple[Any, Any, Any, kernels.Memo]:
         fitness, lattice, spans = self._space.arrays()
         return fitness, lattice, spans, kernels.memo(fitness, lattice, *spans[:2])
+
+    @cached_property
+    def _tensors(self) -> tuple[Any, Any]:
+        """The lattice and the spans, for the Triton kernels."""
+        _, lattice, spans, _ = self._space
+        return lattice.tensors(), spans.tensors(len(lattice.sizes))
+
+    def _by_kernel(self, kernel: Callable[..., Tensor], model: Any, genes: Tensor) -> Tensor:
+        """`evaluate` by a Triton kernel. The host waits once, to learn whether all were alleles."""
+        from evotorch_nlp_kernels.cuda.chain.evaluation import Given
+
+        (lattice, spans), size = self._tensors, self._checked("genes", genes).shape[1]
+        check_memory(f"a population of {size:,}", 16 * len(self) * size, self.device)
+        cells = max(spans.room, self._sizes.numel())
+        step, fault = (
+            max(1, 4 * batch_size(MOST_WORK_CELLS, self.device) // cells),
+            self._sizes.new_zeros(1),
+        )
+        parts = (
+            Given(part.shape[1], part.shape[2], part.long(), fault) for part in genes.split(step, 1)
+        )
+        found = torch.cat([kernel(model, lattice, spans, part) for part in parts], 1)
+        # The definition says which gene is out of range.
+        return Problem.evaluate(self, genes) if fault.item() else found.double() / NAT
 
     def _keys(self, seed: int) -> Tensor:
         return keyed(self._salts, *self._space.spans[:2], seed, self.runtime).keys
@@ -152,3 +181,20 @@ def _(problem: ChainProblem, genes: Tensor) -> Tensor:
     found /= NAT
     # The definition says which gene is out of range.
     return torch.from_numpy(found) if is_valid else Problem.evaluate(problem, genes)
+
+
+def _check(runtime: Runtime, context: Context) -> list[Tensor]:
+    space = ChainSpace(*sample_space(runtime, context), runtime)
+    problem = ChainProblem(space, space.lattice.sizes.long(), ())
+    genes = sample_numbers(1, 12, len(problem), 19, problem.sizes.shape[1]).to(runtime.device)
+    return [evaluate_chain(problem, genes % problem.sizes.clamp(min=1)[:, None])]
+
+
+EVALUATION = KernelCheck("evaluation", _check)
+
+
+@evaluate_chain.triton(EVALUATION, lambda problem, _: (problem._space.fitness.context,))
+def _(problem: ChainProblem, genes: Tensor) -> Tensor:
+    from evotorch_nlp_kernels.cuda.chain.evaluation import evaluate
+
+    return problem._by_kernel(evaluate, problem._space.fitness.tensors(), genes)

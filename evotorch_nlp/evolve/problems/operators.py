@@ -8,6 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ...runtime.transfers import checked_device
 from .. import random_numbers
 from ..operators import half_uniform
 from ..random_numbers import Stream, chance, fold, random, signed
@@ -58,13 +59,21 @@ def tournament(
 ) -> Tensor:
     """Indices `[..., count]`, each of the fittest of `size` drawn from `fitness [..., P]`."""
     entrants = _draws(fitness, count, seed, whole("size", size, 1)) % fitness.shape[-1]
-    merits = fitness.double().gather(-1, entrants.flatten(-2)).view_as(entrants)
+    merits = (
+        checked_device("fitness", fitness)
+        .double()
+        .gather(-1, entrants.flatten(-2))
+        .view_as(entrants)
+    )
     return entrants.gather(-1, merits.argmax(-1, keepdim=True))[..., 0]
 
 
 def roulette(fitness: Tensor, count: int | None = None, seed: int = 0) -> Tensor:
     """Indices `[..., count]`, drawn in proportion to `fitness [..., P]` above the worst."""
-    bits, behind = _draws(fitness, count, seed, 1)[..., 0], lags(fitness.double())
+    bits, behind = (
+        _draws(fitness, count, seed, 1)[..., 0],
+        lags(checked_device("fitness", fitness).double()),
+    )
     return random_numbers.roulette(behind.amax(-1, keepdim=True) - behind + 1, bits)
 
 

@@ -8,6 +8,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ...runtime.choice import Runtime, survive_fork
+from ...runtime.transfers import checked_device
 from ..chain.lattice import BUDGET, buckets
 from ..random_numbers import Stream, fold, numbered, signed, subkeys
 from ..search import Search
@@ -253,4 +254,4 @@ def _checked_sizes(sizes: Any) -> Tensor:
         )
     if (sizes < 0).any():
         raise ValueError(f"sizes counts alleles, so it cannot hold {int(sizes.min())}")
-    return sizes.to(torch.int64, copy=True)
+    return checked_device("sizes", sizes).to(torch.int64, copy=True)

@@ -5,13 +5,13 @@ from torch import Tensor
 from torch.nn.functional import hardtanh, pad
 from torch.nn.utils.rnn import pad_sequence
 
-from ...runtime.devices import upload
+from ...runtime.transfers import upload
 from ...scoring.encoder.heads import Head
 from ...scoring.inheritance import Anchor
 from ...storage import Tensors
 from .fitting import judge_spans
 from .network import SpanLayers
-from .scorer import inherit_dense, quantise_dense
+from .weights import inherit_dense, quantise_dense
 
 WIDTH = 120
 """The widest whose sums fit the integer layers."""

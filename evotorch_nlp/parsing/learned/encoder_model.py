@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import chain
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -12,7 +13,7 @@ from evotorch_nlp_kernels.cpu.parsing.layers import STATE_BITS
 from ...corpus.formats.ptb import Analysis
 from ...evolve.fixed_point import NAT
 from ...runtime.choice import Runtime
-from ...runtime.devices import download, upload
+from ...runtime.transfers import Array, download, upload
 from ...scoring.batch import groups
 from ...scoring.encoder.files import Encoder
 from ...scoring.encoder.heads import ChainHead, Head, Lesson
@@ -24,6 +25,7 @@ from ...scoring.inheritance import BaseModel
 from ...scoring.training import learning
 from ...storage import PRETRAINED, Config, Tensors, section
 from ..model import Tokens
+from ..packing import uploaded
 from ..treebank import all_labels
 from .encoder_head import SpanHead, joined
 from .fitting import span_target
@@ -95,7 +97,8 @@ class EncoderParseModel(LearnedParseModel):
     ) -> list[tuple[list[int], Tensor]]:
         """Each sentence's best tags, and its fences."""
         lengths, outputs = list(map(len, sentences)), self._reader.read(sentences, runtime)
-        tags = download(outputs[:, self._width :].argmax(1), len(self.tagset)).split(lengths)
+        best = download(outputs[:, self._width :].argmax(1), len(self.tagset))
+        tags = torch.from_numpy(best).split(lengths)
         # A row of zeros between the sentences makes each one's fences a run of rows.
         owners = torch.repeat_interleave(torch.tensor(lengths))
         words = outputs.new_zeros(len(owners) + len(lengths) - 1, self._width)
@@ -106,9 +109,17 @@ class EncoderParseModel(LearnedParseModel):
         each = fences.split([length + 1 for length in lengths])
         return [(own.tolist(), part) for own, part in zip(tags, each, strict=True)]
 
-    def _fences(self, sentences: Sequence[Tokens], runtime: Runtime) -> tuple[Tensor, Tensor]:
+    def _each(self, sentences: Sequence[Tokens], runtime: Runtime) -> list[Tensor]:
         known = [sentence.fences for sentence in sentences if isinstance(sentence, _Read)]
-        if len(known) < len(sentences):
-            return self._fences(self.read(sentences, runtime), runtime)
+        is_read = len(known) == len(sentences)
+        return known if is_read else self._each(self.read(sentences, runtime), runtime)
+
+    def _fences(self, sentences: Sequence[Tokens], runtime: Runtime) -> tuple[Tensor, Tensor]:
         lengths = torch.tensor([len(sentence.words) for sentence in sentences])
-        return pad_sequence(known, True), upload(lengths, runtime.device)
+        return pad_sequence(self._each(sentences, runtime), True), upload(lengths, runtime.device)
+
+    def _packed_fences(
+        self, sentences: Sequence[Tokens], keys: Array, runtime: Runtime
+    ) -> tuple[Any, Tensor, Tensor]:
+        layout, (own,) = uploaded([len(words) for words, _ in sentences], 1, [keys], runtime)
+        return layout, own, torch.cat(self._each(sentences, runtime))

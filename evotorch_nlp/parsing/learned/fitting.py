@@ -12,7 +12,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
 from torch.nn.utils.rnn import pad_sequence
 
 from ...corpus.formats.ptb import Analysis
-from ...runtime.devices import upload
+from ...runtime.transfers import upload
 from ...scoring.inheritance import Anchor
 from ...scoring.training import Learner
 from ...scoring.window.recipe import WordVectors
@@ -20,7 +20,7 @@ from ...storage import Tensors
 from ..grammar import Label
 from ..treebank import labelled_spans
 from .network import SpanLayers, SpanNetwork
-from .scorer import quantise
+from .weights import quantise
 
 GAP_ROW = 1
 OPEN = -2

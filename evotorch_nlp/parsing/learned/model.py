@@ -16,12 +16,14 @@ from nltk.tree import Tree
 from torch import Tensor
 
 from evotorch_nlp_kernels.cpu.jit import Array
-from evotorch_nlp_kernels.cpu.parsing.genes import CHAIN, COUNT, FIRST
+from evotorch_nlp_kernels.cpu.parsing.genes import CHAIN, COUNT, DEPTH, FIRST
 
 from ...corpus.formats.ptb import Analysis
 from ...evolve.fixed_point import NAT
 from ...runtime.choice import CPU, Runtime
-from ...runtime.devices import upload
+from ...runtime.kernel_check import KernelCheck
+from ...runtime.operation import Operation
+from ...runtime.transfers import upload, upload_together
 from ...scoring.batch import encode
 from ...scoring.inheritance import BaseModel, moved_rows
 from ...scoring.spelling import features, spell
@@ -30,13 +32,16 @@ from ...scoring.window.scorer import embedding_rows
 from ...storage import Config, Tensors
 from ..grammar import MOST_WORDS, Chain, Grammar, Rule
 from ..model import Favours, ParseSpace, Tokens, as_objects, plain_form
+from ..packing import PackedSpace, uploaded
 from ..phrases import LABEL, NO_NAME, Phrases
+from ..samples import sample_space
 from ..search.genes import at_spans
 from ..treebank import TreebankModel, all_labels, analyses, labelled_spans
 from . import doubts
 from .fitting import Example, SpanLearner, SpanRecipe, span_target
 from .network import SpanNetwork
-from .scorer import LABEL_UNIT, SpanScorer, inherit
+from .scorer import LABEL_UNIT, SPAN_NETWORK, SpanScorer
+from .weights import inherit
 
 _SLOTS = 1, 2, 10
 """Of the tagger's spelling features: the word in small letters, its shape, its last 3 letters."""
@@ -65,10 +70,9 @@ class _Features:
     def __init__(self, sentences: Sequence[Tokens], runtime: Runtime) -> None:
         self.sentences = sentences
         host = runtime if runtime.device == CPU else Runtime(CPU, "numba")
-        batch = encode([sentence.words for sentence in sentences], 1, host)
-        self.batch = replace(batch, words=list(map(plain_form, batch.forms)))
-        self.types = batch.types
-        self.keys = torch.stack([self.batch.features.keys[:, slot] for slot in _SLOTS], 1)
+        self.batch = batch = encode([sentence.words for sentence in sentences], 1, host)
+        keys = features(spell(list(map(plain_form, batch.forms))), host).keys
+        self.types, self.keys = batch.types, torch.stack([keys[:, slot] for slot in _SLOTS], 1)
 
     def rows(self, known: Tensor, tag_ids: dict[str, int]) -> Tensor:
         """`[N, F]`, with a gap around each sentence. An unknown tag has the row of no feature."""
@@ -129,6 +133,27 @@ def train(
     return {"labels": labels}, tensors
 
 
+@Operation
+def _guide(space: ParseSpace) -> Tensor:
+    # A left child of several words must be a phrase. A right one may be a run of siblings.
+    odds = (space.bonus * _COOLNESS[0] // _COOLNESS[1]).triu(2)
+    return torch.stack([odds, odds.clamp(min=0)], -1)
+
+
+def _guide_by_kernel(space: PackedSpace | ParseSpace) -> Tensor:
+    from evotorch_nlp_kernels.cuda.parsing.guides import cooled
+
+    return cooled(space.layout, space.bonus, _COOLNESS)
+
+
+COOLING = KernelCheck("cooling", lambda runtime: [_guide(sample_space(runtime))])
+
+
+@_guide.triton(COOLING)
+def _(space: ParseSpace) -> Tensor:
+    return _guide_by_kernel(space).view(*space.bonus.shape, 2)
+
+
 class LearnedParseModel(TreebankModel):
     calibration = (-0.39, 0.52)
 
@@ -145,9 +170,10 @@ class LearnedParseModel(TreebankModel):
         """Embedding rows `[B, L + 2, F]` and lengths `[B]`, on the device."""
         features = _Features(sentences, runtime)
         batch, rows = features.batch, features.rows(self._tensors["keys"], self._tag_ids)
-        place = torch.arange(int(batch.lengths.max()) + 2)
+        place = torch.arange(batch.lengths.numpy().max() + 2)
         rows = rows[(batch.starts[:, None] + place - 1).clamp(max=len(rows) - 1)]
-        return upload(rows.int(), runtime.device), upload(batch.lengths, runtime.device)
+        own, lengths = upload_together([rows.int().numpy(), batch.lengths.numpy()], runtime.device)
+        return own, lengths
 
     def _fences(self, sentences: Sequence[Tokens], runtime: Runtime) -> tuple[Tensor, Tensor]:
         """Fences `[B, L + 1, D]` and lengths `[B]`."""
@@ -161,9 +187,44 @@ class LearnedParseModel(TreebankModel):
         return ParseSpace(self.grammar, words, lengths, bonus, runtime, fences)
 
     def guide(self, space: ParseSpace) -> Tensor:
-        # A left child of several words must be a phrase. A right one may be a run of siblings.
-        odds = (space.bonus * _COOLNESS[0] // _COOLNESS[1]).triu(2)
-        return torch.stack([odds, odds.clamp(min=0)], -1)
+        return _guide(space)
+
+    def _packed_fences(
+        self, sentences: Sequence[Tokens], keys: Array, runtime: Runtime
+    ) -> tuple[Any, Tensor, Tensor]:
+        """The layout, and the keys and the fences on the device."""
+        found = _Features(sentences, runtime)
+        rows, lengths = (
+            found.rows(self._tensors["keys"], self._tag_ids),
+            found.batch.lengths.numpy(),
+        )
+        # A gap between two sentences is read with both.
+        times = np.ones(len(rows), np.int64)
+        times[found.batch.starts.numpy()[1:] - 1] = 2
+        each = rows.numpy().astype(np.int32).repeat(times, 0)
+        layout, (own, ids) = uploaded(lengths.tolist(), 2, [keys, each], runtime)
+        return layout, own, self._scorer.packed_fences(layout, ids)
+
+    def packed(self, sentences: Sequence[Tokens], keys: Array, runtime: Runtime) -> PackedSpace:
+        layout, own, fences = self._packed_fences(sentences, keys, runtime)
+        bonus = self._scorer.packed_spans(layout, fences, runtime)
+        return PackedSpace(
+            layout, own, own.new_full((layout.all_words,), _WORD), bonus, runtime, fences
+        )
+
+    def checks(self) -> list[tuple[Any, ...]]:
+        return [(SPAN_NETWORK,), (COOLING,)]
+
+    def packed_guide(self, space: PackedSpace | ParseSpace) -> Tensor:
+        return _guide_by_kernel(space)
+
+    def packed_label_ids(self, space: PackedSpace, genes: Tensor) -> Tensor:
+        assert space.fences is not None
+        sentence = (genes[:, DEPTH] == 1).cumsum(0) - 1
+        first = space.layout.fences.index_select(0, sentence) + genes[:, FIRST]
+        starts, ends = (space.fences.index_select(0, at) for at in (first, first + genes[:, COUNT]))
+        best = self._scorer.labels(starts, ends, space.runtime).argmax(1)
+        return (1 + best) * self.grammar.rules.marked[genes[:, CHAIN]]
 
     def _names(
         self, space: ParseSpace, sentence: Tensor | int, first: Tensor, end: Tensor

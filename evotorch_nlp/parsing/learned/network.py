@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import embedding, pad
 
-from ...runtime.devices import upload
+from ...runtime.transfers import upload
 
 LAYERS = 2
 

@@ -1,4 +1,4 @@
-"""A caller's trees and tables, checked. No kernel ever reads a caller's table."""
+"""A caller's trees and tables, checked. No kernel indexes by a caller's unchecked table."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -7,6 +7,10 @@ import torch
 from nltk.tree import Tree
 from torch import Tensor
 
+from ...evolve.random_numbers import sample_numbers
+from ...runtime.choice import Runtime
+from ...runtime.kernel_check import KernelCheck
+from ...runtime.operation import Operation
 from ..model import ParseModel, plain_form
 from ..phrases import END, FIRST, LABEL, trimmed, widened
 
@@ -39,14 +43,22 @@ def encode(model: ParseModel, what: str, tree: Any, words: Sequence[str], size: 
 
 
 def check(
-    model: ParseModel, name: str, tables: Tensor, lengths: Tensor, rows: Tensor, skipped: int
+    runtime: Runtime,
+    model: ParseModel,
+    name: str,
+    tables: Tensor,
+    lengths: Tensor,
+    rows: Tensor,
+    skipped: int,
 ) -> Tensor:
     """`tables [b, P, G, 3]` as int64, if they are trees.
 
     They are the problem's `rows [b]`, without their first `skipped` individuals.
     """
-    tables = tables.long()
-    for fault, reason in _faults(model, tables, lengths[:, None, None]):
+    tables, labels = tables.long(), (len(model.labels), bool(model.flat_label))
+    if not _has_fault(runtime, tables, lengths, *labels):
+        return tables
+    for fault, reason in _faults(tables, lengths[:, None, None], *labels):
         if fault.any():
             row, individual, gene = fault.nonzero()[0].tolist()
             raise ValueError(
@@ -58,10 +70,45 @@ def check(
     return tables
 
 
-def _faults(model: ParseModel, tables: Tensor, lengths: Tensor) -> Iterator[tuple[Tensor, str]]:
+@Operation
+def _has_fault(
+    runtime: Runtime, tables: Tensor, lengths: Tensor, labels: int, needs_label: bool
+) -> bool:
+    faults = _faults(tables, lengths[:, None, None], labels, needs_label)
+    return any(fault.any() for fault, _ in faults)
+
+
+def _check(runtime: Runtime) -> list[Tensor]:
+    """A sound table, with one number changed in each of many ways."""
+    sound = torch.tensor([[0, 6, 0], [0, 3, 1], [1, 3, 2], [3, 6, 1], [0, 0, 0]])
+    changes, lengths, found = (
+        sample_numbers(1, 105, 40).tolist(),
+        torch.tensor([6]).to(runtime.device),
+        [],
+    )
+    for change in changes:
+        tables = sound.repeat(1, 3, 1, 1)
+        tables[0, 2].view(-1)[change % 15] = change // 15 - 1
+        found.append(_has_fault(runtime, tables.to(runtime.device), lengths, 4, change < 9))
+    return [torch.tensor(found)]
+
+
+TABLE_CHECK = KernelCheck("table", _check)
+
+
+@_has_fault.triton(TABLE_CHECK)
+def _(runtime: Runtime, tables: Tensor, lengths: Tensor, labels: int, needs_label: bool) -> bool:
+    from evotorch_nlp_kernels.cuda.parsing.tables import has_fault
+
+    return bool(has_fault(tables, lengths, labels, needs_label))
+
+
+def _faults(
+    tables: Tensor, lengths: Tensor, labels: int, needs_label: bool
+) -> Iterator[tuple[Tensor, str]]:
     """The genes `[b, P, ...]` that break each rule. Each test relies on those before it."""
     first, end, label = tables.unbind(-1)
-    most = len(model.labels) - 1
+    most = labels - 1
     yield (label < 0) | (label > most), f"its label is out of range: it must be from 0 to {most}"
     is_root = torch.arange(tables.shape[2], device=tables.device) == 0
     yield is_root & ((first != 0) | (end != lengths)), "the first gene must span the sentence"
@@ -69,7 +116,7 @@ def _faults(model: ParseModel, tables: Tensor, lengths: Tensor) -> Iterator[tupl
     is_span = (first >= 0) & (first < end) & (end <= lengths)
     yield ~is_blank & ~is_span, "its span is out of range, or empty"
     yield ~is_blank & (label == 0), "it needs a label: only the first gene may have none"
-    if model.flat_label:
+    if needs_label:
         yield is_root & is_blank & is_span, "under a written grammar it needs a label"
     is_late = (first > first.roll(1, 2)) | (first == first.roll(1, 2)) & (end < end.roll(1, 2))
     yield (

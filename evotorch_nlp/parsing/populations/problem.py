@@ -14,7 +14,7 @@ from ...evolve.problems.results import Generation, SearchResult, Watcher
 from ...evolve.random_numbers import Stream, chance, fold, random, signed
 from ...evolve.search import Search
 from ...runtime.choice import survive_fork
-from ...runtime.devices import upload
+from ...runtime.transfers import upload
 from ...steering import Steering
 from ...task import Call
 from .. import batches, trees
@@ -130,7 +130,7 @@ class ParseProblem(Problem):
         return upload(tables, self.device)
 
     def _keys(self, seed: int) -> Tensor:
-        return batches.keys(self._sentences, seed, self.device)
+        return upload(batches.keys(self._sentences, seed), self.device)
 
     def _blank(self, size: int) -> Tensor:
         check_memory(f"a population of {size:,}", 24 * self._sizes.numel() * size, self.device)
@@ -143,7 +143,15 @@ class ParseProblem(Problem):
     def _check_empty(self, name: str, genes: Tensor) -> Tensor:
         """Empty sentences are in no batch, so their tables are checked here."""
         for rows, part in self._slices((self._words == 0).nonzero()[:, 0], genes.shape[1]):
-            given.check(self._model, name, genes[rows, part], self._words[rows], rows, part.start)
+            given.check(
+                self.runtime,
+                self._model,
+                name,
+                genes[rows, part],
+                self._words[rows],
+                rows,
+                part.start,
+            )
         return genes
 
     def _one_each(self, name: str, genes: Tensor) -> Tensor:
@@ -151,7 +159,9 @@ class ParseProblem(Problem):
         rows = torch.arange(len(self), device=self.device)
         if not len(rows):
             return genes.long()
-        return given.check(self._model, name, genes[:, None], self._words, rows, 0)[:, 0]
+        return given.check(self.runtime, self._model, name, genes[:, None], self._words, rows, 0)[
+            :, 0
+        ]
 
     def _slices(self, rows: Tensor, size: int) -> Iterator[tuple[Tensor, slice]]:
         step = max(1, MOST_CELLS // max(1, len(rows) * self._sizes.shape[1]))
@@ -174,7 +184,9 @@ class ParseProblem(Problem):
     def _tables(
         self, name: str, genes: Tensor, rows: Tensor, part: slice, operators: TreeOperators
     ) -> Tensor:
-        own = given.check(self._model, name, genes[rows, part], self._words[rows], rows, part.start)
+        own = given.check(
+            self.runtime, self._model, name, genes[rows, part], self._words[rows], rows, part.start
+        )
         return own[:, :, : operators.size].flatten(0, 1)
 
     def _solve(

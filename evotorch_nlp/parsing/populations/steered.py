@@ -5,6 +5,7 @@ from torch import Tensor
 
 from ...evolve.fixed_point import IMPOSSIBLE, NAT
 from ...evolve.genome import Genome
+from ...runtime.transfers import as_float64
 from ...steering import Steering
 from ..phrases import Phrases, trimmed
 from ..ranking import Rivals
@@ -54,4 +55,5 @@ class SteeredTrees(Genome):
 
 
 def nats(fitness: Tensor) -> Tensor:
-    return (fitness.double() / NAT).masked_fill(fitness == IMPOSSIBLE, -torch.inf)
+    scores = as_float64(fitness)
+    return (scores / NAT).masked_fill(scores == IMPOSSIBLE, -torch.inf)

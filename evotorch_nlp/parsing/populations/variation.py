@@ -14,7 +14,7 @@ from torch import Tensor
 
 from ...evolve.fixed_point import IMPOSSIBLE, NAT
 from ...evolve.random_numbers import Stream, chance, fold, random
-from ...runtime.devices import upload
+from ...runtime.transfers import upload
 from ..model import Favours, ParseModel, ParseSpace
 from ..phrases import END, FIRST, LABEL, compact, from_genes, trimmed
 from ..search import chart, growth

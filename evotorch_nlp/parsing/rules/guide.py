@@ -12,9 +12,16 @@ from torch import Tensor
 from torch.nn.functional import cross_entropy, embedding, pad
 
 from ...evolve.fixed_point import NAT
-from ...runtime.devices import upload
+from ...runtime.choice import Runtime
+from ...runtime.kernel_check import KernelCheck
+from ...runtime.operation import Operation
+from ...runtime.transfers import upload
+from ...scoring.samples import sample_weights
 from ...scoring.training import Learner, learning, teach
 from ...storage import Tensors
+from ..model import ParseSpace
+from ..packing import PackedSpace
+from ..samples import sample_space
 
 UNIT = 1 << 8
 """A stored weight of one nat."""
@@ -27,8 +34,12 @@ _FEATURES = 12
 _EPOCHS, _LEAST_STEPS, _BATCH, _RATE = 3, 100, 4096, 0.3
 
 
+def _base(tags: int) -> int:
+    return max(tags + 1, len(_WIDTHS) + 1)
+
+
 def _size(tags: int) -> int:
-    return min(max(tags + 1, len(_WIDTHS) + 1) ** 2, _MOST_ROWS)
+    return min(_base(tags) ** 2, _MOST_ROWS)
 
 
 @cache
@@ -46,12 +57,14 @@ def _rows(tags: Tensor, first: Tensor, end: Tensor, width: Tensor, count: int) -
         *((opening, after), (before, closing), (earlier, before), (opening, second)),
         *((before, width), (opening, width), (closing, width), (after, width)),
     ]
-    base, size = max(count + 1, len(_WIDTHS) + 1), _size(count)
+    base, size = _base(count), _size(count)
     return [a * base + b if base * base == size else (a * base + b) % size for a, b in pairs]
 
 
-def odds(weights: Tensor, tags: Tensor, lengths: Tensor, count: int) -> Tensor:
-    """`[B, L + 1, L + 1, 2]` for `tags [B, L]` out of `count`, from `weights [F, rows, 2]`."""
+@Operation
+def odds(space: ParseSpace, weights: Tensor, count: int) -> Tensor:
+    """`[B, L + 1, L + 1, 2]` for terminals out of `count` tags, from `weights [F, rows, 2]`."""
+    tags, lengths = space.terminals, space.lengths
     place = torch.arange(tags.shape[1] + 1, device=tags.device)
     tags = pad(tags.masked_fill(place[:-1] >= lengths[:, None], count), (2, 2), value=count)
     first, end = place[:, None], place[None]
@@ -61,6 +74,30 @@ def odds(weights: Tensor, tags: Tensor, lengths: Tensor, count: int) -> Tensor:
     for table, rows in zip(tables, _rows(tags.int(), first, end, end - first, count), strict=True):
         total += table.index_select(0, rows.flatten().int()).view(torch.int32).view(*rows.shape, 2)
     return total.long() * (NAT // UNIT)
+
+
+def odds_by_kernel(space: PackedSpace | ParseSpace, weights: Tensor, count: int) -> Tensor:
+    """The same, as `[cells, 2]`."""
+    from evotorch_nlp_kernels.cuda.parsing.guides import Regression, regressed
+
+    rows, widths = (
+        (_size(count), _base(count), NAT // UNIT),
+        (len(_WIDTHS), _widths(weights.device)),
+    )
+    return regressed(Regression(weights, *rows, count, *widths), space.layout, space.terminals)
+
+
+def _check(runtime: Runtime) -> list[Tensor]:
+    weights = sample_weights(1, 999, torch.int32, _FEATURES, _size(200), 2).to(runtime.device)
+    return [odds(sample_space(runtime), weights, 200)]
+
+
+GUIDE = KernelCheck("guide", _check)
+
+
+@odds.triton(GUIDE)
+def _(space: ParseSpace, weights: Tensor, count: int) -> Tensor:
+    return odds_by_kernel(space, weights, count).view(*space.bonus.shape, 2)
 
 
 def fit(

@@ -20,10 +20,11 @@ from ...corpus.formats.ptb import Analysis, Node, analyse
 from ...evolve.fixed_point import NAT
 from ...evolve.random_numbers import fold
 from ...runtime.choice import Runtime
-from ...runtime.devices import upload
+from ...runtime.transfers import upload
 from ...storage import Config, Tensors
 from ..grammar import Grammar, Rule, all_labels, closure, log_score
 from ..model import ParseSpace, Tokens, as_objects
+from ..packing import PackedSpace
 from ..phrases import NO_NAME
 from ..probable_tree import ProbableTree
 from ..treebank import TreebankModel, analyses
@@ -126,11 +127,17 @@ class PcfgModel(TreebankModel):
         """An unknown tag counts as the most frequent one."""
         return list(map(self._tag_ids.get, tags, repeat(0)))
 
-    def space(self, sentences: Sequence[Tokens], runtime: Runtime) -> ParseSpace:
-        return ParseSpace.plain(self.grammar, [self._known(s.tags) for s in sentences], runtime)
+    def terminals(self, sentence: Tokens) -> list[int]:
+        return self._known(sentence.tags)
+
+    def checks(self) -> list[tuple[Any, ...]]:
+        return [(guide.GUIDE,)]
+
+    def packed_guide(self, space: PackedSpace | ParseSpace) -> Tensor:
+        return guide.odds_by_kernel(space, self._guide, len(self.tagset))
 
     def guide(self, space: ParseSpace) -> Tensor:
-        return guide.odds(self._guide, space.terminals, space.lengths, len(self.tagset))
+        return guide.odds(space, self._guide, len(self.tagset))
 
     def _score(self, node: Node, parent: str) -> float:
         probabilities = map(self._probabilities.get, _derivation(node, parent))

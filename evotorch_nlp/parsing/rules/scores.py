@@ -9,7 +9,7 @@ from torch.nn.functional import pad
 
 from ...evolve.fixed_point import IMPOSSIBLE
 from ...evolve.random_numbers import fold
-from ...runtime.devices import upload
+from ...runtime.transfers import upload
 from ..phrases import NO_NAME, Phrases
 
 MISSING = -(1 << 44)

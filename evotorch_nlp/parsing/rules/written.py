@@ -120,9 +120,8 @@ class WrittenModel(ParseModel):
         listed = ", ".join(map(quoted, unknown[:5])) + ", ..." * (len(unknown) > 5)
         return f"the grammar does not cover {listed}: give each word a rule"
 
-    def space(self, sentences: Sequence[Tokens], runtime: Runtime) -> ParseSpace:
-        terminals = [[self._words[self._spelled(word)] for word in s.words] for s in sentences]
-        return ParseSpace.plain(self.grammar, terminals, runtime)
+    def terminals(self, sentence: Tokens) -> list[int]:
+        return [self._words[self._spelled(word)] for word in sentence.words]
 
     def root(self, nodes: list[Any]) -> DrawnTree:
         return nodes[0] if nodes else self.node(self._start, [])

@@ -1,5 +1,7 @@
 """Pooled crossover: the best tree within a pool of spans. With all spans, this is CKY."""
 
+from dataclasses import replace
+
 import torch
 from torch import Tensor
 
@@ -8,9 +10,13 @@ from evotorch_nlp_kernels.cpu.parsing.chart import POINTER, POINTER_BITS, RULE_B
 from evotorch_nlp_kernels.cpu.parsing.genes import COUNT, FIRST, NONE, SYMBOL
 
 from ...evolve.fixed_point import IMPOSSIBLE
+from ...runtime.choice import Runtime
+from ...runtime.kernel_check import KernelCheck
 from ...runtime.operation import Operation
-from ..model import ParseSpace, arrays
-from .genes import expand
+from ..grammar import Grammar
+from ..model import Favours, ParseSpace, arrays
+from ..samples import sample_keys, sample_odds, sample_space
+from .genes import expand, seeds
 
 _DEAD = -(1 << 40)
 """Stands for a symbol that a span cannot make. Real scores are within 2**34 of zero."""
@@ -57,6 +63,40 @@ def _(space: ParseSpace, pool: Tensor, fallback: Tensor) -> tuple[Tensor, Tensor
     favours = tuple(arrays(*space.favours)) if space.favours else kernels.NO_FAVOURS
     genes, totals = kernels.best(*given, favours, IMPOSSIBLE)
     return torch.from_numpy(genes), torch.from_numpy(totals)
+
+
+def variant(grammar: Grammar) -> tuple[bool]:
+    """Whether the Triton kernel is compiled for many rules."""
+    return (len(grammar.host.left) - 1 > kernels.FEW_RULES,)
+
+
+def _check(runtime: Runtime, has_many_rules: bool) -> list[Tensor]:
+    space = sample_space(runtime, has_many_rules)
+    gains = sample_odds(1, space).flatten()[: 3 * len(space.grammar.labels)].view(3, -1)
+    luck = sample_keys(2, space, *space.bonus.shape[1:])
+    pool = space.spans() & (space.spans().triu(2) * luck % 5 < 4)
+    favoured = replace(space, favours=Favours(luck % 3, gains))
+    return [*best(space, pool, seeds(space)), *best(favoured, space.spans(), seeds(space))]
+
+
+CHART = KernelCheck("chart", _check)
+
+
+@best.triton(CHART, lambda space, *_: variant(space.grammar))
+def _(space: ParseSpace, pool: Tensor, fallback: Tensor) -> tuple[Tensor, Tensor]:
+    from evotorch_nlp_kernels.cuda.parsing import chart
+
+    words, genes = (
+        chart.plain_words(space.terminals, space.bonus),
+        fallback.clone(memory_format=torch.contiguous_format),
+    )
+    if favours := space.favours:
+        words = words._replace(
+            labels=favours.gains.shape[1], favoured=favours.rows.long(), gains=favours.gains.long()
+        )
+    fitness = torch.full_like(space.lengths, IMPOSSIBLE)
+    chart.best(space.grammar.rules, space.layout, words, pool, genes, fitness)
+    return genes, fitness
 
 
 def _offer(values: Tensor, symbols: Tensor, scores: Tensor, pointers: Tensor) -> None:

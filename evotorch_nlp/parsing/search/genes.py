@@ -32,8 +32,11 @@ from evotorch_nlp_kernels.cpu.parsing.genes import (
 )
 
 from ...evolve.fixed_point import log
+from ...runtime.choice import Runtime
+from ...runtime.kernel_check import KernelCheck
 from ...runtime.operation import Operation
 from ..model import ParseSpace, arrays
+from ..samples import sample_keys, sample_space
 
 Choose = Callable[[Tensor, Tensor, int], tuple[Tensor, Tensor, Tensor]]
 """From genes `[B, M, K, FIELDS]` of one width and their rows: each one's chain, rule and split."""
@@ -159,3 +162,35 @@ def cross(space: ParseSpace, parents: Tensor, words: Tensor) -> tuple[Tensor, Te
 def _(space: ParseSpace, parents: Tensor, words: Tensor) -> tuple[Tensor, Tensor]:
     children, met = kernels.cross(*arrays(parents, words))
     return torch.from_numpy(children), torch.from_numpy(met)
+
+
+def _check(runtime: Runtime) -> list[Tensor]:
+    space = sample_space(runtime)
+    rules, luck = space.grammar.rules, sample_keys(1, space, 10, 2 * space.terminals.shape[1])
+
+    def choose(gene: Tensor, at: Tensor, width: int) -> tuple[Tensor, Tensor, Tensor]:
+        bits = luck.gather(-1, at)
+        rule = bits % 3 - 1 if width > 1 else torch.full_like(at, NONE)
+        return (bits >> 8) % len(rules.top) - 1, rule, 1 + (bits >> 16) % max(1, min(width - 1, 2))
+
+    roots = seeds(space)[:, None].expand(-1, 10, -1, -1)
+    genes = expand(rules, roots, torch.zeros_like(luck[..., 0]), choose)
+    words = luck[:, :5, 0] % space.lengths[:, None]
+    return [score(space, genes), *cross(space, genes.unflatten(1, (5, 2)), words)]
+
+
+GENE_TABLES = KernelCheck("gene table", _check)
+
+
+@score.triton(GENE_TABLES)
+def _(space: ParseSpace, genes: Tensor) -> Tensor:
+    from evotorch_nlp_kernels.cuda.parsing.genes import score
+
+    return score(space.grammar.rules, space.layout, space.bonus, genes)
+
+
+@cross.triton(GENE_TABLES)
+def _(space: ParseSpace, parents: Tensor, words: Tensor) -> tuple[Tensor, Tensor]:
+    from evotorch_nlp_kernels.cuda.parsing.genes import cross
+
+    return cross(parents, words)

@@ -27,10 +27,13 @@ from evotorch_nlp_kernels.cpu.parsing.growth import (
 
 from ...evolve.fixed_point import log
 from ...evolve.random_numbers import fold, roulette
-from ...runtime.devices import upload
+from ...runtime.choice import Runtime
+from ...runtime.kernel_check import KernelCheck
 from ...runtime.operation import Operation
+from ...runtime.transfers import upload
 from ..model import ParseSpace, arrays
-from .genes import at_spans, expand
+from ..samples import as_definition, sample_keys, sample_odds, sample_rows, sample_space
+from .genes import at_spans, expand, seeds
 
 
 def _bits(keys: Tensor, genes: Tensor, use: int) -> Tensor:
@@ -154,3 +157,55 @@ def _(space: ParseSpace, genes: Tensor, rows: Tensor, keys: Tensor) -> Tensor:
     wheels = Wheels(*arrays(*space.grammar.wheels(space.terminals.shape[1])))
     given = arrays(space.terminals, space.openers, genes, rows, keys)
     return torch.from_numpy(kernels.by_rules(space.grammar.host, wheels, *given))
+
+
+def _check_guided(runtime: Runtime) -> list[Tensor]:
+    space = sample_space(runtime)
+    sums, keys = inside(space, sample_odds(1, space)), sample_keys(2, space, 9)
+    trees = by_guide(space, sums, seeds(space), torch.zeros_like(keys), keys)
+    return [sums, trees, by_guide(space, sums, trees[:, 0], sample_rows(3, space, 9), keys)]
+
+
+def sample_trees(space: ParseSpace, count: int) -> Tensor:
+    """`[B, count, G, FIELDS]`, grown by the rules and by the definition."""
+    keys, roots = sample_keys(1, space, count), seeds(space)[:, None].expand(-1, count, -1, -1)
+    return by_rules(as_definition(space), roots, torch.zeros_like(keys), keys)
+
+
+def _check_ruled(runtime: Runtime) -> list[Tensor]:
+    space = sample_space(runtime)
+    rows, keys = sample_rows(2, space, 9), sample_keys(3, space, 9)
+    return [by_rules(space, sample_trees(space, 9), rows, keys)]
+
+
+GUIDED_GROWTH = KernelCheck("guided growth", _check_guided)
+RULED_GROWTH = KernelCheck("ruled growth", _check_ruled)
+
+
+@inside.triton(GUIDED_GROWTH)
+def _(space: ParseSpace, guide: Tensor) -> Tensor:
+    from evotorch_nlp_kernels.cuda.parsing import growth
+
+    return growth.inside(space.layout, guide).view(len(guide), 3, *guide.shape[1:3])
+
+
+@by_guide.triton(GUIDED_GROWTH)
+def _(space: ParseSpace, sums: Tensor, parents: Tensor, rows: Tensor, keys: Tensor) -> Tensor:
+    from evotorch_nlp_kernels.cuda.parsing import growth
+
+    genes = growth.by_guide(space.grammar.rules, space.layout, sums, parents, rows, keys)
+    return genes.view(*rows.shape, *parents.shape[1:])
+
+
+@by_rules.triton(RULED_GROWTH)
+def _(space: ParseSpace, genes: Tensor, rows: Tensor, keys: Tensor) -> Tensor:
+    from evotorch_nlp_kernels.cuda.parsing import growth
+
+    wheels = space.grammar.wheels(space.terminals.shape[1])
+    widths = wheels.chains.shape[1], wheels.rules.shape[1]
+    fitting = growth.Fitting(wheels, *widths, space.terminals, space.openers)
+    brood = growth.Brood(
+        rows.shape[1], rows, keys, genes.clone(memory_format=torch.contiguous_format)
+    )
+    growth.by_rules(space.grammar.rules, space.layout, fitting, brood)
+    return brood.genes

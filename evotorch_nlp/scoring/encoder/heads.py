@@ -10,7 +10,7 @@ from torch.nn.functional import pad
 from torch.nn.utils.rnn import pad_sequence
 
 from ...evolve.fixed_point import NAT
-from ...runtime.devices import upload
+from ...runtime.transfers import upload
 from ...storage import Tensors
 from ..examples import UNTAGGED
 from ..inheritance import Anchor

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from ...corpus.formats.ptb import unescape
-from ...runtime.devices import upload
+from ...runtime.transfers import upload
 from ..spelling import normalise
 
 _MOST_CHARACTERS, _MOST_PIECES = 120, 12

@@ -17,8 +17,9 @@ from torch.nn.functional import linear
 
 from ...evolve.fixed_point import NAT
 from ...runtime.choice import Runtime
-from ...runtime.devices import halves, halving, upload
+from ...runtime.devices import halves, halving
 from ...runtime.lanes import lanes
+from ...runtime.transfers import upload
 from ...storage import PRETRAINED, Config, Tensors, section
 from ..batch import Batch
 from ..scorer import Scorer
@@ -158,5 +159,5 @@ class EncoderScorer(Scorer):
             sentences = [[next(forms) for _ in range(size)] for size in batch.lengths.tolist()]
             own = self._reader.read(sentences, batch.runtime)
             scores = batch.scored[self] = own.new_zeros(len(batch.types), own.shape[1])
-            scores[upload(batch.types.nonzero()[:, 0], own.device)] = own
+            scores[batch.upload_beside(batch.types.numpy().nonzero()[0])] = own
         return batch.scored[self]

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import linear
 
-from ...runtime.devices import upload
+from ...runtime.transfers import upload
 from ...storage import PRETRAINED, Config, Tensors, prefixed, section
 from ..inheritance import Anchor, BaseModel
 from .heads import Head, Lesson

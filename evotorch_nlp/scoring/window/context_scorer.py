@@ -8,6 +8,7 @@ A summary is a running maximum, so it is exact in integers and needs no loop ove
 """
 
 from functools import cached_property
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -17,9 +18,8 @@ from evotorch_nlp_kernels.cpu import context as kernels
 from evotorch_nlp_kernels.cpu.context import MOST_HIDDEN, SHIFT, SUMMARY
 
 from ...evolve.fixed_point import NAT
-from ...runtime.devices import upload
-from ...storage import Tensors
 from ..batch import Batch
+from ..products import Factor
 from .scorer import HIDDEN_UNIT, TOKENS_AT_ONCE, Forms, WindowScorer
 
 _WEIGHTS = 1 << SHIFT, 511, torch.int16
@@ -71,15 +71,28 @@ class ContextScorer(WindowScorer):
         return kernels.arrange(**{name: self.tensors[name].numpy() for name in FORMS})
 
     @cached_property
-    def _exact(self) -> Tensors:
-        return {name: self.tensors[name].double() for name in ("gates", "mixing", "last")}
+    def _factors(self) -> dict[str, Factor]:
+        return {name: Factor(self.tensors[name]) for name in ("gates", "mixing", "last")}
+
+    @cached_property
+    def _second_look(self) -> Any:
+        from evotorch_nlp_kernels.cuda.scoring.context import arrange
+
+        return arrange(**{name: self.tensors[name] for name in FORMS})
+
+    def output_by_kernels(self, chain: Any, hidden: Tensor) -> Tensor:
+        from evotorch_nlp_kernels.cuda.scoring.context import look_again
+
+        return look_again(
+            self._second_look, chain, hidden, super().output_by_kernels(chain, hidden)
+        )
 
     def _rectified(self, given: Tensor, weights: str, bias: str) -> Tensor:
-        sums = (given.double() @ self._exact[weights]).int() + self.tensors[bias]
+        sums = self._factors[weights].times(given) + self.tensors[bias]
         return (sums >> SHIFT).clamp_(0, MOST_HIDDEN).short()
 
     def output(self, batch: Batch, hidden: Tensor) -> Tensor:
-        scores, is_token = super().output(batch, hidden), upload(batch.types, hidden.device) > 0
+        scores, is_token = super().output(batch, hidden), batch.chain > 0
         unsure = is_unsure(scores, self.tensors["doubt"]) & is_token
         gates = [self._rectified(x, "gates", "gate_bias") for x in hidden.split(TOKENS_AT_ONCE)]
         around = summaries(torch.cat(gates), is_token, MOST_HIDDEN).short()
@@ -89,5 +102,5 @@ class ContextScorer(WindowScorer):
             rows = rows[unsure]
         for some in rows.split(TOKENS_AT_ONCE):
             mixed = self._rectified(surroundings(padded, around, some), "mixing", "mixing_bias")
-            scores[some] += (mixed.double() @ self._exact["last"]).long() * unsure[some, None]
+            scores[some] += self._factors["last"].times(mixed) * unsure[some, None]
         return scores

@@ -6,6 +6,7 @@ scores the same at every batch shape and on every device.
 """
 
 from functools import cached_property
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -17,11 +18,16 @@ from evotorch_nlp_kernels.cpu.shortlist import Limits
 from evotorch_nlp_kernels.cpu.tagging.memo import Memos
 from evotorch_nlp_kernels.cpu.window import FIRST_SHIFT, MOST_SHARE, WINDOW
 
-from ...evolve.chain.lattice import HALF_LIFE, WEIGHT_BITS, Lattice, Pruning
+from ...evolve.chain.lattice import Lattice
+from ...evolve.chain.pruning import HALF_LIFE, WEIGHT_BITS, Pruning
 from ...evolve.fixed_point import NAT
+from ...runtime.choice import Runtime
+from ...runtime.kernel_check import KernelCheck
 from ...runtime.operation import Operation
 from ...storage import Tensors
-from ..batch import Batch
+from ..batch import Batch, encode
+from ..products import Factor
+from ..samples import SENTENCES, sample_window
 from ..scorer import Scorer
 
 GAP = WINDOW // 2
@@ -76,8 +82,7 @@ def dequantise(tensors: Tensors) -> tuple[Tensors, float]:
 
 def sentence_cases(batch: Batch) -> Tensor:
     """`[N]`: the letter cases found anywhere in each position's sentence, from 0 to 3."""
-    cases = batch.features.cases
-    cases, starts = cases[batch.types.to(cases.device)], batch.starts.to(cases.device)
+    cases, starts = batch.features.cases[batch.chain], batch.uploaded.starts
     owner = torch.searchsorted(starts, torch.arange(len(cases), device=cases.device), right=True)
     none = cases.new_zeros(len(starts) + 1)
     upper, lower = (none.index_add(0, owner, cases & bit) > 0 for bit in (1, 2))
@@ -112,9 +117,15 @@ class WindowScorer(Scorer):
         self.tensors = tensors
 
     @cached_property
-    def _layers(self) -> tuple[Tensor, Tensor]:
-        # CUDA has no integer product. Float64 holds sums of this size exactly, and has no TF32.
-        return self.tensors["first"].double(), self.tensors["second"].double()
+    def _layers(self) -> tuple[list[Factor], Factor]:
+        return list(map(Factor, self.tensors["first"])), Factor(self.tensors["second"])
+
+    @cached_property
+    def _network(self) -> Any:
+        """The same network for the Triton kernels."""
+        from evotorch_nlp_kernels.cuda.scoring.window import arrange
+
+        return arrange(**{name: self.tensors[name] for name in ("keys", *_forms(1))})
 
     @cached_property
     def arrays(self) -> tuple[kernels.Network, Memos]:
@@ -128,8 +139,17 @@ class WindowScorer(Scorer):
 
     def output(self, batch: Batch, hidden: Tensor) -> Tensor:
         """The definition of the scores `[N, T]`, given the hidden layer `[N, H]`."""
-        products = [block.double() @ self._layers[1] for block in hidden.split(TOKENS_AT_ONCE)]
-        return torch.cat(products).long() + self.tensors["bias"]
+        products = list(map(self._layers[1].times, hidden.split(TOKENS_AT_ONCE)))
+        return torch.cat(products) + self.tensors["bias"]
+
+    def output_by_kernels(self, chain: Any, hidden: Tensor) -> Tensor:
+        """The same, by the Triton kernels."""
+        from evotorch_nlp_kernels.cuda.products import dense
+
+        return dense(self._network.second, hidden)
+
+    def checks(self) -> list[tuple[Any, ...]]:
+        return [(WINDOW_NETWORK, type(self))]
 
     def scores(self, batch: Batch) -> Tensor:
         return _scores(batch, self)
@@ -142,11 +162,11 @@ class WindowScorer(Scorer):
 def _scores(batch: Batch, scorer: WindowScorer) -> Tensor:
     tensors = scorer.tensors
     rows = embedding_rows(tensors["keys"], batch.features.keys)
-    vectors = tensors["embeddings"][rows].sum(1).double()
-    types = pad(batch.types.to(rows.device), (GAP, GAP))
+    vectors = tensors["embeddings"][rows].sum(1, dtype=torch.int16)
+    types = pad(batch.chain, (GAP, GAP))
     hidden = tensors["cases"][sentence_cases(batch)]
     for offset, layer in enumerate(scorer._layers[0]):
-        share = ((vectors @ layer).int() + (1 << FIRST_SHIFT - 1)) >> FIRST_SHIFT
+        share = (layer.times(vectors) + (1 << FIRST_SHIFT - 1)) >> FIRST_SHIFT
         share = share.clamp(-MOST_SHARE, MOST_SHARE).short()
         hidden += share[types[offset : offset + len(hidden)]]
     return scorer.output(batch, hidden.clamp_(0, MOST_HIDDEN))
@@ -156,6 +176,23 @@ def _scores(batch: Batch, scorer: WindowScorer) -> Tensor:
 def _(batch: Batch, scorer: WindowScorer) -> Tensor:
     keys, threads = batch.features.keys.numpy(), batch.runtime.threads
     return torch.from_numpy(kernels.all_scores(*scorer.arrays, keys, _chain(batch), threads))
+
+
+def _check(runtime: Runtime, kind: type[WindowScorer]) -> list[Tensor]:
+    batch = encode(SENTENCES, GAP, runtime)
+    return [kind(sample_window(batch.features.keys, 37)).scores(batch) * (batch.chain > 0)[:, None]]
+
+
+WINDOW_NETWORK = KernelCheck("network", _check)
+
+
+@_scores.triton(WINDOW_NETWORK, lambda _, scorer: scorer.checks()[0][1:])
+def _(batch: Batch, scorer: WindowScorer) -> Tensor:
+    from evotorch_nlp_kernels.cuda.scoring.window import Chain, hidden_layer
+
+    types, starts, lengths, *_ = batch.uploaded
+    chain = Chain(len(types), len(starts), types, starts, lengths)
+    return scorer.output_by_kernels(chain, hidden_layer(scorer._network, *batch.features, chain))
 
 
 @Operation

@@ -1,19 +1,24 @@
 """Starting a kernel: its tile, its arguments and its device."""
 
 import threading
-from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
-import numpy as np
 import torch
 import triton
 import triton.language as tl
 from torch import Tensor
+from triton.language import tensor as Tile
+
+from .interpreter import interpreting
 
 IS_INTERPRETED = not isinstance(tl.sum, triton.JITFunction)
 """Triton settles this when it is first imported."""
+LARGE_TILES = IS_INTERPRETED
+"""The interpreter pays by the operation and hardly by the cell."""
 
 _ALIGNMENT = 16
+_MARK = tl.constexpr(1 << 62)
 _LOCK = threading.Lock()
 """The interpreter keeps its state in globals."""
 
@@ -24,64 +29,79 @@ class Shape(NamedTuple):
     spans: int
     rows: int
     lanes: int
-    warps: int
+    warps: int = 4
 
-
-def gpu_shape(rows: int) -> Shape:
-    """A tile for so many individuals, with one cell a thread where that can be."""
-    rows = triton.next_power_of_2(max(rows, 2))
-    spans, lanes = max(1, 16 // rows), max(1, min(8, 256 // rows))
-    return Shape(spans, rows, lanes, min(8, spans * rows * lanes // 32))
+    def widened(self, count: int, spans: int, rows: int = 0, lanes: int = 0) -> "Shape":
+        """This tile on a GPU. In the interpreter, it takes up to `spans` of the `count` at once."""
+        if not LARGE_TILES:
+            return self
+        sizes = max(1, min(count, spans)), rows or self.rows, lanes or self.lanes
+        return Shape(*map(triton.next_power_of_2, sizes))
 
 
 def shape_for(spans: int, rows: int) -> Shape:
-    """The interpreter pays by the operation and hardly by the cell, so its tiles are large."""
-    shape = gpu_shape(rows)
-    if not IS_INTERPRETED:
-        return shape
-    most = max(1, 2048 // shape.rows)
-    return shape._replace(spans=min(triton.next_power_of_2(spans), most), lanes=32)
+    """A tile for so many individuals, with one cell a thread where that can be."""
+    rows = triton.next_power_of_2(max(rows, 2))
+    own, lanes = max(1, 16 // rows), max(1, min(8, 256 // rows))
+    shape = Shape(own, rows, lanes, min(8, own * rows * lanes // 32))
+    return shape.widened(spans, 2048 // rows, lanes=32)
 
 
-def upload(tensor: Tensor, device: torch.device) -> Tensor:
-    return tensor.pin_memory().to(device, non_blocking=True) if device.type == "cuda" else tensor
+def flat_shape(count: int) -> Shape:
+    """A tile in which each of `count` items has one thread."""
+    return Shape(128, 1, 1).widened(count, 1 << 15)
 
 
-def _mapped(change: Callable[[Any], Any], value: Any) -> Any:
-    if not isinstance(value, tuple):
-        return change(value)
-    parts = (_mapped(change, part) for part in value)
-    return type(value)(*parts) if hasattr(value, "_fields") else tuple(parts)
+def row_shape(count: int, lanes: int = 32) -> Shape:
+    """A tile in which each of `count` items has some lanes."""
+    return Shape(256 // lanes, 1, lanes).widened(count, 1 << 12, lanes=max(lanes, 32))
 
 
-def _as_pointers(arguments: tuple[Any, ...], device: torch.device) -> tuple[Any, ...]:
-    """Turn each whole number into a pointer to an int64, and make each tensor plain.
+@cache
+def nothing(device: torch.device) -> Tensor:
+    """Stands for an int64 table that the kernel is told not to read."""
+    return torch.zeros(2, dtype=torch.int64, device=device)
 
-    Triton compiles anew for a number that is 1 or a multiple of 16, and for a pointer that is not
-    aligned. This way, the code that passed a check on a tiny input is the code that runs on any.
+
+@triton.jit
+def whole(packed: Tile) -> Tile:
+    """The int64 that was given as an argument."""
+    return (packed - _MARK) >> 2
+
+
+def _plain(value: Any) -> Any:
+    """An argument in the one form that its kernel is compiled for.
+
+    Triton compiles anew for a number that is 1, small or a multiple of 16, and for a pointer that
+    is not aligned. This way, the code that passed a check on a tiny input is the code that runs.
     """
-    numbers: list[int] = []
-    _mapped(lambda value: numbers.extend((value, 0) if isinstance(value, int) else ()), arguments)
-    cells = iter(upload(torch.tensor(numbers, dtype=torch.int64), device).split(2))
-
-    def pointer(value: int | Tensor) -> Tensor:
-        if isinstance(value, int):
-            return next(cells)
-        if value.is_contiguous() and value.data_ptr() % _ALIGNMENT == 0:
-            return value
-        return value.clone(memory_format=torch.contiguous_format)
-
-    return _mapped(pointer, arguments)
+    if isinstance(value, int):
+        return _MARK.value + 4 * value + 2
+    if isinstance(value, tuple):
+        return getattr(value, "_make", tuple)(map(_plain, value))
+    if value.is_contiguous() and value.data_ptr() % _ALIGNMENT == 0:
+        return value
+    return value.clone(memory_format=torch.contiguous_format)
 
 
 def launch(
-    kernel: Any, spans: int, shape: Shape, device: torch.device, *arguments: Any, **constants: Any
+    kernel: Any,
+    spans: int,
+    shape: Shape,
+    device: torch.device,
+    *arguments: Any,
+    repeats: int = 1,
+    **constants: Any,
 ) -> None:
-    """Queue a kernel over `spans` spans. Tensors that it writes must be whole, not views."""
-    constants |= {"B": shape.spans, "P": shape.rows, "G": shape.lanes}
+    """Queue a kernel over `spans` spans. Tensors that it writes must be whole, not views.
+
+    Each tile of spans gets `repeats` programs in a row.
+    """
+    tile = zip("BPG", shape, strict=False)
+    constants |= {axis: size for axis, size in tile if axis in kernel.arg_names}
     constants |= {"num_warps": shape.warps, "num_stages": 1, "enable_fp_fusion": False}
-    programs = triton.cdiv(spans, shape.spans)
-    start(kernel, programs, device, _as_pointers(arguments, device), constants)
+    if programs := triton.cdiv(spans, shape.spans) * repeats:
+        start(kernel, programs, device, _plain(arguments), constants)
 
 
 def start(
@@ -98,6 +118,5 @@ def start(
             "TRITON_INTERPRET changed after Triton was imported: set it before Python starts"
         )
     # Triton launches on the current device, wherever the tensors are.
-    current = torch.cuda.device(-1 if IS_INTERPRETED else device)
-    with _LOCK, current, np.errstate(all="ignore"):
+    with _LOCK, interpreting() if IS_INTERPRETED else torch.cuda.device(device):
         kernel[(programs,)](*arguments, **constants)

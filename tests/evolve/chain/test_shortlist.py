@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 import torch
 
-from evotorch_nlp.evolve.chain.lattice import HALF_LIFE, WEIGHT_BITS, Pruning, shortlist
+from evotorch_nlp.evolve.chain.pruning import HALF_LIFE, WEIGHT_BITS, Pruning, shortlist
 from evotorch_nlp.evolve.fixed_point import NAT
 from evotorch_nlp_kernels.cpu import shortlist as kernels
 from evotorch_nlp_kernels.cpu.population import Lattice

@@ -18,6 +18,8 @@ SPLIT_BITS = 9
 POINTER_BITS = RULE_BITS + SPLIT_BITS
 POINTER = (1 << POINTER_BITS) - 1
 ABSENT = -(1 << 63)
+FEW_RULES = 8
+"""With no more, a GPU's threads go to spans and splits, and otherwise to rules."""
 
 _BEGIN, _END, _MIDDLE, _COST = range(4)
 _OTHER, _PAIRS, _BOTTOMS, _ABOVE, _MET, _TOUCHED, _TOPS = range(7)

@@ -1,8 +1,6 @@
 """Populations in device memory: drawing, scoring and copying their individuals.
 
-A program's threads hand data to each other through that memory. So a cell that is written is not
-touched again before a barrier, nor written before one has followed its last read. Each function
-that writes ends with a barrier.
+Each function that writes ends with a barrier.
 """
 
 from typing import NamedTuple
@@ -13,11 +11,10 @@ import triton.language as tl
 from torch import Tensor
 from triton.language import tensor as Tile
 
+from ..keys import chance, random, spin
+from ..launch import Shape, whole
+from ..tiles import IMPOSSIBLE, items
 from .fitness import Fitness
-from .keys import chance, random, spin
-from .launch import Shape
-
-IMPOSSIBLE = tl.constexpr(-(1 << 62))
 
 
 class Lattice(NamedTuple):
@@ -30,17 +27,22 @@ class Lattice(NamedTuple):
 
 
 class Spans(NamedTuple):
+    """Any of them may be empty, so the host need not know how many there really are."""
+
     number: int
     starts: Tensor
     lengths: Tensor
     keys: Tensor
+    places: Tensor
+    """Where each lies in a row of work space, at least the fitness's reach from the next."""
+    room: int
+    """The length of that row."""
 
 
 class Pool(NamedTuple):
-    """Work space. Each span has `rows` individuals of `pitch` cells."""
+    """Work space. Each span has `rows` individuals."""
 
     rows: int
-    pitch: int
     genes: Tensor
     terms: Tensor
     symbols: Tensor
@@ -55,7 +57,7 @@ class Block(NamedTuple):
     """What a program knows of its spans. Pointers are `[B, 1, 1]`, at each span's first row."""
 
     span: Tile
-    """[B, 1, 1]. Past the last span, a program repeats that span's work, and reports nothing."""
+    """[B, 1, 1]. Past the last span, a program has empty ones."""
     start: Tile
     length: Tile
     longest: Tile
@@ -66,7 +68,9 @@ class Block(NamedTuple):
     """[1, 1, G]"""
     size: Tile
     """Individuals in a population."""
+    place: Tile
     pitch: Tile
+    """[B, 1, 1]: the cells of an individual. Its symbols have twice as many."""
     p_genes: Tile
     p_terms: Tile
     p_symbols: Tile
@@ -75,40 +79,43 @@ class Block(NamedTuple):
     p_order: Tile
 
 
-def allocate(fitness: Fitness, spans: Spans, shape: Shape, rows: int, size: int) -> Pool:
-    count = triton.cdiv(spans.number, shape.spans) * shape.spans
-    pitch = int(spans.lengths.max()) + 2 * (fitness.left + fitness.right)
-    empty = spans.starts.new_empty
-    genes, symbols = (empty(count, height, pitch, dtype=torch.int32) for height in (rows, size))
-    columns = (empty(count, rows) for _ in range(3))
-    return Pool(rows, pitch, genes, empty(count, rows, pitch), symbols, *columns)
+def allocate(spans: Spans, shape: Shape, rows: int, size: int) -> Pool:
+    count, empty = triton.cdiv(spans.number, shape.spans) * shape.spans, spans.starts.new_empty
+    genes, symbols = (empty(spans.room, cells, dtype=torch.int32) for cells in (rows, 2 * size))
+    return Pool(rows, genes, empty(spans.room, rows), symbols, *empty(3, count, rows + rows % 2))
 
 
 @triton.jit
 def enter(
-    spans: Spans, pool: Pool, size: Tile, B: tl.constexpr, P: tl.constexpr, G: tl.constexpr
+    fitness: "Fitness",
+    spans: Spans,
+    pool: Pool,
+    size: Tile,
+    B: tl.constexpr,
+    P: tl.constexpr,
+    G: tl.constexpr,
 ) -> Block:
-    span = tl.program_id(0).to(tl.int64) * B + tl.arange(0, B)[:, None, None]
-    known = tl.minimum(span, tl.load(spans.number) - 1)
-    length = tl.load(spans.lengths + known)
+    span, rows = items(B)[:, None, None], whole(pool.rows)
+    length = tl.load(spans.lengths + span, span < whole(spans.number), 0)
+    place = tl.load(spans.places + span, length > 0, 0)
     row = tl.arange(0, P)[None, :, None].to(tl.int64)
-    first, pitch = span * tl.load(pool.rows), tl.load(pool.pitch)
     return Block(
         span,
-        tl.load(spans.starts + known),
+        tl.load(spans.starts + span, length > 0, 0),
         length,
         tl.max(length),
         row,
         row < size,
         tl.arange(0, G)[None, None, :].to(tl.int64),
         size,
-        pitch,
-        pool.genes + first * pitch,
-        pool.terms + first * pitch,
-        pool.symbols + span * size * pitch,
-        pool.fitness + first,
-        pool.numbers + first,
-        pool.order + first,
+        place,
+        length + whole(fitness.left) + whole(fitness.right),
+        pool.genes + place * rows,
+        pool.terms + place * rows,
+        pool.symbols + place * 2 * size,
+        pool.fitness + span * rows,
+        pool.numbers + span * rows,
+        pool.order + span * rows,
     )
 
 
@@ -119,16 +126,6 @@ def zeros(block: Block) -> Tile:
 
 
 @triton.jit
-def count(truths: Tile, axis: tl.constexpr) -> Tile:
-    return tl.sum(truths.to(tl.int32), axis, keep_dims=True).to(tl.int64)
-
-
-@triton.jit
-def anywhere(truths: Tile) -> Tile:
-    return tl.max(truths.to(tl.int32)) > 0
-
-
-@triton.jit
 def is_free(lattice: Lattice, block: Block, i: Tile) -> Tile:
     return tl.load(lattice.sizes + block.start + i, i < block.length, 1) > 1
 
@@ -136,7 +133,7 @@ def is_free(lattice: Lattice, block: Block, i: Tile) -> Tile:
 @triton.jit
 def draw(lattice: Lattice, block: Block, i: Tile, bits: Tile, wanted: Tile) -> Tile:
     """Alleles of the genes `i`, drawn by weight where `wanted`, and 0 elsewhere."""
-    width, wanted = tl.load(lattice.width), wanted & is_free(lattice, block, i)
+    width, wanted = whole(lattice.width), wanted & is_free(lattice, block, i)
     drawn = spin(lattice.wheels + (block.start + i) * width, width, bits, wanted)
     return tl.where(wanted, drawn, 0).to(tl.int32)
 
@@ -168,19 +165,20 @@ def score(
     wanted: Tile,
 ) -> Tile:
     """Score the population that begins at row `first`, where `wanted [B, P, 1]`."""
-    left, right, width = tl.load(fitness.left), tl.load(fitness.right), tl.load(lattice.width)
+    left, right, width = whole(fitness.left), whole(fitness.right), whole(lattice.width)
     reach, rows = left + right, first + block.row
-    p_symbols = block.p_symbols + block.row * block.pitch + reach
+    p_symbols = block.p_symbols + block.row * 2 * block.pitch + reach
+    is_read = wanted & (block.length > 0)
     for at in range(-reach, block.longest + reach, block.lane.shape[2]):
         i = at + block.lane
-        near = wanted & (i < block.length + reach)
+        near = is_read & (i < block.length + reach)
         cell = (block.start + i) * width + decode(lattice, block, rows, i, wanted)
         tl.store(p_symbols + i, tl.load(lattice.symbols + cell, near), near)
     tl.debug_barrier()
     total = zeros(block)
     for at in range(-right, block.longest + left, block.lane.shape[2]):
         i = at + block.lane
-        near = wanted & (i < block.length + left)
+        near = is_read & (i < block.length + left)
         cell = (block.start + i) * width + decode(lattice, block, rows, i, wanted)
         terms = TERM(fitness, p_symbols + i, block.start + i, near)
         terms += tl.load(lattice.scores + cell, near, 0)

@@ -4,22 +4,13 @@ import triton
 import triton.language as tl
 from triton.language import tensor as Tile
 
-from ..cpu.searches.ga import GAPlan
+from ...cpu.searches.ga import GAPlan
+from ..keys import CROSS, CUT, MUTATE, REPLACE, SELECT, chance, fold, random, spin
+from ..launch import whole
+from ..tiles import IMPOSSIBLE, count
 from .fitness import Fitness
 from .island import Island
-from .keys import CROSS, CUT, MUTATE, REPLACE, SELECT, chance, fold, random, spin
-from .population import (
-    IMPOSSIBLE,
-    Block,
-    Lattice,
-    copy,
-    count,
-    fitness_of,
-    fittest,
-    mutate,
-    score,
-    zeros,
-)
+from .population import Block, Lattice, copy, fitness_of, fittest, mutate, score, zeros
 from .selection import make_wheel, place_of
 
 
@@ -52,9 +43,9 @@ def _weak_cut(block: Block, a: Tile, b: Tile, bits: Tile, crossed: Tile) -> Tile
 
 
 @triton.jit
-def _falling(p_rate: Tile, plan: GAPlan, generation: Tile) -> Tile:
-    twice = 2 * tl.load(plan.generations)
-    return tl.load(p_rate) * (twice - generation + 1) // twice
+def _falling(rate: Tile, plan: GAPlan, generation: Tile) -> Tile:
+    twice = 2 * whole(plan.generations)
+    return whole(rate) * (twice - generation + 1) // twice
 
 
 @triton.jit

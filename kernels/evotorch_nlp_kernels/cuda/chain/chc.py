@@ -4,23 +4,13 @@ import triton
 import triton.language as tl
 from triton.language import tensor as Tile
 
-from ..cpu.searches.chc import CHCPlan
+from ...cpu.searches.chc import CHCPlan
+from ..keys import CROSS, MUTATE, SELECT, fold, random
+from ..launch import whole
+from ..tiles import IMPOSSIBLE, anywhere, count
 from .fitness import Fitness
 from .island import Island
-from .keys import CROSS, MUTATE, SELECT, fold, random
-from .population import (
-    IMPOSSIBLE,
-    Block,
-    Lattice,
-    anywhere,
-    copy,
-    count,
-    fitness_of,
-    fittest,
-    mutate,
-    score,
-    zeros,
-)
+from .population import Block, Lattice, copy, fitness_of, fittest, mutate, score, zeros
 from .selection import place_of, sort
 
 _NEVER = tl.constexpr((1 << 63) - 1)
@@ -114,7 +104,7 @@ def step(
     _, best = fittest(block, own)
     renewed = (threshold < 0) & block.is_row & (row != best)
     if anywhere(renewed):
-        mutating, rate = fold(fold(island.key, MUTATE), row), tl.load(plan.restart)
+        mutating, rate = fold(fold(island.key, MUTATE), row), whole(plan.restart)
         for at in range(0, block.longest, block.lane.shape[2]):
             i = at + block.lane
             inside, p_genes = renewed & (i < block.length), block.p_genes + i

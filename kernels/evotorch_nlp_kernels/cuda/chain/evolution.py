@@ -1,5 +1,6 @@
 """The whole evolution loop in one launch, with its islands and migrations."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import torch
@@ -8,24 +9,22 @@ import triton.language as tl
 from torch import Tensor
 from triton.language import tensor as Tile
 
-from ..cpu.evolution import Schedule
-from ..cpu.searches.annealing import AnnealingPlan
-from ..cpu.searches.chc import CHCPlan
-from ..cpu.searches.ga import GAPlan
+from ...cpu.evolution import Schedule
+from ...cpu.searches.annealing import AnnealingPlan
+from ...cpu.searches.chc import CHCPlan
+from ...cpu.searches.ga import GAPlan
+from ..keys import DRAW, fold, random
+from ..launch import launch, nothing, shape_for, whole
+from ..tiles import IMPOSSIBLE, anywhere, count, logs
 from . import annealing, chc, ga
-from .fitness import TERMS, Fitness, logs
+from .fitness import TERMS, Fitness
 from .island import Island
-from .keys import DRAW, fold, random
-from .launch import launch, shape_for, upload
 from .population import (
-    IMPOSSIBLE,
     Block,
     Lattice,
     Pool,
     Spans,
     allocate,
-    anywhere,
-    count,
     decode,
     draw,
     enter,
@@ -50,7 +49,7 @@ class Results(NamedTuple):
 @triton.jit
 def _populate(schedule: Schedule, lattice: Lattice, block: Block, first: Tile, key: Tile) -> None:
     drawing = fold(fold(fold(key, 0), DRAW), block.row)
-    is_drawn = block.is_row & (block.row >= tl.load(schedule.warm))
+    is_drawn = block.is_row & (block.row >= whole(schedule.warm))
     for at in range(0, block.longest, block.lane.shape[2]):
         i = at + block.lane
         genes = draw(lattice, block, i, random(drawing, i), is_drawn)
@@ -99,12 +98,14 @@ def evolution_kernel(
     P: tl.constexpr,
     G: tl.constexpr,
 ) -> None:
-    block = enter(spans, pool, tl.load(schedule.population), B, P, G)
-    islands, bits = tl.load(schedule.migration.islands), tl.load(schedule.bits)
+    block = enter(fitness, spans, pool, whole(schedule.population), B, P, G)
+    if block.longest == 0:
+        return
+    islands, bits = whole(schedule.migration.islands), whole(schedule.bits)
     span, rows = block.span, islands * block.size
-    running = span < tl.load(spans.number)
+    running = block.length > 0
     key = tl.load(spans.keys + span, running, 0).to(tl.uint64)
-    p_spare += span * block.size * block.pitch * tl.maximum(bits, 1)
+    p_spare += block.place * block.size * tl.maximum(bits, 1)
     free = span * 0
     for at in range(0, block.longest, G):
         free += count(is_free(lattice, block, at + block.lane), 2)
@@ -112,7 +113,7 @@ def evolution_kernel(
         _populate(schedule, lattice, block, i * block.size, fold(key, i))
         score(TERM, fitness, lattice, block, i * block.size, block.is_row)
 
-    last, columns = span * 0 + tl.load(schedule.generations), span * 0 + tl.load(results.columns)
+    last, columns = span * 0 + whole(schedule.generations), span * 0 + whole(results.columns)
     # A span that has stopped evolves on, unheeded, until the others in its tile have.
     generation, evaluations = rows * 0, span * 0 + rows
     while anywhere(running):
@@ -124,18 +125,23 @@ def evolution_kernel(
                 )
                 evaluations += STEP(TERM, plan, fitness, lattice, block, island)
             if MIGRATES:  # noqa: SIM102 (the first test is made while compiling)
-                if generation % tl.load(schedule.migration.every) == 0:
+                if generation % whole(schedule.migration.every) == 0:
                     migrate(schedule.migration, block, key, generation)
         top, best, lag = _survey(block, islands)
         tl.store(results.history + span * columns + generation, top, running & (columns > 0))
         is_over = (generation == last) | (free == 0)
-        stops = running & (is_over | (lag <= tl.load(schedule.tolerance) * rows))
+        stops = running & (is_over | (lag <= whole(schedule.tolerance) * rows))
         if anywhere(stops):
             tl.store(results.generations + span, generation, stops)
             tl.store(results.evaluations + span, evaluations, stops)
             _answer(lattice, block, results.alleles, best, stops)
         running = running & ~stops
         generation += 1
+
+
+@lru_cache(8)
+def _temperatures(data: bytes, device: torch.device) -> Tensor:
+    return torch.frombuffer(bytearray(data or bytes(8)), dtype=torch.int64).to(device)
 
 
 def evolve(
@@ -150,20 +156,23 @@ def evolve(
     """Write each span's best alleles; return its generations, evaluations and history."""
     size, islands, device = schedule.population, schedule.migration.islands, alleles.device
     shape, empty = shape_for(spans.number, size), spans.starts.new_empty
-    pool = allocate(fitness, spans, shape, 2 * islands * size, size)
-    lots = size * pool.pitch * max(schedule.bits, 1) if isinstance(plan, CHCPlan) else 0
-    work = pool, empty(len(pool.genes), islands), empty(len(pool.genes), lots)
+    pool = allocate(spans, shape, 2 * islands * size, size)
+    work = pool, nothing(device), nothing(device)
+    if isinstance(plan, CHCPlan):
+        lots = empty(spans.room, size * max(schedule.bits, 1))
+        work = pool, empty(len(pool.fitness), islands), lots
     columns = (schedule.generations + 1) * keep_history
-    generations, evaluations = empty(spans.number), empty(spans.number)
-    results = Results(alleles, generations, evaluations, columns, empty(spans.number, columns))
+    generations, evaluations = spans.starts.new_zeros(2, spans.number + spans.number % 2)
+    generations, evaluations = generations[: spans.number], evaluations[: spans.number]
+    history = spans.starts.new_zeros(spans.number, columns)
+    results = Results(alleles, generations, evaluations, columns, history)
     parts = {"STEP": _STEPS[type(plan)], "TERM": TERMS[type(fitness)]}
     if isinstance(plan, AnnealingPlan):
-        temperatures = upload(torch.from_numpy(plan.temperatures), device)
+        temperatures = _temperatures(plan.temperatures.tobytes(), device)
         plan = annealing.Cooling(plan.chain, temperatures, logs(device))
     arguments = plan, schedule, fitness, lattice, spans, *work, results
     migrates = schedule.migration.senders > 0
     launch(evolution_kernel, spans.number, shape, device, *arguments, MIGRATES=migrates, **parts)
-    history = results.history
     if keep_history:
         ran = torch.arange(columns, device=device).minimum(generations[:, None])
         history = history.gather(1, ran)

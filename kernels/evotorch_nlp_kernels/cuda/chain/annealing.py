@@ -7,11 +7,13 @@ import triton.language as tl
 from torch import Tensor
 from triton.language import tensor as Tile
 
-from ..cpu.fitness import LOG_BITS
+from ...cpu.fitness import LOG_BITS
+from ..keys import MUTATE, fold, random
+from ..launch import whole
+from ..tiles import count
 from .fitness import Fitness
 from .island import Island
-from .keys import MUTATE, fold, random
-from .population import Block, Lattice, copy, count, draw, is_free, score
+from .population import Block, Lattice, copy, draw, is_free, score
 
 _MOST = tl.constexpr((1 << LOG_BITS) - 1)
 
@@ -54,6 +56,6 @@ def step(
     gain -= tl.load(block.p_fitness + first + 1)
 
     luck = tl.load(plan.logs + _MOST) - tl.load(plan.logs + (random(moving, 2) & _MOST))
-    heat = tl.load(plan.temperatures + (island.generation - 1) // tl.load(plan.chain))
+    heat = tl.load(plan.temperatures + (island.generation - 1) // whole(plan.chain))
     copy(block, island.nursery + row, first, moved & (gain >= -(heat * luck >> 16)))
     return moves

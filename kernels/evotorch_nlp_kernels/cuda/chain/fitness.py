@@ -1,18 +1,14 @@
 """The score of one window of symbols, under pair tables or a context table with backoff."""
 
-from functools import cache
 from typing import Any, NamedTuple
 
-import torch
 import triton
 import triton.language as tl
 from torch import Tensor
 from triton.language import tensor as Tile
 
-from ..cpu import fitness
-from .launch import launch, shape_for
-
-LOG_BITS = tl.constexpr(fitness.LOG_BITS)
+from ..launch import launch, shape_for, whole
+from ..tiles import items, log, logs
 
 
 class Pairs(NamedTuple):
@@ -52,11 +48,6 @@ class Contexts(NamedTuple):
 Fitness = Pairs | Contexts
 
 
-@cache
-def logs(device: torch.device) -> Tensor:
-    return torch.from_numpy(fitness.LOGS).to(device)
-
-
 def table(width: int, dense: Tensor, rows: Tensor, keys: Tensor, numbers: Tensor) -> Table:
     stride = 0 if len(dense) == (len(rows) - 1) * width else 1 << width.bit_length() - 1
     return Table(width, len(dense), stride, dense, rows, keys, numbers)
@@ -71,19 +62,11 @@ def contexts(
 
 
 @triton.jit
-def _log(p_logs: Tile, number: Tile) -> Tile:
-    """A float64 holds a count exactly, so its exponent tells how many bits the count has."""
-    bits = (number.to(tl.float64).to(tl.int64, bitcast=True) >> 52) - 1022
-    halvings = tl.maximum(bits - LOG_BITS, 0)
-    return tl.load(p_logs + (number >> halvings)) + halvings * tl.load(p_logs + 2)
-
-
-@triton.jit
-def _lookup(table: Table, row: Tile, column: Tile, wanted: Tile) -> Tile:
-    key = row * tl.load(table.width) + column
-    is_dense = key < tl.load(table.cells)
+def lookup(table: Table, row: Tile, column: Tile, wanted: Tile) -> Tile:
+    key = row * whole(table.width) + column
+    is_dense = key < whole(table.cells)
     found = tl.load(table.dense + key, wanted & is_dense, 0).to(tl.int64)
-    stride = tl.load(table.stride)
+    stride = whole(table.stride)
     if stride > 0:
         is_sparse = wanted & ~is_dense
         at, end = (
@@ -100,10 +83,10 @@ def _lookup(table: Table, row: Tile, column: Tile, wanted: Tile) -> Tile:
 
 @triton.jit
 def pair_term(pairs: Pairs, p_symbol: Tile, position: Tile, wanted: Tile) -> Tile:
-    width = tl.load(pairs.width)
+    width = whole(pairs.width)
     p_column = pairs.tables + tl.load(p_symbol, wanted, 0)
     near = tl.load(p_column + tl.load(p_symbol - 1, wanted, 0) * width, wanted, 0)
-    earliest = tl.load(p_symbol - tl.load(pairs.left), wanted, 0)
+    earliest = tl.load(p_symbol - whole(pairs.left), wanted, 0)
     far = tl.load(p_column + (width + earliest) * width, wanted, 0)
     return near.to(tl.int64) + far
 
@@ -111,26 +94,26 @@ def pair_term(pairs: Pairs, p_symbol: Tile, position: Tile, wanted: Tile) -> Til
 @triton.jit
 def context_term(model: Contexts, p_symbol: Tile, position: Tile, wanted: Tile) -> Tile:
     """The score of the symbol at `p_symbol`, which is the chain's gene at `position`."""
-    left, offsets = tl.load(model.left), tl.load(model.offsets)
-    padding = tl.load(model.counts.width) - 1
+    left, offsets = whole(model.left), whole(model.offsets)
+    padding = whole(model.counts.width) - 1
     own = tl.load(p_symbol, wanted, 0)
     wanted = wanted & (own != padding - 1)
     node = tl.full(own.shape, 0, tl.int64)
-    count, deeper = _lookup(model.counts, node, own, wanted), wanted
-    for _ in range(left + tl.load(model.right)):
+    count, deeper = lookup(model.counts, node, own, wanted), wanted
+    for _ in range(left + whole(model.right)):
         neighbour = tl.load(p_symbol + ((offsets & 15) - left), deeper, 0)
-        child = _lookup(model.children, node, neighbour, deeper)
-        seen = _lookup(model.counts, child, own, child > 0)
+        child = lookup(model.children, node, neighbour, deeper)
+        seen = lookup(model.counts, child, own, child > 0)
         deeper = seen > 0
         node, count = tl.where(deeper, child, node), tl.where(deeper, seen, count)
         offsets = offsets >> 4
-    most = tl.load(model.most_rivals)
+    most = whole(model.most_rivals)
     p_rivals = model.rivals + tl.load(model.entries + position, wanted, 0) * most
     total = node * 0
     for k in range(most - 1):
         rival = tl.load(p_rivals + k, wanted, 0)
-        total += _lookup(model.counts, node, rival, wanted & (rival != padding))
-    return _log(model.logs, count) - _log(model.logs, tl.maximum(total, count))
+        total += lookup(model.counts, node, rival, wanted & (rival != padding))
+    return log(model.logs, count) - log(model.logs, tl.maximum(total, count))
 
 
 TERMS: dict[type, Any] = {Pairs: pair_term, Contexts: context_term}
@@ -147,11 +130,11 @@ def context_kernel(
     P: tl.constexpr,
     G: tl.constexpr,
 ) -> None:
-    cells, rows, width = tl.load(sizes[0]), tl.load(sizes[1]), tl.load(sizes[2])
-    cell = tl.program_id(0).to(tl.int64) * (B * P * G) + tl.arange(0, B * P * G)
-    wanted, row, left = cell < cells, cell // width, tl.load(model.left)
+    cells, rows, width = whole(sizes[0]), whole(sizes[1]), whole(sizes[2])
+    cell = items(B * P * G)
+    wanted, row, left = cell < cells, cell // width, whole(model.left)
     position = tl.load(p_positions + row // rows * width + cell % width, wanted, 0)
-    p_symbol = p_symbols + cell + row * (left + tl.load(model.right)) + left
+    p_symbol = p_symbols + cell + row * (left + whole(model.right)) + left
     tl.store(p_terms + cell, context_term(model, p_symbol, position, wanted), wanted)
 
 

@@ -5,11 +5,12 @@ import triton.language as tl
 from torch import Tensor
 from triton.language import tensor as Tile
 
+from ..launch import launch, shape_for, whole
+from ..tiles import IMPOSSIBLE
 from .fitness import TERMS, Fitness
-from .launch import IS_INTERPRETED, launch, shape_for
-from .population import IMPOSSIBLE, Block, Lattice, Pool, Spans, allocate, enter, fittest, score
+from .population import Block, Lattice, Pool, Spans, allocate, enter, fittest, score
 
-ROWS = 64 if IS_INTERPRETED else 16
+ROWS = 16
 
 
 @triton.jit
@@ -36,8 +37,10 @@ def enumeration_kernel(
     P: tl.constexpr,
     G: tl.constexpr,
 ) -> None:
-    block = enter(spans, pool, tl.load(pool.rows), B, P, G)
-    genomes = tl.load(p_genomes + block.span, block.span < tl.load(spans.number), 0)
+    block = enter(fitness, spans, pool, whole(pool.rows), B, P, G)
+    if block.longest == 0:
+        return
+    genomes = tl.load(p_genomes + block.span, block.length > 0, 0)
     best = genomes * 0
     top = best + IMPOSSIBLE
     for at in range(0, tl.max(genomes), P):
@@ -54,8 +57,8 @@ def enumerate_all(
     fitness: Fitness, lattice: Lattice, spans: Spans, genomes: Tensor, alleles: Tensor
 ) -> None:
     """Score all `genomes [S]` of each span, and write the first best into `alleles [N]`."""
-    shape = shape_for(spans.number, ROWS)
-    pool = allocate(fitness, spans, shape, ROWS, ROWS)
+    shape = shape_for(spans.number, ROWS).widened(spans.number, 256, 4 * ROWS, 8)
+    pool = allocate(spans, shape, shape.rows, shape.rows)
     arguments = fitness, lattice, spans, pool, genomes, alleles
     term = TERMS[type(fitness)]
     launch(enumeration_kernel, spans.number, shape, alleles.device, *arguments, TERM=term)

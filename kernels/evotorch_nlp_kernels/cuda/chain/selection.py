@@ -4,10 +4,12 @@ import triton
 import triton.language as tl
 from triton.language import tensor as Tile
 
-from ..cpu import selection
-from ..cpu.selection import Migration
-from .keys import MIGRATE, fold, random, spin
-from .population import IMPOSSIBLE, Block, copy, count, fitness_of, zeros
+from ...cpu import selection
+from ...cpu.selection import Migration
+from ..keys import MIGRATE, fold, random, spin
+from ..launch import whole
+from ..tiles import IMPOSSIBLE, count
+from .population import Block, copy, fitness_of, zeros
 
 MOST_MERIT = tl.constexpr(selection.MOST_MERIT)
 
@@ -57,8 +59,8 @@ def sort(block: Block, values: Tile) -> None:
 
 @triton.jit
 def _send(plan: Migration, block: Block, p_sent: Tile, first: Tile, key: Tile) -> None:
-    own, is_sent = fitness_of(block, first), block.row < tl.load(plan.migrants)
-    if tl.load(plan.drawn) != 0:
+    own, is_sent = fitness_of(block, first), block.row < whole(plan.migrants)
+    if whole(plan.drawn) != 0:
         make_wheel(block, own)
         chosen = spin(block.p_numbers, block.size, random(key, block.row), is_sent)
     else:
@@ -72,9 +74,9 @@ def _send(plan: Migration, block: Block, p_sent: Tile, first: Tile, key: Tile) -
 def _receive(plan: Migration, block: Block, p_sent: Tile, island: Tile) -> Tile:
     """The row `[B, P, 1]` that takes each place of an island."""
     islands, senders, migrants = (
-        tl.load(plan.islands),
-        tl.load(plan.senders),
-        tl.load(plan.migrants),
+        whole(plan.islands),
+        whole(plan.senders),
+        whole(plan.migrants),
     )
     many, oldest = senders * migrants, (island + islands - senders) * migrants
     own = fitness_of(block, island * block.size)
@@ -92,19 +94,19 @@ def _receive(plan: Migration, block: Block, p_sent: Tile, island: Tile) -> Tile:
         tl.debug_barrier()
     is_open = block.is_row & (turn < tl.minimum(many, block.size - 1))
     source = tl.load(block.p_order + turn, is_open, 0)
-    bar = tl.where(tl.load(plan.drawn) != 0, IMPOSSIBLE, own)
+    bar = tl.where(whole(plan.drawn) != 0, IMPOSSIBLE, own)
     is_taken = tl.load(block.p_fitness + source, is_open, IMPOSSIBLE) > bar
     return tl.where(is_taken, source, island * block.size + block.row)
 
 
 @triton.jit
 def migrate(plan: Migration, block: Block, key: Tile, generation: Tile) -> None:
-    islands = tl.load(plan.islands)
+    islands = whole(plan.islands)
     spare = islands * block.size
     p_sent = block.p_order + spare
     for island in range(islands):
         drawing = fold(fold(fold(key, island), generation), MIGRATE)
-        _send(plan, block, p_sent + island * tl.load(plan.migrants), island * block.size, drawing)
+        _send(plan, block, p_sent + island * whole(plan.migrants), island * block.size, drawing)
     # A migrant may itself be replaced at home, so all wait in spare rows before any lands.
     for island in range(islands):
         sources = _receive(plan, block, p_sent, island)

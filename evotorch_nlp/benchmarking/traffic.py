@@ -1,0 +1,165 @@
+"""What one batch asks of a GPU: launches, waits and bytes. They can be counted without one."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from itertools import accumulate, cycle, islice
+from typing import Any
+
+import torch
+from torch.utils._python_dispatch import TorchDispatchMode
+
+from ..runtime.choice import GET_TRITON, has_triton, is_interpreted
+from ..runtime.transfers import observer
+from ..tagging import Tagger
+from .throughput import TASKS
+
+MOST_TOKENS = 25_000
+"""So many fit in one batch of any task."""
+
+_WAITING = {torch.Tag.data_dependent_output, torch.Tag.dynamic_output_shape}
+_CPU_ROUNDS = 5
+
+
+@dataclass(frozen=True)
+class Traffic:
+    task: str
+    sentences: int
+    tokens: int
+    kernels: int
+    operations: int
+    """Of torch, with allocations, copies and those on the host, but without views."""
+    waits: int
+    uploads: int
+    bytes_up: int
+    downloads: int
+    bytes_down: int
+    host_seconds: float
+    """The call's time outside all kernels and operations."""
+    cpu_seconds: float
+    """The same call's whole time on the CPU's kernels."""
+
+
+class Meter(TorchDispatchMode):
+    """Counts what this thread launches and copies, and the time that takes."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.counts, self.seconds, self._is_inside = Counter[str](), 0.0, False
+
+    @classmethod
+    def _should_skip_dynamo(cls) -> bool:
+        return False  # Importing it takes seconds.
+
+    def __torch_dispatch__(
+        self, operation: Any, types: Any, args: Any = (), kwargs: Any = None
+    ) -> Any:
+        if self._is_inside or operation.is_view:
+            return operation(*args, **kwargs or {})
+        waits = not _WAITING.isdisjoint(operation.tags) and not (kwargs or {}).get("output_size")
+        if (
+            operation.overloadpacket is torch.ops.aten.index
+        ):  # Only a mask's result has no known size.
+            waits = any(index is not None and index.dtype == torch.bool for index in args[1])
+        self.counts.update(operations=1, waits=waits)
+        return self._timed(operation, *args, **kwargs or {})
+
+    def _timed(self, work: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+        self._is_inside, start = True, time.perf_counter()
+        try:
+            return work(*args, **kwargs)
+        finally:
+            self._is_inside, self.seconds = False, self.seconds + time.perf_counter() - start
+
+    def _copied(self, kind: str, size: int) -> None:
+        is_down = kind == "download"
+        self.counts.update({f"{kind}s": 1, "bytes_down" if is_down else "bytes_up": size})
+        if is_down and torch.cuda.is_initialized():
+            self._timed(torch.cuda.synchronize)
+        self.counts["waits"] += is_down
+
+    @contextmanager
+    def counting(self) -> Iterator[Counter[str]]:
+        from evotorch_nlp_kernels.cuda import launch
+
+        start, token = launch.start, observer.set(self._copied)
+
+        def counted(*arguments: Any) -> None:
+            self.counts["kernels"] += 1
+            self._timed(start, *arguments)
+
+        launch.start = counted  # type: ignore[assignment]
+        try:
+            with self:
+                yield self.counts
+        finally:
+            launch.start = start
+            observer.reset(token)
+
+
+def _one_batch(words: Sequence[list[str]], sentences: int) -> list[list[str]]:
+    batch = list(islice(cycle(words), sentences))
+    return batch[: max(1, sum(total <= MOST_TOKENS for total in accumulate(map(len, batch))))]
+
+
+def _seconds(work: Callable[..., object], *arguments: Any) -> float:
+    start = time.perf_counter()
+    work(*arguments)
+    return time.perf_counter() - start
+
+
+def _counted(task: str, batches: Sequence[list[list[str]]]) -> Iterator[Traffic]:
+    (kind, call), tagger = TASKS[task], Tagger.load(device="cpu")
+    model = kind.load(device="cpu" if is_interpreted() else "cuda", backend="triton")
+    plain = kind.load(device="cpu")
+    for words in batches:
+        text, meter = words if task == "tag" else tagger.tag_sents(words), Meter()
+        call(
+            model, [text[0][:2]], model.search
+        )  # This arranges the weights, and checks the kernels.
+        with meter.counting() as counts:
+            host = _seconds(call, model, text, model.search) - meter.seconds
+        cpu = min(_seconds(call, plain, text, plain.search) for _ in range(_CPU_ROUNDS))
+        names = "kernels", "operations", "waits", "uploads", "bytes_up", "downloads", "bytes_down"
+        sizes = {"sentences": len(text), "tokens": sum(map(len, text))}
+        yield Traffic(
+            task, **sizes, **{x: counts[x] for x in names}, host_seconds=host, cpu_seconds=cpu
+        )
+
+
+def check_counting() -> None:
+    if not has_triton():
+        raise ValueError(f"counting the traffic needs Triton, though no GPU: {GET_TRITON}")
+
+
+def traffic(
+    tasks: Sequence[str], words: list[list[str]], sizes: Sequence[int]
+) -> Iterator[Traffic]:
+    """For each task and number of sentences: on the GPU, or else in Triton's interpreter."""
+    batches = list(
+        {len(x): x for x in (_one_batch(words, size) for size in sorted(sizes))}.values()
+    )
+    if is_interpreted() or torch.cuda.is_available():
+        for task in tasks:
+            yield from _counted(task, batches)
+        return
+    # The interpreter must be chosen before Triton is imported, so it gets a process of its own.
+    environment = os.environ | {"TRITON_INTERPRET": "1"}
+    environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
+    for task in tasks:
+        command, given = [sys.executable, "-P", "-m", __name__, task], json.dumps(batches)
+        done = subprocess.run(command, input=given, env=environment, capture_output=True, text=True)
+        if done.returncode:
+            cause = done.stderr.strip().rpartition("\n")[2] or f"status {done.returncode}"
+            raise ChildProcessError(f"Triton's interpreter failed ({cause}); lower --batch")
+        yield from (Traffic(**row) for row in json.loads(done.stdout))
+
+
+if __name__ == "__main__":
+    json.dump(list(map(asdict, _counted(sys.argv[1], json.load(sys.stdin)))), sys.stdout)

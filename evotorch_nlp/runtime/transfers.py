@@ -1,0 +1,82 @@
+"""Moving data between the host and a device, with as few copies and waits as can be."""
+
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+Array = np.ndarray[Any, Any]
+
+observer: ContextVar[Callable[[str, int], None] | None] = ContextVar("observer", default=None)
+"""It is told of each "upload" and "download" with its bytes, even where the device is the CPU."""
+
+_ALIGNMENT = 16
+
+
+def upload(tensor: Tensor, device: torch.device) -> Tensor:
+    """A host tensor on the device. To a GPU it goes through pinned memory, with no waiting."""
+    if not tensor.is_cpu or not tensor.numel():
+        return tensor.to(device)
+    if tell := observer.get():
+        tell("upload", tensor.nbytes)
+    if device.type != "cuda":
+        return tensor.to(device)
+    return tensor.contiguous().pin_memory().to(device, non_blocking=True)
+
+
+def upload_together(arrays: Sequence[Array], device: torch.device) -> list[Tensor]:
+    """Several arrays on the device, by one upload. Each is aligned as if it stood alone."""
+    tensors = list(map(torch.from_numpy, arrays))
+    if device.type == "cpu" and not observer.get():
+        return tensors
+    rooms = (-(-array.nbytes // _ALIGNMENT) * _ALIGNMENT for array in arrays)
+    *starts, size = accumulate(rooms, initial=0)
+    packed = np.empty(size, np.uint8)
+    for start, array in zip(starts, arrays, strict=True):
+        packed[start : start + array.nbytes] = array.ravel().view(np.uint8)
+    whole = upload(torch.from_numpy(packed), device)
+    return [
+        whole[start : start + own.nbytes].view(own.dtype).view(own.shape)
+        for start, own in zip(starts, tensors, strict=True)
+    ]
+
+
+def download(ids: Tensor, most: int) -> Array:
+    """Whole numbers from `-most` to `most` on the host. They travel in the narrowest type.
+
+    From a GPU they come through pinned memory, and the thread waits only for the work that was
+    queued before them. So another thread's batch can be queued behind this one meanwhile.
+    """
+    tell = observer.get()
+    if ids.is_cpu and not tell:
+        return ids.numpy()
+    narrow = ids.to(torch.int8 if most < 1 << 7 else torch.int16 if most < 1 << 15 else ids.dtype)
+    if tell:
+        tell("download", narrow.nbytes)
+    found = narrow.to("cpu", non_blocking=ids.is_cuda)
+    if ids.is_cuda:
+        torch.cuda.current_stream(ids.device).record_event().synchronize()
+    return found.numpy().astype(np.int64)
+
+
+def has_float64(device: torch.device) -> bool:
+    return device.type != "mps"
+
+
+def as_float64(tensor: Tensor) -> Tensor:
+    """On the tensor's device, or on the host if that has no 64-bit floats."""
+    return (tensor if has_float64(tensor.device) else tensor.cpu()).double()
+
+
+def checked_device(name: str, tensor: Tensor) -> Tensor:
+    """A caller's tensor, for work whose results are 64-bit floats on its device."""
+    if not has_float64(tensor.device):
+        raise ValueError(
+            f"{name} is on the device '{tensor.device}', which has no 64-bit floats: "
+            "move it with .cpu()"
+        )
+    return tensor

@@ -1,0 +1,1 @@
+"""The chain genome: cutting it, enumerating it, evolving it and scoring it."""

@@ -1,0 +1,1 @@
+"""The chunker: its features, its candidates, and its search for two objectives."""

@@ -1,0 +1,1 @@
+"""The parser: its network, its guides, and the growing and crossing of trees."""

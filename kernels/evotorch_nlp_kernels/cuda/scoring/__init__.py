@@ -1,0 +1,1 @@
+"""From the spelling of words to a lattice of their likeliest symbols."""
