@@ -29,6 +29,7 @@ from evotorch_nlp.parsing.learned.model import COOLING
 from evotorch_nlp.parsing.learned.scorer import SPAN_NETWORK
 from evotorch_nlp.parsing.populations.given import TABLE_CHECK
 from evotorch_nlp.parsing.rules.guide import GUIDE
+from evotorch_nlp.parsing.rules.scores import RULE_SCORES
 from evotorch_nlp.parsing.search import chart, genes, growth, packed
 from evotorch_nlp.runtime.choice import CPU, Runtime
 from evotorch_nlp.scoring.spelling import SPELLING
@@ -85,6 +86,7 @@ KERNELS: dict[str, tuple[Any, ...]] = {
     "Pooled crossover, grammars": (chart.CHART, True),
     "Pools": (packed.TREE_SEARCH, False),
     "The papers' trees": (genes.GENE_TABLES,),
+    "Trees evaluated, grammars": (RULE_SCORES,),
     "Trees checked": (TABLE_CHECK,),
     "Largest GA, counts": _loop(GA(population=evolution.MOST_IN_PROGRAM), COUNTS),
     "Largest NSGA-II": _chunks(NSGA2(chunk_evolution.MOST_IN_PROGRAM)),

@@ -9,8 +9,10 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
+from functools import partial
 from itertools import accumulate, cycle, islice
 from typing import Any
+from unittest.mock import patch
 
 import torch
 from torch.utils._python_dispatch import TorchDispatchMode
@@ -24,7 +26,7 @@ MOST_TOKENS = 25_000
 """So many fit in one batch of any task."""
 
 _WAITING = {torch.Tag.data_dependent_output, torch.Tag.dynamic_output_shape}
-_CPU_ROUNDS = 5
+_ROUNDS = 7
 
 
 @dataclass(frozen=True)
@@ -41,66 +43,88 @@ class Traffic:
     downloads: int
     bytes_down: int
     host_seconds: float
-    """The call's time outside all kernels and operations."""
+    """The call's time when no kernel or operation takes any."""
     cpu_seconds: float
     """The same call's whole time on the CPU's kernels."""
 
 
-class Meter(TorchDispatchMode):
-    """Counts what this thread launches and copies, and the time that takes."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.counts, self.seconds, self._is_inside = Counter[str](), 0.0, False
-
+class _Mode(TorchDispatchMode):
     @classmethod
     def _should_skip_dynamo(cls) -> bool:
         return False  # Importing it takes seconds.
 
+    @contextmanager
+    def around(self, start: Callable[..., None]) -> Iterator[None]:
+        """`start` is given the function that starts a kernel, and its arguments."""
+        from evotorch_nlp_kernels.cuda import launch
+
+        with patch.object(launch, "start", partial(start, launch.start)), self:
+            yield
+
+
+class Meter(_Mode):
+    """Counts what this thread launches and copies, and keeps each operation's result."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.counts, self.results, self._is_in_kernel = Counter[str](), list[Any](), False
+
     def __torch_dispatch__(
         self, operation: Any, types: Any, args: Any = (), kwargs: Any = None
     ) -> Any:
-        if self._is_inside or operation.is_view:
-            return operation(*args, **kwargs or {})
+        result = operation(*args, **kwargs or {})
+        if self._is_in_kernel or operation.is_view:
+            return result
         waits = not _WAITING.isdisjoint(operation.tags) and not (kwargs or {}).get("output_size")
-        if (
-            operation.overloadpacket is torch.ops.aten.index
-        ):  # Only a mask's result has no known size.
+        if operation.overloadpacket is torch.ops.aten.index:  # Only a mask's has no known size.
             waits = any(index is not None and index.dtype == torch.bool for index in args[1])
         self.counts.update(operations=1, waits=waits)
-        return self._timed(operation, *args, **kwargs or {})
+        self.results.append(result)
+        return result
 
-    def _timed(self, work: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
-        self._is_inside, start = True, time.perf_counter()
+    def _started(self, start: Callable[..., None], *arguments: Any) -> None:
+        self.counts["kernels"] += 1
+        self._is_in_kernel = True  # The interpreter's own operations are not the batch's.
         try:
-            return work(*args, **kwargs)
+            start(*arguments)
         finally:
-            self._is_inside, self.seconds = False, self.seconds + time.perf_counter() - start
+            self._is_in_kernel = False
 
     def _copied(self, kind: str, size: int) -> None:
         is_down = kind == "download"
         self.counts.update({f"{kind}s": 1, "bytes_down" if is_down else "bytes_up": size})
-        if is_down and torch.cuda.is_initialized():
-            self._timed(torch.cuda.synchronize)
         self.counts["waits"] += is_down
 
     @contextmanager
     def counting(self) -> Iterator[Counter[str]]:
-        from evotorch_nlp_kernels.cuda import launch
+        with _observing(self._copied), self.around(self._started):
+            yield self.counts
 
-        start, token = launch.start, observer.set(self._copied)
 
-        def counted(*arguments: Any) -> None:
-            self.counts["kernels"] += 1
-            self._timed(start, *arguments)
+class _Replay(_Mode):
+    """The same call on an endlessly fast device: each operation has its result already."""
 
-        launch.start = counted  # type: ignore[assignment]
-        try:
-            with self:
-                yield self.counts
-        finally:
-            launch.start = start
-            observer.reset(token)
+    def __init__(self, meter: Meter) -> None:
+        super().__init__()
+        self._results = iter(meter.results)
+
+    def __torch_dispatch__(
+        self, operation: Any, types: Any, args: Any = (), kwargs: Any = None
+    ) -> Any:
+        return operation(*args, **kwargs or {}) if operation.is_view else next(self._results)
+
+    def seconds(self, *call: Any) -> float:
+        with _observing(lambda *_: None), self.around(lambda *_: None):
+            return _seconds(*call)
+
+
+@contextmanager
+def _observing(tell: Callable[[str, int], None]) -> Iterator[None]:
+    token = observer.set(tell)
+    try:
+        yield
+    finally:
+        observer.reset(token)
 
 
 def _one_batch(words: Sequence[list[str]], sentences: int) -> list[list[str]]:
@@ -124,8 +148,12 @@ def _counted(task: str, batches: Sequence[list[list[str]]]) -> Iterator[Traffic]
             model, [text[0][:2]], model.search
         )  # This arranges the weights, and checks the kernels.
         with meter.counting() as counts:
-            host = _seconds(call, model, text, model.search) - meter.seconds
-        cpu = min(_seconds(call, plain, text, plain.search) for _ in range(_CPU_ROUNDS))
+            call(model, text, model.search)
+        rounds = [
+            (_Replay(meter).seconds(call, model, text, None), _seconds(call, plain, text, None))
+            for _ in range(_ROUNDS)
+        ]
+        host, cpu = map(min, zip(*rounds, strict=True))
         names = "kernels", "operations", "waits", "uploads", "bytes_up", "downloads", "bytes_down"
         sizes = {"sentences": len(text), "tokens": sum(map(len, text))}
         yield Traffic(

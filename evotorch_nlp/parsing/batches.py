@@ -81,11 +81,14 @@ def keys(sentences: Sequence[Tokens], seed: int) -> Tensor:
 
 
 def alike(
-    lengths: dict[int, int], search: Search, grammar: Grammar, runtime: Runtime
+    lengths: dict[int, int], search: Search, grammar: Grammar | None, runtime: Runtime
 ) -> Iterator[Sequence[int]]:
-    """The keys of `lengths`, in batches with little padding and a bound on their memory."""
+    """The keys of `lengths`, in batches with little padding and a bound on their memory.
+
+    Without a `grammar`, no room is kept for a chart of its symbols.
+    """
     population = getattr(registry.core(search), "population", 1)
-    per_span = 8 if runtime.has_cpu_kernels else grammar.host.symbols
+    per_span = 8 if runtime.has_cpu_kernels or grammar is None else grammar.host.symbols
     per_span *= getattr(search, "count", 1)
     most_cells, most = (batch_size(x, runtime.device) for x in (_MOST_CELLS, _MOST_SENTENCES))
     # The longest go first, so that the threads end together.

@@ -91,7 +91,7 @@ def test_a_population_too_large_for_memory_is_marked_and_left_out(run, monkeypat
         ("--task lemmatise", "'lemmatise' is not tag, chunk or parse"),
         ("--batch 0", "'0' is not a whole number"),
         ("--batch=", "at least one value"),
-        ("--measure speed", "'speed' is not search or evaluator"),
+        ("--measure speed", "'speed' is not search, evaluator or traffic"),
         ("--measure=", "at least one value"),
         ("in.tokens --measure evaluator --population 0", "population must be at least 1"),
         ("--context 4-1", "'4-1' is not a context"),

@@ -43,7 +43,7 @@ def test_memory_that_runs_out_halves_the_batch(kind, gpu):
     assert gpu.failures
 
 
-def test_a_model_counted_on_the_device_is_that_of_the_cpu(gpu):
+def test_a_model_counted_on_the_device_is_that_of_the_cpu(gpu, deterministic):
     sentences = chunked(30, 1)
     on_device = Chunker.train(sentences, "counts", device="cuda", backend="torch")
     assert gpu.launches

@@ -2,6 +2,7 @@
 
 import runpy
 
+import numpy as np
 import pytest
 import torch
 
@@ -28,14 +29,13 @@ def watcher(monkeypatch):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_it_equals_its_definition_and_has_no_race(
-    name, watcher, launched, small_tiles, deterministic
-):
+def test_it_equals_its_definition_and_has_no_race(name, watcher, gpu, small_tiles, deterministic):
     check, *variant = KERNELS[name]
-    found, expected = (check.run(Runtime(CPU, x), *variant) for x in ("triton", "torch"))
-    assert [x.tolist() for x in found] == [x.tolist() for x in expected]
-    assert launched and not watcher.faults
-    assert any(len(x.unique()) > 1 for x in expected)
+    runtimes = (Runtime(gpu.device, x, is_being_checked=True) for x in ("triton", "torch"))
+    found, expected = ([x.tolist() for x in check.run(own, *variant)] for own in runtimes)
+    assert found == expected
+    assert gpu.kernels and not watcher.faults
+    assert any(len(set(np.ravel(values))) > 1 for values in expected)
 
 
 def _shifting(p_cells, offset, HAS_BARRIER: tl.constexpr):

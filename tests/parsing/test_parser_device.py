@@ -107,7 +107,9 @@ def test_auto_gives_the_device_only_large_jobs_of_a_learned_model(kind, gpu):
 
 
 @pytest.mark.parametrize("fitness", ["pcfg", "learned"])
-def test_training_runs_on_the_device_and_its_model_loads_anywhere(gpu, fitness, monkeypatch):
+def test_training_runs_on_the_device_and_its_model_loads_anywhere(
+    gpu, deterministic, fitness, monkeypatch
+):
     def train(steps):
         monkeypatch.setattr(guide, "_LEAST_STEPS", steps)
         gpu.reset()

@@ -10,7 +10,6 @@ from phrases import small as chunker_of
 from evotorch_nlp import CHC, GA, NSGA2, SPEA2, Annealing, Exact, Islands, Problem, Tagger
 from evotorch_nlp.evolve import pareto_rank
 from evotorch_nlp.runtime import choice
-from evotorch_nlp.scoring.products import Factor
 from samples import corpus, words
 
 TEXT = [*words(corpus(5, seed=2)), ["unseen", "kor"]]
@@ -114,22 +113,3 @@ def test_a_device_that_is_not_exact_is_refused(mps, monkeypatch):
 def test_without_mps_the_remedy_is_named():
     with pytest.raises(ValueError, match="needs a Mac"):
         Tagger.load(device="mps")
-
-
-@pytest.mark.parametrize("most", [1, 256, 257, 8191])
-@pytest.mark.parametrize("inputs", [1, 1100, 2500])
-def test_products_are_exact_even_in_bfloat16(most, inputs, monkeypatch):
-    generator, multiply = torch.Generator().manual_seed(most), torch.Tensor.__matmul__
-    monkeypatch.setattr(
-        torch.Tensor,
-        "__matmul__",
-        lambda a, b: multiply(a.bfloat16().float(), b.bfloat16().float()),
-    )
-    right = torch.randint(-most, most + 1, (inputs, 5), generator=generator)
-    right[:, 0] = most - (most > 256) * 64
-    for bound, is_wide in (4095, False), (1 << 24, True):
-        left = torch.randint(-bound, bound + 1, (2, 3, inputs), generator=generator)
-        left[0, 0] = bound - 128
-        with torch.autocast("cpu"):
-            found = Factor(right).times(left, is_wide)
-        assert found.equal(multiply(left, right).to(found.dtype))

@@ -6,7 +6,6 @@ import sys
 
 import pytest
 
-from evotorch_nlp import Tagger
 from evotorch_nlp.cli import explain
 
 
@@ -20,12 +19,6 @@ def test_the_core_tags_without_nltk():
     ]
 
 
-@pytest.mark.parametrize("device", ["mps", "mps:0"])
-def test_mps_is_refused_with_its_reason(device):
-    with pytest.raises(ValueError, match=r"MPS has no 64-bit floats.*use device 'cpu'"):
-        Tagger.load(device=device)
-
-
 @pytest.mark.parametrize(
     ("features", "said"),
     [(["-avx2"], "no AVX2"), (["+avx2"], "has AVX2;"), (["+avx2", "+avx512bw"], "and AVX-512")],
@@ -33,7 +26,7 @@ def test_mps_is_refused_with_its_reason(device):
 def test_info_tells_of_avx2_and_mps(command_line, monkeypatch, features, said):
     monkeypatch.setattr(explain, "processor_features", lambda: features)
     shown = command_line("info").out
-    assert said in shown and "six times slower" in shown and "MPS has no 64-bit" in shown
+    assert said in shown and "six times slower" in shown and "\nmps  " in shown
 
 
 @pytest.mark.parametrize("collects", [True, False])

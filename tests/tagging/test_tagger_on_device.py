@@ -125,7 +125,9 @@ def test_auto_keeps_a_small_job_on_the_cpu(load, gpu):
     assert gpu.launches
 
 
-def test_training_runs_on_the_device_and_its_model_loads_anywhere(gpu, fitness_name, tmp_path):
+def test_training_runs_on_the_device_and_its_model_loads_anywhere(
+    gpu, deterministic, fitness_name, tmp_path
+):
     tagger = Tagger.train(GOLD[:4], fitness_name, dev=GOLD[4:6], device="cuda", backend="torch")
     assert gpu.launches
     tagger.save(tmp_path / "model")

@@ -60,7 +60,7 @@ class ParseProblem(Problem):
         self._lay_out(is_gene * len(model.labels), call.runtime)
         self._batches: list[tuple[Tensor, TreeOperators]] = []
         filled = {i: length for i, length in enumerate(lengths) if length}
-        for places in batches.alike(filled, call.search, model.grammar, call.runtime):
+        for places in batches.alike(filled, call.search, None, call.runtime):
             space = model.space([sentences[i] for i in places], call.runtime)
             self._batches.append(
                 (upload(torch.tensor(places), device), TreeOperators(model, space))
@@ -220,7 +220,7 @@ class ParseProblem(Problem):
         return SearchResult(genes, fitness, generations, evaluations, history[:, :kept])
 
     def _batches_for(self, search: Search) -> Iterator[tuple[Tensor, TreeOperators]]:
-        """The batches, cut smaller where this search needs more memory than the model's own."""
+        """The batches, cut smaller where this search and its charts need more memory."""
         population = getattr(registry.core(search), "population", 1)
         for rows, operators in self._batches:
             size = 8 * 32 * population * operators.size

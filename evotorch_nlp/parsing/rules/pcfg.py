@@ -18,7 +18,6 @@ from torch import Tensor
 
 from ...corpus.formats.ptb import Analysis, Node, analyse
 from ...evolve.fixed_point import NAT
-from ...evolve.random_numbers import fold
 from ...runtime.choice import Runtime
 from ...runtime.transfers import upload
 from ...storage import Config, Tensors
@@ -29,16 +28,12 @@ from ..phrases import NO_NAME
 from ..probable_tree import ProbableTree
 from ..treebank import TreebankModel, analyses
 from . import guide
-from .scores import Children, RuleScores, hashed, possible
+from .scores import GLUED, JOINT, NOTHING, REST, RuleScores, by_binarised_rules, hashed, possible
 
 Symbol = tuple[str, ...]
 """A tag is (tag,); a phrase is (label, parent); the rest of one is (label, parent, sibling)."""
 
 _START: Symbol = ("", "")
-_GLUED, _JOINT = -50 * NAT, -10 * NAT
-"""The score of using glue at all, and of each piece after the first."""
-_NOTHING, _REST = -1, -2
-"""In a rule's key: no sibling or second child, and a second child that is the rest of a phrase."""
 
 
 def _symbol(node: Node, parent: str) -> Symbol:
@@ -113,7 +108,7 @@ class PcfgModel(TreebankModel):
 
         glue, start = len(symbols), symbols.index(_START)
         self._pieces = [x for x in symbols if len(x) < 3 and x != _START]
-        rules += [Rule(start, (glue,), _GLUED), Rule(glue, (glue, glue), _JOINT)]
+        rules += [Rule(start, (glue,), GLUED), Rule(glue, (glue, glue), JOINT)]
         rules += [Rule(glue, (i,), 0) for i, x in enumerate(symbols) if len(x) < 3 and i != start]
         names = [x[0] if len(x) == 2 and x != _START else None for x in symbols]
         chains = closure(rules, [*names, None], len(self.tagset), start)
@@ -162,7 +157,7 @@ class PcfgModel(TreebankModel):
                 for child in node.children
             ]
         pieces = list(map(self._as_piece, tree.root.children))
-        glued = _GLUED + _JOINT * (len(pieces) - 1) + sum(score for score, _ in pieces)
+        glued = GLUED + JOINT * (len(pieces) - 1) + sum(score for score, _ in pieces)
         ruled = self._score(tree.root._replace(label=""), "")
         return (ruled, None) if ruled >= glued else (glued, [parent for _, parent in pieces])
 
@@ -176,7 +171,7 @@ class PcfgModel(TreebankModel):
 
         analysis = analyse(tree, is_parse=True)
         parents, root = self._top(analysis)[1], analysis.root._replace(label="")
-        glue = [math.exp(x / NAT) for x in (_GLUED, *[_JOINT] * (len(root.children) - 1))]
+        glue = [math.exp(x / NAT) for x in (GLUED, *[JOINT] * (len(root.children) - 1))]
         found = [own(root, "") if parents is None else glue]
         stack = list(zip(root.children, parents or repeat(""), strict=False))[::-1]
         while stack:
@@ -193,39 +188,19 @@ class PcfgModel(TreebankModel):
         siblings = tags | ids
 
         def child(symbol: Symbol) -> int:
-            return _REST if len(symbol) == 3 else (ids if len(symbol) == 2 else tags)[symbol[0]]
+            return REST if len(symbol) == 3 else (ids if len(symbol) == 2 else tags)[symbol[0]]
 
         rows = []
         for (label, parent, *before), *children in self._probabilities:
-            sibling = siblings[before[0]] if before else _NOTHING
-            rows.append([ids[label], sibling, *[*map(child, children), _NOTHING][:2], ids[parent]])
+            sibling = siblings[before[0]] if before else NOTHING
+            rows.append([ids[label], sibling, *[*map(child, children), NOTHING][:2], ids[parent]])
         scores = list(map(log_score, self._probabilities.values()))
         remembered = torch.tensor([siblings[x] for x in (*self.vocabulary.names, *self.tagset)])
         return RuleScores(hashed(*torch.tensor(rows).T), scores, device), upload(remembered, device)
 
     def score(self, space: ParseSpace, owners: Tensor, tables: Tensor) -> Tensor:
-        (rules, remembered), names = self._keyed, len(self.vocabulary.names)
-        phrases = self.vocabulary.phrases(tables)
-        children = Children.of(phrases, space.terminals[owners], space.lengths[owners], names)
-        slots, symbols, places, heads, parents = children
-        counts = children.sums(torch.ones_like(slots))
-        # Each child but the last opens one binary rule, and an only child has a unary one.
-        later = counts.flatten()[slots] - 1 - places
-        second = torch.where(later > 1, _REST, symbols.roll(-1)).where(later > 0, _NOTHING)
-        sibling = remembered[symbols.roll(1)].where(places > 0, _NOTHING)
-        keys = hashed(heads.flatten()[slots], sibling, symbols, second)
-        opens, above = (later > 0) | (places == 0), heads.gather(1, parents).flatten()[slots]
-        own = children.sums(rules[fold(keys, above)] * opens)
-
-        # Glue lets each child of the root have whichever parent suits it best.
-        is_piece = (parents == 0) & (heads != NO_NAME)
-        some = (is_piece.flatten()[slots] & opens).nonzero()[:, 0]
-        anyone = torch.arange(NO_NAME, names, device=owners.device)
-        pieces, which = slots[some].unique(return_inverse=True)
-        under = keys.new_zeros(len(pieces), len(anyone))
-        under.index_add_(0, which, rules[fold(keys[some, None], anyone)])
-        glued = own.flatten().index_put((pieces,), under.amax(1)).view_as(own)[:, 1:].sum(1)
-        return possible(own.sum(1).maximum(glued + _GLUED + _JOINT * (counts[:, 0] - 1)))
+        phrases, names = self.vocabulary.phrases(tables), len(self.vocabulary.names)
+        return possible(by_binarised_rules(space, owners, phrases, names, *self._keyed))
 
     def as_nltk(self) -> PCFG:
         def named(symbol: Symbol) -> Any:

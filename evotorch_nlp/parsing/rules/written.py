@@ -23,7 +23,7 @@ from ..phrases import NO_NAME
 from ..probable_tree import ProbableTree
 from ..treebank import checked_trees
 from ..trees import constituents, preorder
-from .scores import Children, RuleScores, hashed, possible
+from .scores import RuleScores, by_whole_rules, hashed, possible
 
 Item = tuple[bool, str]
 """Whether it is a terminal, and its name."""
@@ -151,7 +151,7 @@ class WrittenModel(ParseModel):
 
     @cached_property
     def _keyed(self) -> RuleScores:
-        """A rule's key is a hash of its head, plus one of each child with its place."""
+        """The rules by the keys of `by_whole_rules`."""
         names = self.vocabulary.name_ids
         ids = {(True, word): len(names) + i for word, i in self._words.items()}
         ids |= {(False, name): i for name, i in names.items()}
@@ -165,10 +165,7 @@ class WrittenModel(ParseModel):
 
     def score(self, space: ParseSpace, owners: Tensor, tables: Tensor) -> Tensor:
         phrases, names = self.vocabulary.phrases(tables), len(self.vocabulary.names)
-        children = Children.of(phrases, space.terminals[owners], space.lengths[owners], names)
-        keys = hashed(children.heads + 1) + children.sums(hashed(children.symbols, children.places))
-        own = self._keyed[keys]
-        return possible(own[:, 0] + (own[:, 1:] * (phrases.names != NO_NAME)).sum(1))
+        return possible(by_whole_rules(space, owners, phrases, names, self._keyed))
 
     def as_nltk(self) -> CFG:
         return nltk_grammar(self._start, self._rules)

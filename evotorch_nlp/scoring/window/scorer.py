@@ -168,7 +168,7 @@ def _scores(batch: Batch, scorer: WindowScorer) -> Tensor:
     for offset, layer in enumerate(scorer._layers[0]):
         share = (layer.times(vectors) + (1 << FIRST_SHIFT - 1)) >> FIRST_SHIFT
         share = share.clamp(-MOST_SHARE, MOST_SHARE).short()
-        hidden += share[types[offset : offset + len(hidden)]]
+        hidden += share.index_select(0, types[offset : offset + len(hidden)])
     return scorer.output(batch, hidden.clamp_(0, MOST_HIDDEN))
 
 
