@@ -233,7 +233,14 @@ class Chunker(Task[ChunkModel], ChunkParserI):
 
     def _workload(self, search: Search) -> Workload:
         checks = kernel_checks(self._model, search)
-        return Workload(self._name, 1.0e-6, MOST_TOKENS, 80, 4000, checks)
+        return Workload(
+            self._name,
+            core_seconds=1.2e-6,
+            batch=MOST_TOKENS,
+            launches=53,
+            torch_launches=5200,
+            checks=checks,
+        )
 
     def _search_all(
         self,

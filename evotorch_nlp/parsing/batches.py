@@ -1,5 +1,6 @@
 """Sentences as callers give them, and batches of like length."""
 
+import re
 import warnings
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
@@ -15,12 +16,14 @@ from ..evolve.random_numbers import fold, signed
 from ..evolve.search import Search
 from ..runtime.choice import Runtime
 from ..runtime.devices import batch_size
+from ..scoring.spelling import normalise
 from ..tagging import Tagger
 from .grammar import MOST_WORDS, Grammar
-from .model import ParseModel, Tokens, plain_form
+from .model import ParseModel, Tokens
 
 Sentence = Iterable[str] | Iterable[tuple[str, str]]
 
+_PLAIN = re.compile(r"[\0 -~]*")
 _MOST_SENTENCES = 96
 _MOST_CELLS = 1 << 22
 _MOST_PACKED_BYTES = 1 << 29
@@ -75,7 +78,9 @@ def searchable(sentences: list[Tokens], model: ParseModel) -> dict[int, int]:
 
 def keys(sentences: Sequence[Tokens], seed: int) -> Tensor:
     """`[B]`, on the host: random keys that hash the seed with each sentence's own words."""
-    texts = (plain_form("\0".join(sentence.words)) for sentence in sentences)
+    joined = (unescape("\0".join(sentence.words)) for sentence in sentences)
+    # The separator alone would send every sentence the long way through `normalise`.
+    texts = (x if _PLAIN.fullmatch(x) else normalise(x) for x in joined)
     sums = [zlib.crc32(text.encode("utf-8", "surrogatepass")) for text in texts]
     return fold(torch.tensor(sums, dtype=torch.int64), signed(seed))
 

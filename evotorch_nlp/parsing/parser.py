@@ -273,10 +273,17 @@ class Parser(Task[ParseModel], ParserI):
 
     def _workload(self, search: Search) -> Workload:
         # A device tries every rule on every pooled span, so "auto" leaves rules to the CPU.
-        seconds = 20e-6 if self.fitness_model == "learned" else 0
+        seconds = 24e-6 if self.fitness_model == "learned" else 0
         is_packed = packed.takes(search) and seconds
         checks = searching.checks(self._model) if is_packed else []
-        return Workload(self._name, seconds, batches.MOST_PACKED_WORDS, 150, 100_000, checks)
+        return Workload(
+            self._name,
+            core_seconds=seconds,
+            batch=batches.MOST_PACKED_WORDS,
+            launches=103,
+            torch_launches=111_000,
+            checks=checks,
+        )
 
     def _search_all(
         self,

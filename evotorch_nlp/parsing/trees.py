@@ -15,6 +15,7 @@ from evotorch_nlp_kernels.cpu.jit import Array
 from evotorch_nlp_kernels.cpu.parsing.genes import COUNT
 
 from ..drawn_tree import DrawnTree
+from ..runtime.overlap import collector_paused
 from ..runtime.transfers import download
 from .model import ParseModel, ParseSpace, Tokens
 from .packing import PackedSpace
@@ -117,7 +118,8 @@ def _trees(
         return []
     words, tags = (list(chain.from_iterable(parts)) for parts in zip(*sentences, strict=True))
     outline = _Outline(words, tags, lengths, *spans)
-    trees, phrases = _forests(model, outline)
+    with collector_paused():
+        trees, phrases = _forests(model, outline)
     if model.node is ProbableTree:
         source = cache(partial(_chances, model, outline))
         for place, node in enumerate(trees + phrases):

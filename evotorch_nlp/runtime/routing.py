@@ -1,7 +1,7 @@
 """Under device "auto": whether a job is worth sending to the GPU.
 
 The model compares the CPU kernels' work with the GPU's launches and work. The time in Python is
-the same for both. Its three constants about a GPU are assumptions, not measurements.
+the same for both. The constants here are assumptions, not measurements.
 """
 
 from collections.abc import Iterable, Iterator, Sequence, Sized
@@ -15,6 +15,8 @@ from .kernel_check import first_fault
 LAUNCH_SECONDS = 20e-6
 CORES_WITH_KERNELS, CORES_WITH_TORCH = 50, 10
 """How many cores of a CPU the GPU is worth, once it has been given its work."""
+MOST_CORES = 8
+"""One batch's CPU kernels gain little from more."""
 
 
 class Workload(NamedTuple):
@@ -39,7 +41,8 @@ class Workload(NamedTuple):
         return self.torch_launches * LAUNCH_SECONDS + tokens * self.core_seconds / CORES_WITH_TORCH
 
     def pays(self, tokens: float, threads: int, has_kernels: bool) -> bool:
-        return self.gpu_seconds(tokens, has_kernels) < tokens * self.core_seconds / threads
+        cpu_seconds = tokens * self.core_seconds / min(threads, MOST_CORES)
+        return self.gpu_seconds(tokens, has_kernels) < cpu_seconds
 
 
 def route(

@@ -65,7 +65,9 @@ def normalise(word: str) -> str:
 def normalised(words: list[str]) -> list[str]:
     """`normalise` for each word. Plain ASCII comes back as the same list, at a glance."""
     text = "".join(words)
-    return words if text.isascii() and text.isprintable() else list(map(normalise, words))
+    if text.isascii() and text.isprintable():
+        return words
+    return [x if x.isascii() and x.isprintable() else normalise(x) for x in words]
 
 
 def _describe(code: int) -> tuple[int, int, int]:

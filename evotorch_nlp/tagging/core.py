@@ -235,7 +235,14 @@ class TaggerCore(Task[TagModel]):
 
     def _workload(self, search: Search) -> Workload:
         checks = kernel_checks(self._model, search)
-        return Workload(self._name, 1.2e-6, MOST_TOKENS, 60, 12_000, checks)
+        return Workload(
+            self._name,
+            core_seconds=1.0e-6,
+            batch=MOST_TOKENS,
+            launches=55,
+            torch_launches=9500,
+            checks=checks,
+        )
 
     def _group_size(self, call: Call[TagModel], holds_all_tags: bool) -> int:
         cells = batch_size(_MOST_CELLS, call.runtime.device)

@@ -83,7 +83,7 @@ def test_without_triton_the_bundled_models_stay_on_the_cpu(kind, gpu, monkeypatc
 
 def test_many_cores_keep_a_job_that_few_would_give_up():
     workload = Workload("task", 1e-6, LEAST_TOKENS, 60, 1000)
-    assert [workload.pays(LEAST_TOKENS, threads, True) for threads in (2, 64)] == [True, False]
+    assert [workload.pays(5000, threads, True) for threads in (2, 64)] == [True, False]
 
 
 def test_it_reads_only_one_batch_ahead(gpu):

@@ -18,7 +18,7 @@ from torch import Tensor
 from evotorch_nlp_kernels.cpu.jit import Array
 from evotorch_nlp_kernels.cpu.parsing.genes import CHAIN, COUNT, DEPTH, FIRST
 
-from ...corpus.formats.ptb import Analysis
+from ...corpus.formats.ptb import Analysis, unescape
 from ...evolve.fixed_point import NAT
 from ...runtime.choice import CPU, Runtime
 from ...runtime.kernel_check import KernelCheck
@@ -26,12 +26,12 @@ from ...runtime.operation import Operation
 from ...runtime.transfers import upload, upload_together
 from ...scoring.batch import encode
 from ...scoring.inheritance import BaseModel, moved_rows
-from ...scoring.spelling import features, spell
+from ...scoring.spelling import features, normalised, spell
 from ...scoring.training import learning, teach
 from ...scoring.window.scorer import embedding_rows
 from ...storage import Config, Tensors
 from ..grammar import MOST_WORDS, Chain, Grammar, Rule
-from ..model import Favours, ParseSpace, Tokens, as_objects, plain_form
+from ..model import Favours, ParseSpace, Tokens, as_objects
 from ..packing import PackedSpace, uploaded
 from ..phrases import LABEL, NO_NAME, Phrases
 from ..samples import sample_space
@@ -71,7 +71,7 @@ class _Features:
         self.sentences = sentences
         host = runtime if runtime.device == CPU else Runtime(CPU, "numba")
         self.batch = batch = encode([sentence.words for sentence in sentences], 1, host)
-        keys = features(spell(list(map(plain_form, batch.forms))), host).keys
+        keys = features(spell(normalised(list(map(unescape, batch.forms)))), host).keys
         self.types, self.keys = batch.types, torch.stack([keys[:, slot] for slot in _SLOTS], 1)
 
     def rows(self, known: Tensor, tag_ids: dict[str, int]) -> Tensor:
