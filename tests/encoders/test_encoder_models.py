@@ -138,6 +138,16 @@ def test_it_runs_on_a_gpu_however_short_the_text(kind, tuned, tmp_path, request)
     assert gpu.launches > 50
 
 
+def test_the_triton_kernels_take_its_scores(kind, tuned, trusted, request):
+    model, text = tuned(kind), [sentence[:4] for sentence in TEXT[kind][:3]]
+    gpu = request.getfixturevalue("gpu")
+    found = [
+        analysed(kind._open(model._pack(), "copy", "cuda", backend), text)
+        for backend in ("triton", "torch")
+    ]
+    assert found[0] == found[1] and gpu.kernels
+
+
 def test_it_trains_on_a_gpu(kind, encoder, gpu, monkeypatch):
     monkeypatch.setattr(tuning, "_LEAST_HEAD_STEPS", 2)
     monkeypatch.setattr(tuning, "_MOST_EPOCHS", 1)

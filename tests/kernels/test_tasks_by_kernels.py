@@ -7,7 +7,18 @@ from parser_fixtures import small as parser_of
 from phrases import chunked, pairs
 from phrases import small as chunker_of
 
-from evotorch_nlp import GA, NSGA2, SPEA2, Exact, Islands, Tagger, WeightedSum
+from evotorch_nlp import (
+    GA,
+    NSGA2,
+    SPEA2,
+    Chunker,
+    Exact,
+    Islands,
+    Parser,
+    Tagger,
+    WeightedSum,
+    solve,
+)
 from evotorch_nlp.evolve.chain import bucket
 from evotorch_nlp.parsing import batches
 from samples import corpus, words
@@ -95,6 +106,19 @@ def test_the_parser(kind, launched):
     assert calls(by_kernels(parser_of(kind))) == calls(parser_of(kind))
     expected = {"choice_kernel", "chart_kernel", "ruled_growth_kernel", "table_check_kernel"}
     assert expected <= set(launched)
+
+
+@pytest.mark.parametrize("text", [[], [[]], [[], []]], ids=str)
+@pytest.mark.parametrize("kind", [Tagger, Chunker, Parser])
+def test_no_words_at_all(kind, text):
+    def calls(model):
+        return (
+            len(model.evolve(text)),
+            evaluated(model, text),
+            solve(model.problem(text)).genes.tolist(),
+        )
+
+    assert calls(kind.load(device=DEVICE, backend="triton")) == calls(kind.load(device="cpu"))
 
 
 def test_a_packed_batch_keeps_to_its_memory(launched, monkeypatch):

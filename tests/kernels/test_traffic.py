@@ -3,8 +3,9 @@
 import json
 
 import pytest
+from parser_fixtures import small, trees
 
-from evotorch_nlp import GA, NSGA2, Tagger
+from evotorch_nlp import GA, NSGA2, Exact, Parser, Tagger
 from evotorch_nlp.benchmarking.throughput import TASKS
 from evotorch_nlp.benchmarking.traffic import Meter
 
@@ -42,13 +43,31 @@ def test_a_batch_takes_few_launches_and_one_copy_each_way(task, english, gpu):
         assert bare[0] <= MOST_LAUNCHES[task] and bare[1:] == (2, 2, 2)
 
 
-def test_so_do_the_papers_searches_however_long_they_run(trained, english, gpu):
-    tagger = Tagger._open(trained("counts")._pack(), "copy", "cuda", "auto")
+def test_so_do_the_papers_searches_however_long_they_run(trained, english, request):
+    data, gpu = trained("counts")._pack(), request.getfixturevalue("gpu")
+    tagger = Tagger._open(data, "copy", "cuda", "auto")
     chunker, tagged = TASKS["chunk"][0].load(device="cuda"), english.tag_sents(TEXT)
     for call, text, search in (tagger.tag_sents, TEXT, GA), (chunker.chunk_sents, tagged, NSGA2):
         call(text, search(3, 0, shortcuts=False))
         short, long = (traffic(gpu, call, text, search(3, n, shortcuts=False))[1] for n in (0, 3))
         assert short == long and long[0] <= 100 and long[1:] == (1, 1, 1)
+
+
+def test_a_file_goes_through_the_kernels_in_batches_that_overlap(command_line, gpu, monkeypatch):
+    monkeypatch.setattr("evotorch_nlp.bulk.work.LEAST_FOR_KERNELS", 0)
+    monkeypatch.setattr("evotorch_nlp.bulk.fast.models.MOST_TOKENS", 6)
+    text, command = "\n".join(map(" ".join, TEXT)), "tag in --from tokens --to conll --device"
+    assert command_line(f"{command} cuda", text).out == command_line(f"{command} cpu").out
+    assert gpu.kernels.count("shortlist_kernel") == len(gpu.downloads) > 1
+
+
+def test_a_packed_batch_that_runs_out_of_memory_is_halved(gpu):
+    given, search = [["owls", "fish"]] * 8, Exact()
+    parser = Parser._open(small("grammar")._pack(), "copy", "cuda", "auto")
+    gpu.waits_of(trees, parser, given, search)
+    gpu.largest = gpu.peak - 1
+    assert trees(parser, given, search) == trees(small("grammar"), given, search)
+    assert gpu.failures
 
 
 def test_the_evaluator_waits_once(english, gpu):

@@ -86,6 +86,8 @@ def correction_kernel(
 
 def look_again(own: Context, chain: Chain, hidden: Tensor, first: Tensor) -> Tensor:
     """The scores `[N, T]`, from the `first` ones and the hidden layer, which is 0 in the gaps."""
+    if not chain.sentences:
+        return first
     (positions, units), device = hidden.shape, hidden.device
     around = hidden.new_zeros(positions, 2 * context.SUMMARY)
     shape = Shape(2, 1, 1).widened(chain.sentences, 1024)

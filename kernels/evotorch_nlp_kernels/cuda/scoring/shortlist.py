@@ -88,7 +88,8 @@ def shortlist_kernel(
         permitted = tl.where(tl.load(p_mask + symbol, wanted, 0), merits, IMPOSSIBLE)
         peak = tl.maximum(peak, tl.max(merits, 1, keep_dims=True))
         last = tl.maximum(last, tl.max(permitted, 1, keep_dims=True))
-    (highest, _), (top, best) = value_and_symbol(peak), value_and_symbol(last)
+    highest, _ = value_and_symbol(peak)
+    top, best = value_and_symbol(last)
     size, bits = position * 0, whole(limits.weight_bits)
     for k in range(whole(found.width)):
         if k > 0:
