@@ -25,7 +25,7 @@ from evotorch_nlp.evolve import pareto, registry
 from evotorch_nlp.evolve.chain import evolution, fitness, lattice, pruning, shortcuts
 from evotorch_nlp.evolve.problems.chain import EVALUATION
 from evotorch_nlp.evolve.search import Search
-from evotorch_nlp.parsing.learned.model import COOLING
+from evotorch_nlp.parsing.learned.guide import COOLING
 from evotorch_nlp.parsing.learned.scorer import SPAN_NETWORK
 from evotorch_nlp.parsing.populations.given import TABLE_CHECK
 from evotorch_nlp.parsing.rules.guide import GUIDE

@@ -280,7 +280,7 @@ class Parser(Task[ParseModel], ParserI):
             self._name,
             core_seconds=seconds,
             batch=batches.MOST_PACKED_WORDS,
-            launches=103,
+            launches=100,
             torch_launches=111_000,
             checks=checks,
         )

@@ -1,4 +1,4 @@
-"""What a task needs on a GPU: moving models and batches, and keeping within its memory."""
+"""What a task needs on a GPU: moving its model there, and keeping within its memory."""
 
 import threading
 from collections.abc import Callable, Iterable, Sequence

@@ -1,4 +1,4 @@
-"""All three tasks on a real GPU. `test_triton_kernels.py` uses it too, where there is one."""
+"""All three tasks on a real GPU. Other tests in this folder use it too, where there is one."""
 
 import warnings
 
@@ -6,6 +6,7 @@ import pytest
 
 from evotorch_nlp import Chunker, Exact, Parser, Tagger
 from evotorch_nlp.benchmarking.text import made_up
+from evotorch_nlp.benchmarking.throughput import TASKS
 from samples import accuracy, corpus, words
 
 pytestmark = pytest.mark.cuda
@@ -18,6 +19,13 @@ def test_the_gpu_gives_what_the_cpu_gives(kind, backend):
     with warnings.catch_warnings(action="error", category=RuntimeWarning):
         found = kind.load(device="cuda", backend=backend).evolve(text)
     assert found == kind.load(device="cpu").evolve(text)
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_so_do_many_batches_by_the_kernels_under_determinism(task, deterministic):
+    (kind, call), text = TASKS[task], made_up(8000 if task == "parse" else 40_000)
+    found = call(kind.load(device="cuda", backend="triton"), text, None)
+    assert found == call(kind.load(device="cpu"), text, None)
 
 
 def test_a_model_trained_on_the_gpu_loads_on_the_cpu(fitness_name, tmp_path):

@@ -1,5 +1,7 @@
 """The public calls give the same by the Triton kernels as by the CPU's, under determinism too."""
 
+from dataclasses import replace
+
 import pytest
 import torch
 from parser_fixtures import KINDS, sentences, trees
@@ -19,8 +21,9 @@ from evotorch_nlp import (
     WeightedSum,
     solve,
 )
+from evotorch_nlp.benchmarking.throughput import TASKS
 from evotorch_nlp.evolve.chain import bucket
-from evotorch_nlp.parsing import batches
+from evotorch_nlp.parsing import batches, searching
 from samples import corpus, words
 
 pytest.importorskip("triton")
@@ -144,3 +147,39 @@ def test_a_gene_out_of_range_is_named(trained, value):
     genes[1, 1, 0, 1] = value
     with pytest.raises(ValueError, match="gene 0 of individual 1 of row 1"):
         problem.evaluate(genes)
+
+
+def signature(value):
+    if isinstance(value, tuple):
+        return tuple(map(signature, value))
+    return getattr(value, "dtype", int)
+
+
+@pytest.mark.skipif(DEVICE == "cuda", reason="a GPU's checks cannot be run without their kernels")
+@pytest.mark.parametrize("name", ["tag", "counts", "chunk", "parse", "pcfg"])
+def test_a_plain_call_launches_only_what_its_checks_have(name, trained, monkeypatch):
+    """Triton compiles a kernel anew for other types of argument, which would be unchecked."""
+    from evotorch_nlp_kernels.cuda import launch
+
+    kind, call = TASKS[{"counts": "tag", "pcfg": "parse"}.get(name, name)]
+    model = by_kernels(
+        {"counts": trained, "pcfg": parser_of}.get(name, lambda _: kind.load())(name)
+    )
+    search, seen, start = replace(model.search, generations=0), [], launch.start
+
+    def noted(kernel, programs, device, arguments, constants):
+        own = (value for key, value in constants.items() if key not in "BPGK")
+        seen.append((kernel, signature(arguments), *own))
+        if is_run:
+            start(kernel, programs, device, arguments, constants)
+
+    monkeypatch.setattr(launch, "start", noted)
+    is_run = True
+    call(model, [["kor", "so"] if kind is Tagger else [("the", "DT"), ("owl", "NN")]], search)
+    used, is_run = set(seen), False
+    seen.clear()
+    monkeypatch.setattr(torch.Tensor, "new_empty", torch.Tensor.new_zeros)
+    checks = searching.checks(model._model) if kind is Parser else model._workload(search).checks
+    for check, *variant in checks:
+        check.run(model._runtime, *variant)
+    assert len(used) > 3 and not used - set(seen)

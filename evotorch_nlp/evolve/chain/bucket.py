@@ -51,7 +51,8 @@ class ChainSpace(NamedTuple):
         As a rule all go at once. If that needs too much memory, they come with their indices.
         """
         positions, reach = len(self.lattice.sizes), self.fitness.left + self.fitness.right
-        if positions * cells <= batch_size(MOST_WORK_CELLS, self.runtime.device):
+        needed = positions * cells  # Only for much is the device asked what it has free.
+        if needed <= MOST_WORK_CELLS or needed <= batch_size(MOST_WORK_CELLS, self.runtime.device):
             yield None, self.spans.tensors(positions)
             return
         for which in buckets(self.spans.lengths, (cells + 1) // 2):

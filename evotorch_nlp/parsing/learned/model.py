@@ -7,7 +7,6 @@ the spans that are phrases, and each of those then takes its best label.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
@@ -18,35 +17,28 @@ from torch import Tensor
 from evotorch_nlp_kernels.cpu.jit import Array
 from evotorch_nlp_kernels.cpu.parsing.genes import CHAIN, COUNT, DEPTH, FIRST
 
-from ...corpus.formats.ptb import Analysis, unescape
+from ...corpus.formats.ptb import Analysis
 from ...evolve.fixed_point import NAT
 from ...runtime.choice import CPU, Runtime
-from ...runtime.kernel_check import KernelCheck
-from ...runtime.operation import Operation
 from ...runtime.transfers import upload, upload_together
-from ...scoring.batch import encode
 from ...scoring.inheritance import BaseModel, moved_rows
-from ...scoring.spelling import features, normalised, spell
+from ...scoring.spelling import features, spell
 from ...scoring.training import learning, teach
-from ...scoring.window.scorer import embedding_rows
 from ...storage import Config, Tensors
 from ..grammar import MOST_WORDS, Chain, Grammar, Rule
 from ..model import Favours, ParseSpace, Tokens, as_objects
 from ..packing import PackedSpace, uploaded
 from ..phrases import LABEL, NO_NAME, Phrases
-from ..samples import sample_space
 from ..search.genes import at_spans
 from ..treebank import TreebankModel, all_labels, analyses, labelled_spans
 from . import doubts
+from .features import SLOTS, SpanFeatures
 from .fitting import Example, SpanLearner, SpanRecipe, span_target
+from .guide import COOLING, cooled, cooled_by_kernel
 from .network import SpanNetwork
 from .scorer import LABEL_UNIT, SPAN_NETWORK, SpanScorer
 from .weights import inherit
 
-_SLOTS = 1, 2, 10
-"""Of the tagger's spelling features: the word in small letters, its shape, its last 3 letters."""
-_COOLNESS = 2, 3
-"""The guide is the fitness times this fraction, so that growth strays from the likeliest tree."""
 _MOST_SPANS = 1 << 13
 """So many are named at a time."""
 
@@ -61,27 +53,6 @@ _CHAINS = [
 ]
 
 
-class _Features:
-    """The embedding rows of some sentences: the spelling of each word, then its tag.
-
-    They are found on the host, so that only ids go up to a device.
-    """
-
-    def __init__(self, sentences: Sequence[Tokens], runtime: Runtime) -> None:
-        self.sentences = sentences
-        host = runtime if runtime.device == CPU else Runtime(CPU, "numba")
-        self.batch = batch = encode([sentence.words for sentence in sentences], 1, host)
-        keys = features(spell(normalised(list(map(unescape, batch.forms)))), host).keys
-        self.types, self.keys = batch.types, torch.stack([keys[:, slot] for slot in _SLOTS], 1)
-
-    def rows(self, known: Tensor, tag_ids: dict[str, int]) -> Tensor:
-        """`[N, F]`, with a gap around each sentence. An unknown tag has the row of no feature."""
-        names = chain.from_iterable(sentence.tags for sentence in self.sentences)
-        tags = self.batch.scatter(map(tag_ids.get, names, repeat(-1)), -1)
-        words = embedding_rows(known, self.keys).index_select(0, self.types)
-        return torch.cat([words, ((tags + 2 + len(known)) * (tags >= 0))[:, None]], 1)
-
-
 def train(
     treebank: Sequence[Analysis],
     dev: Sequence[Analysis],
@@ -92,14 +63,14 @@ def train(
     recipe: SpanRecipe,
     base: BaseModel | None = None,
 ) -> tuple[Config, Tensors]:
-    def described(trees: Sequence[Analysis]) -> _Features:
-        return _Features([Tokens(tree.words, tree.tags) for tree in trees], runtime)
+    def described(trees: Sequence[Analysis]) -> SpanFeatures:
+        return SpanFeatures([Tokens(tree.words, tree.tags) for tree in trees], runtime)
 
     seen = described(treebank)
     keys, counts = seen.keys[seen.types[seen.types > 0]].unique(return_counts=True)
     known = keys[(keys != 0) & (counts >= counts[keys != 0].max().clamp(max=recipe.least_count))]
     if recipe.vectors:
-        words = features(spell(recipe.vectors.words), Runtime(CPU, "numba")).keys[:, _SLOTS[0]]
+        words = features(spell(recipe.vectors.words), Runtime(CPU, "numba")).keys[:, SLOTS[0]]
         known = torch.cat([known, words]).unique()
     if base:
         known = torch.cat([known, base.tensors["keys"]]).unique()
@@ -133,27 +104,6 @@ def train(
     return {"labels": labels}, tensors
 
 
-@Operation
-def _guide(space: ParseSpace) -> Tensor:
-    # A left child of several words must be a phrase. A right one may be a run of siblings.
-    odds = (space.bonus * _COOLNESS[0] // _COOLNESS[1]).triu(2)
-    return torch.stack([odds, odds.clamp(min=0)], -1)
-
-
-def _guide_by_kernel(space: PackedSpace | ParseSpace) -> Tensor:
-    from evotorch_nlp_kernels.cuda.parsing.guides import cooled
-
-    return cooled(space.layout, space.bonus, _COOLNESS)
-
-
-COOLING = KernelCheck("cooling", lambda runtime: [_guide(sample_space(runtime))])
-
-
-@_guide.triton(COOLING)
-def _(space: ParseSpace) -> Tensor:
-    return _guide_by_kernel(space).view(*space.bonus.shape, 2)
-
-
 class LearnedParseModel(TreebankModel):
     calibration = (-0.39, 0.52)
 
@@ -168,7 +118,7 @@ class LearnedParseModel(TreebankModel):
 
     def _rows(self, sentences: Sequence[Tokens], runtime: Runtime) -> tuple[Tensor, Tensor]:
         """Embedding rows `[B, L + 2, F]` and lengths `[B]`, on the device."""
-        features = _Features(sentences, runtime)
+        features = SpanFeatures(sentences, runtime)
         batch, rows = features.batch, features.rows(self._tensors["keys"], self._tag_ids)
         place = torch.arange(batch.lengths.numpy().max() + 2)
         rows = rows[(batch.starts[:, None] + place - 1).clamp(max=len(rows) - 1)]
@@ -187,13 +137,13 @@ class LearnedParseModel(TreebankModel):
         return ParseSpace(self.grammar, words, lengths, bonus, runtime, fences)
 
     def guide(self, space: ParseSpace) -> Tensor:
-        return _guide(space)
+        return cooled(space)
 
     def _packed_fences(
         self, sentences: Sequence[Tokens], keys: Array, runtime: Runtime
     ) -> tuple[Any, Tensor, Tensor]:
         """The layout, and the keys and the fences on the device."""
-        found = _Features(sentences, runtime)
+        found = SpanFeatures(sentences, runtime)
         rows, lengths = (
             found.rows(self._tensors["keys"], self._tag_ids),
             found.batch.lengths.numpy(),
@@ -216,7 +166,7 @@ class LearnedParseModel(TreebankModel):
         return [(SPAN_NETWORK,), (COOLING,)]
 
     def packed_guide(self, space: PackedSpace | ParseSpace) -> Tensor:
-        return _guide_by_kernel(space)
+        return cooled_by_kernel(space)
 
     def packed_label_ids(self, space: PackedSpace, genes: Tensor) -> Tensor:
         assert space.fences is not None

@@ -184,9 +184,9 @@ RULED_GROWTH = KernelCheck("ruled growth", _check_ruled)
 
 @inside.triton(GUIDED_GROWTH)
 def _(space: ParseSpace, guide: Tensor) -> Tensor:
-    from evotorch_nlp_kernels.cuda.parsing import growth
+    from evotorch_nlp_kernels.cuda.parsing.inside import inside
 
-    return growth.inside(space.layout, guide).view(len(guide), 3, *guide.shape[1:3])
+    return inside(space.layout, guide).view(len(guide), 3, *guide.shape[1:3])
 
 
 @by_guide.triton(GUIDED_GROWTH)

@@ -3,10 +3,8 @@
 Each row of a tile walks its individual's subtree in preorder, while the lanes weigh the splits.
 """
 
-from functools import cache
 from typing import NamedTuple
 
-import torch
 import triton
 import triton.language as tl
 from torch import Tensor
@@ -16,21 +14,15 @@ from ...cpu.parsing import growth
 from ...cpu.parsing.genes import Rules
 from ...cpu.parsing.growth import Wheels
 from ..keys import fold
-from ..launch import Shape, launch, whole
-from ..tiles import IMPOSSIBLE, anywhere, clamp, count, crossed_items, items, log, logs
+from ..launch import launch, whole
+from ..tiles import anywhere, count, crossed_items
 from .genes import FIELDS, NONE, Gene, divide, population_shape, read
+from .inside import Guide, both_parts, step_weights, weight_of
 from .layout import Layout, Sheet, enter
 
 _CHAIN_DRAW, _RULE_DRAW = tl.constexpr(growth.CHAIN_DRAW), tl.constexpr(growth.RULE_DRAW)
 _SPLIT_DRAW, _POSITIVE = tl.constexpr(growth.SPLIT_DRAW), tl.constexpr(growth.POSITIVE)
-_CERTAIN, _STEP_BITS = tl.constexpr(growth.CERTAIN), tl.constexpr(growth.STEP_BITS)
-_LAST_STEP = tl.constexpr(len(growth.WEIGHTS) - 1)
-
-
-class Guide(NamedTuple):
-    weights: Tensor
-    sums: Tensor
-    """Three tables of spans for each sentence: as a left child, as a right one, and inside."""
+_CERTAIN = tl.constexpr(growth.CERTAIN)
 
 
 class Fitting(NamedTuple):
@@ -49,70 +41,6 @@ class Brood(NamedTuple):
     rows: Tensor
     keys: Tensor
     genes: Tensor
-
-
-@cache
-def _weights(device: torch.device) -> Tensor:
-    return torch.from_numpy(growth.WEIGHTS).to(device)
-
-
-@triton.jit
-def _weight(guide: Guide, lag: Tile, wanted: Tile) -> Tile:
-    return tl.load(guide.weights + clamp(lag >> _STEP_BITS, 0, _LAST_STEP), wanted, 0)
-
-
-@triton.jit
-def _parts(guide: Guide, sheet: Sheet, first: Tile, k: Tile, end: Tile, wanted: Tile) -> Tile:
-    p_left = guide.sums + 3 * sheet.cell
-    right = tl.load(p_left + (sheet.size + k) * sheet.size + end, wanted, 0)
-    return tl.load(p_left + first * sheet.size + k, wanted, 0) + right
-
-
-@triton.jit
-def inside_kernel(
-    layout: Layout,
-    guide: Guide,
-    p_logs: Tile,
-    p_odds: Tile,
-    B: tl.constexpr,
-    P: tl.constexpr,
-    G: tl.constexpr,
-) -> None:
-    """The rows of the tile are spans of one width."""
-    sheet, lane = enter(layout, items(B)[:, None, None]), tl.arange(0, G)[None, None, :]
-    longest, certain = tl.max(sheet.length), log(p_logs, tl.full((), _CERTAIN, tl.int64))
-    for width in range(1, longest + 1):
-        for at in range(0, longest + 1 - width, P):
-            first = at + tl.arange(0, P)[None, :, None]
-            end, cell = first + width, first * (sheet.size + 1) + width
-            is_span, top, mass = end <= sheet.length, cell * 0 + IMPOSSIBLE, cell * 0
-            for split in range(1, width, G):
-                k = first + split + lane
-                parts = _parts(guide, sheet, first, k, end, is_span & (k < end))
-                top = tl.maximum(
-                    top, tl.max(tl.where(k < end, parts, IMPOSSIBLE), 2, keep_dims=True)
-                )
-            for split in range(1, width, G):
-                k = first + split + lane
-                parts = _parts(guide, sheet, first, k, end, is_span & (k < end))
-                mass += tl.sum(_weight(guide, top - parts, is_span & (k < end)), 2, keep_dims=True)
-            total = tl.where(mass > 0, top + log(p_logs, mass) - certain, 0)
-            p_sum, p_own = guide.sums + 3 * sheet.cell + cell, p_odds + 2 * (sheet.cell + cell)
-            tl.store(p_sum, total + tl.load(p_own, is_span, 0), is_span)
-            tl.store(
-                p_sum + sheet.size * sheet.size, total + tl.load(p_own + 1, is_span, 0), is_span
-            )
-            tl.store(p_sum + 2 * sheet.size * sheet.size, total, is_span)
-        tl.debug_barrier()
-
-
-def inside(layout: Layout, odds: Tensor) -> Tensor:
-    """The sums of a `Guide`, from the odds of each cell as a left and as a right child."""
-    device, near = odds.device, min(layout.most, 16)
-    guide = Guide(_weights(device), odds.new_zeros(3 * layout.all_cells))
-    shape = Shape(1, 32, 8, 8).widened(layout.number, 128, near, near)
-    launch(inside_kernel, layout.number, shape, device, layout, guide, logs(device), odds)
-    return guide.sums
 
 
 @triton.jit
@@ -141,8 +69,8 @@ def _split(
 def _guided(guide: Guide, sheet: Sheet, gene: Gene, rule: Tile, split: Tile) -> Tile:
     end, wanted = gene.first + gene.words, split < gene.words
     p_inside = guide.sums + 3 * sheet.cell + (2 * sheet.size + gene.first) * sheet.size + end
-    parts = _parts(guide, sheet, gene.first, gene.first + split, end, wanted)
-    return _weight(guide, tl.load(p_inside, gene.words > 0, 0) - parts, wanted)
+    parts = both_parts(guide, sheet, gene.first, gene.first + split, end, wanted)
+    return weight_of(guide, tl.load(p_inside, gene.words > 0, 0) - parts, wanted)
 
 
 @triton.jit
@@ -193,7 +121,7 @@ def by_guide(
     size, device = rows.shape[1], rows.device
     brood = Brood(size, rows, keys, parents.new_empty(size * layout.all_rows, FIELDS.value))
     shape, repeats = population_shape(layout.number, size, max(layout.most, 32))
-    arguments = rules, layout, Guide(_weights(device), sums), parents, brood
+    arguments = rules, layout, Guide(step_weights(device), sums), parents, brood
     launch(guided_growth_kernel, layout.number, shape, device, *arguments, repeats=repeats)
     return brood.genes
 

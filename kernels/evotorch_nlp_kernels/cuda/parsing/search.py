@@ -14,6 +14,7 @@ from ..launch import flat_shape, launch, row_shape, whole
 from ..tiles import IMPOSSIBLE, count, crossed_items, items
 from . import chart, growth
 from .genes import COUNT, FIELDS, FIRST, NONE, Gene, open_gene, population_shape
+from .inside import inside
 from .layout import Layout, enter
 
 
@@ -118,7 +119,7 @@ def search(
     )
     launch(root_kernel, number, flat_shape(number), device, layout, rules.start, best)
     if plan is not None:
-        sums, size = growth.inside(layout, plan.odds), plan.population
+        sums, size = inside(layout, plan.odds), plan.population
         rows, keys = new(number, size), new(number, size)
         shape, repeats = population_shape(number, size, 2 * layout.most)
         for generation in range(plan.generations + 1):
