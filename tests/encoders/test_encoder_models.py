@@ -138,6 +138,13 @@ def test_it_runs_on_a_gpu_however_short_the_text(kind, tuned, tmp_path, request)
     assert gpu.launches > 50
 
 
+def test_it_runs_on_mps(kind, tuned, request):
+    data, text = tuned(kind)._pack(), TEXT[kind][:2]
+    expected, mps = analysed(tuned(kind), text), request.getfixturevalue("mps")
+    assert analysed(kind._open(data, "copy", "mps", "auto"), text) == expected
+    assert mps.launches > 50
+
+
 def test_the_triton_kernels_take_its_scores(kind, tuned, trusted, request):
     model, text = tuned(kind), [sentence[:4] for sentence in TEXT[kind][:3]]
     gpu = request.getfixturevalue("gpu")

@@ -156,6 +156,7 @@ def signature(value):
 
 
 @pytest.mark.skipif(DEVICE == "cuda", reason="a GPU's checks cannot be run without their kernels")
+@pytest.mark.filterwarnings("ignore:.*tags are unknown")
 @pytest.mark.parametrize("name", ["tag", "counts", "chunk", "parse", "pcfg"])
 def test_a_plain_call_launches_only_what_its_checks_have(name, trained, monkeypatch):
     """Triton compiles a kernel anew for other types of argument, which would be unchecked."""
