@@ -144,9 +144,8 @@ def _counted(task: str, batches: Sequence[list[list[str]]]) -> Iterator[Traffic]
     plain = kind.load(device="cpu")
     for words in batches:
         text, meter = words if task == "tag" else tagger.tag_sents(words), Meter()
-        call(
-            model, [text[0][:2]], model.search
-        )  # This arranges the weights, and checks the kernels.
+        # This arranges the weights, and checks the kernels.
+        call(model, [text[0][:2]], model.search)
         with meter.counting() as counts:
             call(model, text, model.search)
         rounds = [

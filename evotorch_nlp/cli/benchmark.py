@@ -5,7 +5,6 @@ import platform
 import re
 from collections.abc import Sequence
 from dataclasses import asdict
-from importlib.metadata import version
 from importlib.util import find_spec
 from itertools import islice
 from pathlib import Path
@@ -85,6 +84,8 @@ def benchmark(
         raise ValueError("--plot draws rates: add search or evaluator to --measure")
     kind = _check_outputs(json_file, plot, files or [])
     words = _text(files, from_format, encoding)
+
+    from importlib.metadata import version
 
     import torch
 

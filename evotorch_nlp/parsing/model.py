@@ -149,7 +149,7 @@ class ParseModel(ABC):
         """Those of the Triton kernels that `packed` and the two methods after it use."""
         return []
 
-    def packed_guide(self, space: "PackedSpace | ParseSpace") -> Tensor:
+    def packed_guide(self, space: PackedSpace) -> Tensor:
         """`guide` for each cell, by a Triton kernel."""
         return space.bonus.new_zeros(space.layout.all_cells, 2)
 

@@ -67,15 +67,14 @@ def overlapped(
         return
     shared = replace(runtime, sharers=workers)
     # The last job takes over the threads of workers that fall idle. Finding it means reading
-    # ahead, which would only keep a GPU waiting.
+    # ahead, which would only keep a GPU waiting. A GPU's jobs have no threads to share.
     jobs = chain(head, jobs)
-    marked = zip(jobs, repeat(False)) if is_gpu else _marking_last(jobs)
+    marked = zip(jobs, repeat(True)) if is_gpu else _marking_last(jobs)
     pending: deque[Future[list[Result]]] = deque()
     pool = ThreadPoolExecutor(workers, initializer=_joining(runtime.device))
     try:
-        for job, is_last in marked:
-            own = runtime if is_last or is_gpu else shared
-            pending.append(pool.submit(halving, work, job, own, split))
+        for job, has_all in marked:
+            pending.append(pool.submit(halving, work, job, runtime if has_all else shared, split))
             if len(pending) >= 2 * workers:
                 yield from pending.popleft().result()
         for future in pending:

@@ -5,30 +5,13 @@ from torch import Tensor
 
 from ..evolve.random_numbers import sample_numbers
 
+_LONG = "a long one with a word that is longer than the lanes , Donaudampfschiff"
 SENTENCES = [
     ["McCoy's", "3", "dogs", "ran", "über-fast", "."],
     [],
     ["OK"],
     ["?", "1984"],
-    [
-        *[
-            "a",
-            "long",
-            "one",
-            "with",
-            "a",
-            "word",
-            "that",
-            "is",
-            "longer",
-            "than",
-            "the",
-            "lanes",
-            ",",
-            "Donaudampfschiff",
-        ]
-        * 3
-    ],
+    _LONG.split() * 3,
 ]
 
 

@@ -141,12 +141,9 @@ def _(salts: Tensor, starts: Tensor, lengths: Tensor, seed: int, runtime: Runtim
 
 
 def _check_keys(runtime: Runtime) -> list[Tensor]:
-    spans = torch.tensor([[2, 4, 9], [0, 3, 40]]).to(runtime.device)
-    return [
-        keyed(
-            sample_numbers(1, 1 << 62, 50).to(runtime.device), spans[0], spans[1], -7, runtime
-        ).keys
-    ]
+    starts, lengths = torch.tensor([[2, 4, 9], [0, 3, 40]]).to(runtime.device)
+    salts = sample_numbers(1, 1 << 62, 50).to(runtime.device)
+    return [keyed(salts, starts, lengths, -7, runtime).keys]
 
 
 SPAN_KEYS = KernelCheck("key", _check_keys)

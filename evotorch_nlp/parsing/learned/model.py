@@ -165,7 +165,7 @@ class LearnedParseModel(TreebankModel):
     def checks(self) -> list[tuple[Any, ...]]:
         return [(SPAN_NETWORK,), (COOLING,)]
 
-    def packed_guide(self, space: PackedSpace | ParseSpace) -> Tensor:
+    def packed_guide(self, space: PackedSpace) -> Tensor:
         return cooled_by_kernel(space)
 
     def packed_label_ids(self, space: PackedSpace, genes: Tensor) -> Tensor:

@@ -143,15 +143,7 @@ class ParseProblem(Problem):
     def _check_empty(self, name: str, genes: Tensor) -> Tensor:
         """Empty sentences are in no batch, so their tables are checked here."""
         for rows, part in self._slices((self._words == 0).nonzero()[:, 0], genes.shape[1]):
-            given.check(
-                self.runtime,
-                self._model,
-                name,
-                genes[rows, part],
-                self._words[rows],
-                rows,
-                part.start,
-            )
+            self._sound(name, genes, rows, part)
         return genes
 
     def _one_each(self, name: str, genes: Tensor) -> Tensor:
@@ -159,9 +151,12 @@ class ParseProblem(Problem):
         rows = torch.arange(len(self), device=self.device)
         if not len(rows):
             return genes.long()
-        return given.check(self.runtime, self._model, name, genes[:, None], self._words, rows, 0)[
-            :, 0
-        ]
+        return self._sound(name, genes[:, None], rows, slice(0, 1))[:, 0]
+
+    def _sound(self, name: str, genes: Tensor, rows: Tensor, part: slice) -> Tensor:
+        """Some individuals of some rows, as int64, if they are trees."""
+        own, lengths = genes[rows, part], self._words[rows]
+        return given.check(self.runtime, self._model, name, own, lengths, rows, part.start)
 
     def _slices(self, rows: Tensor, size: int) -> Iterator[tuple[Tensor, slice]]:
         step = max(1, MOST_CELLS // max(1, len(rows) * self._sizes.shape[1]))
@@ -184,10 +179,7 @@ class ParseProblem(Problem):
     def _tables(
         self, name: str, genes: Tensor, rows: Tensor, part: slice, operators: TreeOperators
     ) -> Tensor:
-        own = given.check(
-            self.runtime, self._model, name, genes[rows, part], self._words[rows], rows, part.start
-        )
-        return own[:, :, : operators.size].flatten(0, 1)
+        return self._sound(name, genes, rows, part)[:, :, : operators.size].flatten(0, 1)
 
     def _solve(
         self, search: Search | None, seed: int, callback: Watcher | None, start: Tensor | None

@@ -128,7 +128,7 @@ class PcfgModel(TreebankModel):
     def checks(self) -> list[tuple[Any, ...]]:
         return [(guide.GUIDE,)]
 
-    def packed_guide(self, space: PackedSpace | ParseSpace) -> Tensor:
+    def packed_guide(self, space: PackedSpace) -> Tensor:
         return guide.odds_by_kernel(space, self._guide, len(self.tagset))
 
     def guide(self, space: ParseSpace) -> Tensor:

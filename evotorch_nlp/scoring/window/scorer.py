@@ -186,7 +186,11 @@ def _check(runtime: Runtime, kind: type[WindowScorer]) -> list[Tensor]:
 WINDOW_NETWORK = KernelCheck("network", _check)
 
 
-@_scores.triton(WINDOW_NETWORK, lambda _, scorer: scorer.checks()[0][1:])
+def _variant(batch: Batch, scorer: WindowScorer) -> tuple[type]:
+    return (type(scorer),)
+
+
+@_scores.triton(WINDOW_NETWORK, _variant)
 def _(batch: Batch, scorer: WindowScorer) -> Tensor:
     from evotorch_nlp_kernels.cuda.scoring.window import Chain, hidden_layer
 
