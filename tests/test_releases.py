@@ -1,6 +1,7 @@
 """What each release promised still holds. `scripts/pin_release.py` wrote the folders."""
 
 import json
+import lzma
 import pickle
 from pathlib import Path
 
@@ -16,6 +17,7 @@ def pinned(kind):
     return [
         pytest.param(release, name, value, id=f"{release.name}-{name}")
         for release in RELEASES
+        if (release / f"{kind}.json").exists()
         for name, value in json.loads((release / f"{kind}.json").read_text("utf-8")).items()
     ]
 
@@ -81,3 +83,10 @@ def test_pickled_models_open_whole_and_take_pickled_searches(release, name):
     given = PIN["SENTENCES"][name]
     search = opened("NSGA2" if name == "chunker" else "Islands")
     assert model.evolve([given], search) == stored.evolve([given], type(search)())
+
+
+@pytest.mark.parametrize(("release", "name", "outcome"), pinned("problems"))
+def test_pickled_problems_open_whole(release, name, outcome):
+    problem = pickle.loads(lzma.decompress((release / f"problem-{name}.pickle.xz").read_bytes()))
+    assert PIN["outcome"](problem) == outcome
+    assert PIN["outcome"](pickle.loads(pickle.dumps(problem))) == outcome
