@@ -16,7 +16,9 @@ from .evolve.fixed_point import NAT
 from .evolve.genome import Individuals
 from .evolve.problems.results import says_stop
 from .evolve.search import Search
-from .runtime.transfers import as_float64
+from .runtime.transfers import Array, as_float64, upload
+from .scoring.batch import Batch
+from .scoring.blanks import BlankGenes
 
 _MOST_NATS = 1 << 32
 
@@ -102,15 +104,18 @@ class Steering:
             )
         return (nats * NAT).round().long().to(device)
 
-    def hooks(self, starts: Tensor, numbers: Sequence[int]) -> Hooks:
-        """The chain's hooks, for a batch whose sentences have these `starts` and `numbers`."""
+    def hooks(self, batch: Batch, numbers: Array) -> Hooks:
+        """The chain's hooks, for a batch whose sentences have these `numbers` in the input."""
         if not self.has_functions:
             return NO_HOOKS
-        table = torch.tensor(list(numbers))
+        device = batch.runtime.device
+        own = upload(torch.from_numpy(numbers), device)
+        blanks = batch.blanks and BlankGenes(batch.table, batch.blanks, device)
 
         def population(bucket: Bucket, tags: Tensor, *rest: Any) -> Population:
-            rows = torch.searchsorted(starts.to(tags.device), bucket.spans.starts)
-            return Population(tags, bucket.mask.clone(), table.to(tags.device)[rows], *rest)
+            rows = torch.searchsorted(batch.uploaded.starts, bucket.spans.starts)
+            tags, mask = blanks.symbols(tags, rows) if blanks else (tags, bucket.mask.clone())
+            return Population(tags, mask, own[rows], *rest)
 
         def extra(bucket: Bucket, tags: Tensor) -> Tensor:
             return self.extra(population(bucket, tags), tags.shape[:2], tags.device)

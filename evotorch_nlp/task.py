@@ -1,38 +1,38 @@
-"""What `Tagger`, `Chunker` and `Parser` share: their files, their search, and running a call."""
+"""What every task shares: the one way from a table to its columns, and the adapter for lists."""
 
-import os
+import sys
 import warnings
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import chain
-from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+from typing import Any, Generic
 
-import torch
+import numpy as np
 
-from . import storage
-from .atomic import replacing
 from .corpus.tagsets import INPUT_SHARE, mismatch
-from .evolve import registry
 from .evolve.problems.checks import whole
 from .evolve.search import Search
 from .runtime.choice import Runtime, survive_fork
-from .runtime.devices import Placed, Result, halves, halving
-from .runtime.kernel_check import backend_in_use
+from .runtime.devices import Result, halving
+from .runtime.jobs import Choices
 from .runtime.overlap import overlapped
 from .runtime.routing import Workload, route
-from .scoring.batch import groups
-from .scoring.encoder.files import Encoder, full_name, moved
-from .scoring.encoder.reader import AdaptedEncoder
 from .steering import Steering
-from .storage import PRETRAINED, Config, Tensors
-
-Model = TypeVar("Model")
+from .storage import Config
+from .stored_model import Model, StoredModel
+from .table.arrays import Array
+from .table.columns import MISSING, Column
+from .table.lists import from_tokens, from_words, groups
+from .table.table import CONFIDENCE, FAULT, FORM, Table
 
 MOST_TOKENS = 1 << 17
 """In a group, however little memory each takes."""
+NUMBER, START = "number", "start"
+"""The fields with each sentence's place in the call's input, and with a caller's start for it."""
+
+_UNSTEERED = Steering()
 
 
 @dataclass(frozen=True)
@@ -43,270 +43,276 @@ class Call(Generic[Model]):
     runtime: Runtime
     search: Search
     seed: int
-    steering: Steering
-    tags: list[Counter[str]] = field(default_factory=list)
-    """For each group so far, the parts of speech that its words came with."""
+    steering: Steering = _UNSTEERED
+    confidence: bool = False
+    """Whether the result is to say how sure it is."""
+    tagger: "Task[Any] | None" = None
+    """It gives the tags that the input lacks, in place of the task's own tagger."""
+    choices: Choices | None = None
+    """The devices of the job that this call belongs to."""
 
 
-class Group(NamedTuple):
-    """Sentences that are worked on together."""
+class Task(StoredModel[Model]):
+    """A model that adds columns to a table.
 
-    sentences: Sequence[Any]
-    numbers: Sequence[int]
-    """Their places in the call's input."""
-    given: Mapping[str, Sequence[Any]] = {}
-    """Their entries of the arguments that have one for each sentence."""
-    encoded: Any = None
-    """What `_encode` made of the group, if that was done ahead of the work."""
+    `_predict` is its one way in, for one batch. `_annotate` takes a table of any size that way, and
+    `_analyse` takes Python lists.
+    """
 
-    def halves(self) -> Iterator["Group"]:
-        for half in halves(range(len(self.sentences))):
-            yield self.take(half)
+    _tag_column: str | None = None
+    """The column for the tags that its input may have. None if it takes only words."""
+    _known_tags: Sequence[str] = ()
+    """The tags that it reads. With none, it needs only the words."""
+    _least_unknown = 1
+    """So many kinds of unknown tag suggest that the input has another tag set."""
 
-    def take(self, places: Sequence[int]) -> "Group":
-        def chosen(entries: Sequence[Any]) -> list[Any]:
-            return [entries[place] for place in places]
+    @property
+    def _needs(self) -> tuple[str, ...]:
+        """The columns that it reads. It fills in those tags that are missing."""
+        return (FORM, self._tag_column) if self._tag_column and self._known_tags else (FORM,)
 
-        given = {name: chosen(entries) for name, entries in self.given.items()}
-        return Group(chosen(self.sentences), chosen(self.numbers), given)
-
-
-def grouped(
-    sentences: Iterable[Any], tokens: int, **given: Iterable[Any] | None
-) -> Iterator[Group]:
-    """Consecutive sentences, about `tokens` at a time, with their entries of what is `given`."""
-    lists = {name: iter(entries) for name, entries in given.items() if entries is not None}
-    done = 0
-    for group in groups(sentences, min(tokens, MOST_TOKENS)):
-        own = {name: _entries(name, lists[name], len(group), done) for name in lists}
-        yield Group(group, range(done, done + len(group)), own)
-        done += len(group)
-    for name, rest in lists.items():
-        for _ in rest:
-            raise ValueError(f"{name} has more entries than the {done} sentences")
-
-
-def _entries(name: str, entries: Iterator[Any], count: int, before: int) -> Sequence[Any]:
-    taken = [entry for _, entry in zip(range(count), entries, strict=False)]
-    if len(taken) < count:
-        raise ValueError(
-            f"{name} has {before + len(taken)} entries, but there are more sentences: "
-            "give one for each sentence"
-        )
-    # An entry is read again if its group is halved.
-    return [list(entry) if isinstance(entry, Iterator) else entry for entry in taken]
-
-
-class Task(ABC, Generic[Model]):
-    """A model file, opened on a device. It does not change, so threads can share it."""
-
-    _name: ClassVar[str]
-    """The task, as a model file names it."""
-    _searches: ClassVar[registry.Kinds] = registry.ONE_OBJECTIVE
-    _held: AdaptedEncoder | None = None
-
-    def __init__(self) -> None:
-        kind = type(self).__name__
-        raise TypeError(f"make a {self._name} with {kind}.load() or {kind}.train(sentences)")
-
-    @staticmethod
+    @property
     @abstractmethod
-    def _assemble(config: Config, tensors: Tensors, device: torch.device) -> Model:
-        """The fitness model that a file describes."""
+    def _gives(self) -> tuple[str, ...]:
+        """The columns that it adds."""
 
     @abstractmethod
-    def _encode(self, call: Call[Model], group: Group) -> Any:
-        """The host's share of the work on a group: checking it, and turning words into ids."""
+    def _predict(self, call: Call[Model], table: Table) -> Table:
+        """One of `_batches`, with the columns that the task gives."""
+
+    @abstractmethod
+    def _results(self, call: Call[Model], table: Table) -> Iterable[Any]:
+        """Each sentence of what `_predict` gave, as a caller gets it."""
+
+    @abstractmethod
+    def _group_size(self, call: Call[Model], has_starts: bool) -> int:
+        """How many tokens it takes at a time."""
 
     @abstractmethod
     def _workload(self, search: Search) -> Workload:
         """What decides whether "auto" takes a GPU for a job with this search."""
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self._config, self._tensors = storage.unpack(state["model"], self._name, state["source"])
-        self._asked = state["device"], state["backend"]
-        self._runtime = Runtime.choose(*self._asked)
-        self._search = registry.from_json(self._config["search"])
-        self._encoder_place: str | None = state.get("encoder")
-        self._opened = self._config
-        """The config, with the encoder where the caller said that it is."""
-        if self._has_encoder:
-            described = moved(self._config[PRETRAINED], self._encoder_place)
-            self._opened = self._config | {PRETRAINED: described}
-        self._models = Placed(partial(self._assemble, self._opened, self._tensors), self._runtime)
-        self.metadata: dict[str, str] = dict(self._config["metadata"])
-        """Notes that are saved with the model, such as its licence."""
-
-    def __getstate__(self) -> dict[str, Any]:
-        device, backend = self._asked
-        state = {"model": self._pack(), "source": "pickle", "device": device, "backend": backend}
-        return state | ({"encoder": self._encoder_place} if self._encoder_place else {})
-
-    @classmethod
-    def _open(
-        cls,
-        data: bytes,
-        source: str,
-        device: str | torch.device,
-        backend: str,
-        encoder: Encoder | None = None,
-    ) -> Self:
-        """Its encoder, if it has one, is not opened until it is needed."""
-        opened, place = cls.__new__(cls), None if encoder is None else full_name(encoder)
-        state = {"model": data, "source": source, "device": device, "backend": backend}
-        opened.__setstate__(state | {"encoder": place})
-        if place and not opened._needs_encoder():
-            raise ValueError(
-                f"'{source}' uses no encoder: leave out encoder= (--encoder), or choose a model "
-                "that was trained with one, such as en-xpos-large or en-parser-large"
-            )
-        return opened
-
-    @classmethod
-    def _new(
-        cls, config: Config, tensors: Tensors, device: str | torch.device, backend: str
-    ) -> Self:
-        data = storage.pack(cls._name, config, tensors)
-        return cls._open(data, "new model", device, backend)._holding_encoder()
-
-    def _pack(self, **changes: Any) -> bytes:
-        config = self._config | {"metadata": self.metadata} | changes
-        return storage.pack(self._name, config, self._tensors)
-
-    @classmethod
-    def load(
-        cls,
-        model: str | os.PathLike[str],
-        device: str | torch.device = "auto",
-        backend: str = "auto",
-        *,
-        encoder: Encoder | None = None,
-    ) -> Self:
-        """Open a bundled model by its name, or a file that `save` wrote.
-
-        `encoder` is a folder or a name at which to find the model's encoder, in place of its own.
-        """
-        data = storage.locate(model).read_bytes()
-        return cls._open(data, str(model), device, backend, encoder)._holding_encoder()
-
-    def _holding_encoder(self) -> Self:
-        """Open its encoder now, so that a fault shows at once. The model then finds it open."""
-        if self._has_encoder:
-            described, device = self._opened[PRETRAINED], self._runtime.for_job(0, 0).device
-            adapters = storage.section("scorer.adapters", self._tensors)
-            self._held = AdaptedEncoder.shared(described, adapters, device, check_files=True)
-        return self
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model as one file. An existing file is replaced only by a complete one."""
-        with replacing(path) as file:
-            file.write(self._pack())
-
-    def with_search(self, search: Search) -> Self:
-        """A copy whose default search is `search`. It is saved with the model."""
-        data = self._pack(search=registry.to_json(self._checked(search)))
-        copy = self._open(data, "copy", *self._asked, self._encoder_place)
-        copy._held = self._held
-        return copy
+    @staticmethod
+    def _bundled_tagger(config: Config) -> str | None:
+        """The name of `_tagger`, if that is a bundled model."""
+        return None
 
     @property
-    def fitness_model(self) -> str:
-        """Its kind of fitness: "learned", or another that `train` takes, or "grammar"."""
-        return str(self._config["fitness"])
+    def _tagger(self) -> "Task[Any] | None":
+        """What gives the tags that its input lacks."""
+        return None
 
-    @property
-    def search(self) -> Search:
-        """The search that is used when none is given."""
-        return self._search
+    def _completed(self, call: Call[Model], table: Table) -> Table:
+        """The table with every column that the task needs."""
+        column = self._tag_column
+        if column is None or not table.lacks(column).any():
+            return table
+        if (tagger := call.tagger or self._tagger) is None:
+            return table
+        tags = completed_tags(table, column, tagger, None, call.seed, call.choices)
+        return table.with_columns({column: tags})
 
-    @property
-    def device(self) -> torch.device:
-        return self._runtime.device
+    def _prepared(self, call: Call[Model], table: Table) -> Table:
+        """A group, after the work that is done on all of it before it is cut into batches."""
+        return self._completed(call, table)
 
-    @property
-    def backend(self) -> str:
-        return backend_in_use(self._runtime)
+    def _batches(self, call: Call[Model], table: Table) -> Iterable[Table]:
+        """A prepared group's sentences, in the batches that `_predict` takes, in any order."""
+        return [table]
 
-    @property
-    def _model(self) -> Model:
-        return self._models.home
+    def _annotate(
+        self, table: Table, search: Search | None = None, seed: int = 0, **options: Any
+    ) -> Table:
+        """The table with the columns that the task needs and gives. `options` are a `Call`'s."""
+        if not len(table):  # One sentence without words shows what the columns are.
+            found = self._annotate(self._table([[]]), search, seed, **options).take(slice(0, 0))
+            return table.with_columns(found.columns).with_fields(found.fields)
+        call, _ = self._call(_sizes(table), search, seed, **options)
+        given = table.only([FORM])
+        if self._tag_column:
+            given = given.with_columns({self._tag_column: table.column(self._tag_column)})
+        given = self._completed(call, given).with_fields({NUMBER: np.arange(len(table))})
+        kept = (*self._needs[1:], *self._gives, CONFIDENCE, FAULT)
 
-    @property
-    def _has_encoder(self) -> bool:
-        return PRETRAINED in self._config
+        def work(call: Call[Model], batch: Table) -> Table:
+            return self._predict(call, batch).only(kept)
 
-    def _needs_encoder(self) -> bool:
-        """Whether it has one, or holds a model that does."""
-        return self._has_encoder
+        size = min(self._group_size(call, False), MOST_TOKENS)
+        parts, order = self._run(call, given.groups(size), work)
+        found = Table.joined(parts) if order is None else Table.joined(parts).take(order)
+        columns = {**given.columns, **found.columns}
+        return table.with_columns(columns).with_fields(found.fields)
 
-    def _checked(self, search: object) -> Search:
-        return registry.checked(search, self._searches)
+    def _analyse(
+        self, call: Call[Model], sentences: Iterable[Any], **given: Iterable[Any] | None
+    ) -> list[Any]:
+        """The result of each sentence of a caller's. `given` have an entry for each sentence."""
+        return self._for_each(call, sentences, self._analysed, **given)
 
-    def _search_from_text(self, name: str | None, settings: Mapping[str, str]) -> Search:
-        return self._checked(registry.make_search(name, settings, self._search, self._searches))
+    def _analysed(self, call: Call[Model], batch: Table) -> Iterable[Any]:
+        return self._results(call, self._predict(call, batch))
+
+    def _for_each(
+        self,
+        call: Call[Model],
+        sentences: Iterable[Any],
+        work: Callable[[Call[Model], Table], Iterable[Result]],
+        **given: Iterable[Any] | None,
+    ) -> list[Result]:
+        """What `work` makes of each sentence. It gets batches, which have `given` as fields."""
+        size = min(self._group_size(call, given.get(START) is not None), MOST_TOKENS)
+        tables = self._tables(sentences, size, given)
+        parts, order = self._run(call, tables, lambda *batch: list(work(*batch)))
+        results = list(chain.from_iterable(parts))
+        return results if order is None else list(map(results.__getitem__, order.tolist()))
+
+    def _table(self, sentences: Sequence[Sequence[Any]]) -> Table:
+        column = self._tag_column
+        return from_tokens(sentences, column) if column else from_words(sentences)
+
+    def _tables(
+        self, sentences: Iterable[Any], size: int, given: dict[str, Iterable[Any] | None]
+    ) -> Iterator[Table]:
+        """Consecutive sentences, about `size` tokens at a time, with their entries of `given`."""
+        lists = {name: iter(entries) for name, entries in given.items() if entries is not None}
+        done = 0
+        for group in groups(sentences, size):
+            fields: dict[str, Any] = {
+                name: _entries(name, lists[name], len(group), done) for name in lists
+            }
+            fields[NUMBER] = np.arange(done, done + len(group))
+            yield self._table(group).with_fields(fields)
+            done += len(group)
+        for name, rest in lists.items():
+            for _ in rest:
+                raise ValueError(f"{name} has more entries than the {done} sentences")
 
     def _call(
         self,
         sentences: Iterable[Any],
         search: Search | None = None,
         seed: int = 0,
-        steering: Steering = Steering(),  # noqa: B008 (it is frozen)
+        steering: Steering = _UNSTEERED,
+        *,
         needs_floats: bool = False,
+        confidence: bool = False,
+        tagger: "Task[Any] | None" = None,
+        choices: Choices | None = None,
     ) -> tuple[Call[Model], Iterable[Any]]:
         """A call with its device chosen, and the same sentences, some of which that has read."""
         survive_fork()
         search = self._search if search is None else self._checked(search)
-        seed = whole("seed", seed)
+        seed, choices = whole("seed", seed), choices or Choices()
         steering.check(search)
         # A caller's function may hold tensors on `device`, so its job is never moved off that.
         # An encoder is work enough for a GPU, however short the text.
         if self._runtime.spare is None or steering.has_functions or self._has_encoder:
             runtime = self._runtime.for_job(0, 0)
         else:
-            sentences, runtime = route(sentences, self._runtime, self._workload(search))
-        runtime = runtime.with_float64() if needs_floats else runtime
-        return Call(self._models.on(runtime), runtime, search, seed, steering), sentences
+            sentences, runtime = route(sentences, self._runtime, self._workload(search), choices)
+        runtime = runtime.with_float64() if needs_floats or confidence else runtime
+        model = self._models.on(runtime)
+        return Call(model, runtime, search, seed, steering, confidence, tagger, choices), sentences
 
     def _whole_call(
         self, sentences: Iterable[Any], **given: Iterable[Any] | None
-    ) -> tuple[Call[Model], Group]:
+    ) -> tuple[Call[Model], Table]:
         """A call on `device` itself, and all its sentences as one group, as a problem needs."""
         survive_fork()
         runtime = self._runtime.for_job(0, 0).with_float64()
-        groups = list(grouped(sentences, MOST_TOKENS, **given))
-        joined = [sentence for group in groups for sentence in group.sentences]
-        names = groups[0].given if groups else ()
-        entries = {name: [x for group in groups for x in group.given[name]] for name in names}
-        call = Call(self._models.on(runtime), runtime, self._search, 0, Steering())
-        return call, Group(joined, range(len(joined)), entries)
+        call = Call(self._models.on(runtime), runtime, self._search, 0)
+        tables = list(self._tables(sentences, sys.maxsize, given))
+        empty = self._table([]).with_fields({NUMBER: np.arange(0)})
+        table = self._prepared(call, tables[0] if tables else empty)
+        self._check_tags(self._tag_counts(table))
+        return call, table
 
     def _run(
         self,
         call: Call[Model],
-        groups: Iterator[Group],
-        work: Callable[[Call[Model], Any], Iterable[Result]],
-    ) -> list[Result]:
-        """What `work` makes of each encoded group, joined. It gives one result a sentence."""
+        groups: Iterable[Table],
+        work: Callable[[Call[Model], Table], Result],
+    ) -> tuple[list[Result], Array | None]:
+        """What `work` makes of each batch of some groups. A few batches run at once.
 
-        def done(group: Group, runtime: Runtime) -> list[Result]:
-            own = replace(call, runtime=runtime)
-            return list(work(own, group.encoded or self._encode(own, group)))
+        The second result puts the batches' sentences back in the input's order, if they left it.
+        """
+        seen = Counter[str]()
+
+        def batches() -> Iterator[Table]:
+            for group in groups:
+                prepared = self._prepared(call, group)
+                seen.update(self._tag_counts(prepared))
+                yield from self._batches(call, prepared)
+
+        def done(batch: Table, runtime: Runtime) -> tuple[Result, Array]:
+            return work(replace(call, runtime=runtime), batch), batch.fields[NUMBER]
 
         if call.steering.has_functions:  # They run on the caller's thread.
-            parts = (
-                part for one in groups for part in halving(done, one, call.runtime, Group.halves)
-            )
-            return list(chain.from_iterable(parts))
-        if call.runtime.device.type == "cuda":  # The caller encodes while the device works.
-            groups = (group._replace(encoded=self._encode(call, group)) for group in groups)
-        return list(chain.from_iterable(overlapped(done, groups, call.runtime, Group.halves)))
+            parts = [x for one in batches() for x in halving(done, one, call.runtime, Table.halves)]
+        else:
+            parts = list(overlapped(done, batches(), call.runtime, Table.halves))
+        self._check_tags(seen)
+        numbers = np.concatenate([np.arange(0), *(own for _, own in parts)])
+        is_ordered = (numbers[1:] > numbers[:-1]).all()
+        return [result for result, _ in parts], None if is_ordered else numbers.argsort()
 
-    def _check_tags(self, call: Call[Model], known: Iterable[str], least_kinds: int = 1) -> None:
-        """Warn the user's code if the input's parts of speech seem to be of another tag set."""
-        if self._has_encoder:  # It reads only the words.
-            return
+    def _tag_counts(self, table: Table) -> dict[str, int]:
+        """How often the words have each tag. An encoder reads no tags, so any will do for it."""
+        if self._has_encoder or not (self._tag_column and self._known_tags):
+            return {}
+        tags = table.without_blanks().columns[self._tag_column]
+        uses = np.bincount(tags.ids + 1)[1:].tolist()
+        return {name: n for name, n in zip(tags.names.tolist(), uses, strict=False) if n}
+
+    def _check_tags(self, counts: dict[str, int]) -> None:
+        """Warn if the input's parts of speech seem to be of another tag set than the model's."""
         subject = f"the input's part-of-speech tags are unknown to the {self._name}"
         remedy = "give it bare words or the tags that it was trained on, or train it on these"
-        counts = sum(call.tags, Counter[str]())
-        if complaint := mismatch(counts, set(known), INPUT_SHARE, subject, remedy, least_kinds):
-            warnings.warn(complaint, stacklevel=4)
+        known, least = set(self._known_tags), self._least_unknown
+        if complaint := mismatch(Counter(counts), known, INPUT_SHARE, subject, remedy, least):
+            warn_caller(complaint)
+
+
+def completed_tags(
+    table: Table,
+    column: str,
+    tagger: Task[Any],
+    search: Search | None,
+    seed: int,
+    choices: Choices | None,
+) -> Column:
+    """The table's `column` of tags, with the tagger's wherever it has none."""
+    bare, own = np.flatnonzero(table.lacks(column)), table.column(column)
+    if not len(bare):
+        return own
+    part = table if len(bare) == len(table) else table.only([FORM]).take(bare)
+    found = tagger._annotate(part, search, seed, choices=choices).columns[tagger._gives[0]]
+    ids = np.full(table.tokens, MISSING, np.int32)
+    ids[table.tokens_of(bare)] = found.ids
+    return own.otherwise(Column(ids, found.names))
+
+
+def warn_caller(message: str) -> None:
+    """Warn at the line of the user's code that called this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
+
+def _sizes(table: Table) -> Iterator[range]:
+    """A stand-in for each sentence, of which the choice of a device needs only the length."""
+    for length in table.lengths:
+        yield range(length)
+
+
+def _entries(name: str, entries: Iterator[Any], count: int, before: int) -> list[Any]:
+    taken = [entry for _, entry in zip(range(count), entries, strict=False)]
+    if len(taken) < count:
+        raise ValueError(
+            f"{name} has {before + len(taken)} entries, but there are more sentences: "
+            "give one for each sentence"
+        )
+    # An entry is read again if its batch is halved.
+    return [list(entry) if isinstance(entry, Iterator) else entry for entry in taken]

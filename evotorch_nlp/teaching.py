@@ -7,9 +7,9 @@ from typing import Any, Generic, TypeVar
 from . import storage
 from .progress import reporting
 from .runtime.choice import Runtime
-from .scoring.batch import groups
 from .scoring.encoder.files import Encoder
 from .scoring.inheritance import BaseModel
+from .table.lists import groups
 from .task import Task
 
 Kind = TypeVar("Kind", bound=Task[Any])

@@ -20,9 +20,8 @@ import torch
 
 from evotorch_nlp import GA, Exact, Tagger
 from evotorch_nlp.corpus import read_tagged
-from evotorch_nlp.tagging.model import Keep
-from evotorch_nlp.tagging.searching import best_tags
-from evotorch_nlp.task import MOST_TOKENS, grouped
+from evotorch_nlp.table.lists import from_words, groups
+from evotorch_nlp.task import MOST_TOKENS
 from lib import peers
 from lib.timing import print_table, seconds
 
@@ -82,10 +81,9 @@ def settled(tagger: Tagger, text: Text) -> list[float]:
     """The shares of tokens that pruning, enumeration and evolution decide."""
     counts = [0, 0]
     call, _ = tagger._call((), GA())
-    for group in grouped(text, MOST_TOKENS):
-        given = tagger._encode(call, group)
-        solution = best_tags(call, given)
-        lattice = call.model.space(given.batch, None, Keep.LIKELY)[1]
+    for group in groups(text, MOST_TOKENS):
+        space = tagger._space(call, from_words(group))
+        solution, lattice = space.solve(call.search), space.searched(call.search).lattice
         undecided = (lattice.sizes > 1).cumsum(0)
         for step, (starts, lengths, _) in enumerate((solution.enumerated, solution.evolved)):
             counts[step] += int((undecided[starts + lengths - 1] - undecided[starts - 1]).sum())

@@ -26,12 +26,14 @@ from evotorch_nlp.evolve.chain import evolution, fitness, lattice, pruning, shor
 from evotorch_nlp.evolve.problems.chain import EVALUATION
 from evotorch_nlp.evolve.search import Search
 from evotorch_nlp.parsing.learned.guide import COOLING
-from evotorch_nlp.parsing.learned.scorer import SPAN_NETWORK
+from evotorch_nlp.parsing.learned.scorer import SPAN_ODDS
 from evotorch_nlp.parsing.populations.given import TABLE_CHECK
 from evotorch_nlp.parsing.rules.guide import GUIDE
 from evotorch_nlp.parsing.rules.scores import RULE_SCORES
 from evotorch_nlp.parsing.search import chart, genes, growth, packed
 from evotorch_nlp.runtime.choice import CPU, Runtime
+from evotorch_nlp.scoring.recurrent.bilstm import BILSTM
+from evotorch_nlp.scoring.recurrent.dense import DENSE_LAYER
 from evotorch_nlp.scoring.spelling import SPELLING
 from evotorch_nlp.scoring.window.context_scorer import ContextScorer
 from evotorch_nlp.scoring.window.scorer import WINDOW_NETWORK
@@ -77,7 +79,9 @@ KERNELS: dict[str, tuple[Any, ...]] = {
     "SPEA2": _chunks(SPEA2(12)),
     "Weighted sum": _chunks(WeightedSum(12)),
     "Chunkings evaluated": (OBJECTIVES,),
-    "Span network": (SPAN_NETWORK,),
+    "Dense layers": (DENSE_LAYER,),
+    "BiLSTM": (BILSTM,),
+    "Scores of spans": (SPAN_ODDS,),
     "Guide, learned": (COOLING,),
     "Guide, pcfg": (GUIDE,),
     "Growth by a guide": (growth.GUIDED_GROWTH,),

@@ -181,7 +181,8 @@ def main() -> None:
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(value))
     expected = {name: fields(value) for name, value in plain.items()}
     tables: dict[str, dict[str, Any]] = {"names": public_names(), "commands": commands()}
-    for name, table in (tables | {"fields": expected, "problems": outcomes}).items():
+    tables |= {"fields": expected, "problems": outcomes}
+    for name, table in tables.items():
         rows = ",\n".join(f" {json.dumps(key)}: {json.dumps(row)}" for key, row in table.items())
         (folder / f"{name}.json").write_text(f"{{\n{rows}\n}}\n", "utf-8")
 

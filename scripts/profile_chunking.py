@@ -11,16 +11,16 @@ from evotorch_nlp.chunking.model import LearnedScorer
 from evotorch_nlp.chunking.objectives import candidates
 from evotorch_nlp.corpus import read_tagged
 from evotorch_nlp.evolve.chain.shortcuts import settle
-from evotorch_nlp.scoring.batch import groups
+from evotorch_nlp.table.lists import from_tokens, groups, rows
 from lib.profile_report import Stages, Text, report
 
 STAGES: Stages = {
-    "Strings to ids": [groups, Chunker._encode],
+    "Strings to ids": [groups, from_tokens, TaggedBatch.__init__],
     "Features, the network and the n-grams": [LearnedScorer.scores],
     "Pruning": [candidates],
     "Cutting and enumeration": [settle],
     "Evolution": [evolve],
-    "Ids to lists of triples": [TaggedBatch.label],
+    "Ids to lists of triples": [rows],
 }
 
 

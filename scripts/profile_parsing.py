@@ -11,22 +11,24 @@ from evotorch_nlp import Parser, Tagger
 from evotorch_nlp.corpus import read_tagged
 from evotorch_nlp.drawn_tree import DrawnTree
 from evotorch_nlp.parsing import batches
+from evotorch_nlp.parsing.column import _with_phrases
 from evotorch_nlp.parsing.learned.model import LearnedParseModel
 from evotorch_nlp.parsing.learned.scorer import SpanScorer
 from evotorch_nlp.parsing.rules.pcfg import PcfgModel
 from evotorch_nlp.parsing.search import chart, growth
 from evotorch_nlp.parsing.search.guided import _regrown
-from evotorch_nlp.parsing.trees import _forests, empty_nodes, leaves, link
+from evotorch_nlp.parsing.trees import _nodes, empty_nodes, link
+from evotorch_nlp.table.lists import from_tokens
 from lib.profile_report import Stages, Text, Work, report
 
 STAGES: Stages = {
-    "Strings to ids": [Parser._tokens, batches.keys, PcfgModel.space, LearnedParseModel._rows],
+    "Strings to ids": [from_tokens, Parser._prepared, batches.keys, PcfgModel.space],
     "The span network": [SpanScorer.fences, SpanScorer.spans],
     "The guide and its inside sums": [PcfgModel.guide, LearnedParseModel.guide, growth.inside],
     "Growth and mutation": [growth.by_guide, _regrown],
     "Pooled crossover": [chart.pooled, chart.best],
     "Naming the phrases": [LearnedParseModel.label_ids],
-    "Ids to nltk trees": [leaves, _forests],
+    "Ids to nltk trees": [_with_phrases, _nodes],
 }
 
 

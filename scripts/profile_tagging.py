@@ -5,16 +5,17 @@ from pathlib import Path
 
 from evotorch_nlp import Tagger
 from evotorch_nlp.corpus import read_tagged
-from evotorch_nlp.evolve.chain.solve import solve
-from evotorch_nlp.scoring.batch import Batch, encode, groups
-from evotorch_nlp.scoring.window.scorer import WindowScorer
+from evotorch_nlp.scoring.batch import Batch
+from evotorch_nlp.scoring.spelling import spelled_arrays
+from evotorch_nlp.table.lists import from_words, groups, rows
+from evotorch_nlp_kernels.cpu import evolution, shortcuts, spelling, window
 from lib.profile_report import Stages, Text, report
 
 STAGES: Stages = {
-    "Strings to ids": [groups, encode],
-    "Features, the network and pruning": [vars(Batch)["features"].func, WindowScorer.lattice],
-    "Cutting, enumeration and evolution": [solve],
-    "Ids to lists of pairs": [Batch.attach],
+    "Strings to ids": [groups, from_words, Batch.__init__],
+    "Features, the network and pruning": [spelled_arrays, spelling.features, window.lattice],
+    "Cutting, enumeration and evolution": [shortcuts.settle, evolution.evolve],
+    "Ids to lists of pairs": [rows],
 }
 
 

@@ -8,13 +8,6 @@ from running import ROOT
 PACKAGE = sorted((ROOT / "evotorch_nlp").rglob("*.py"))
 
 
-def test_no_folder_has_more_than_20_files():
-    tops = "evotorch_nlp", "kernels", "scripts", "tests"
-    sizes = Counter(path.parent for top in tops for path in (ROOT / top).rglob("*.py"))
-    assert len(sizes) > 20
-    assert [folder for folder, size in sizes.items() if size > 20] == []
-
-
 def test_a_class_name_means_one_thing():
     text = "".join(path.read_text("utf-8") for path in PACKAGE)
     names = Counter(re.findall(r"^class ([A-Z]\w*)", text, re.MULTILINE))

@@ -15,6 +15,7 @@ from .checkpoint import Progress
 from .job import Job, Stored
 from .pieces import Inputs
 from .run import open_pool, outcomes, prepared
+from .tasks import TASKS, command_of
 
 if TYPE_CHECKING:
     from .. import Chunker, Parser, Tagger
@@ -22,19 +23,7 @@ if TYPE_CHECKING:
 
 Path = str | os.PathLike[str]
 
-_BATCH_TOKENS = {"tag": 1 << 17, "chunk": 1 << 16, "parse": 1 << 14}
 _ENCODER_TOKENS = 1 << 13
-
-
-def _task(model: object) -> str:
-    from .. import Chunker, Parser, Tagger
-
-    for task, kind in (("tag", Tagger), ("chunk", Chunker), ("parse", Parser)):
-        if isinstance(model, kind):
-            return task
-    raise TypeError(
-        f"model must be a Tagger, a Chunker or a Parser, such as Tagger.load(), not {model!r:.40}"
-    )
 
 
 def stream(
@@ -51,20 +40,17 @@ def stream(
     >>> next(stream(Tagger.load(), iter(lambda: ["It", "rained"], None)))
     [('It', 'PRP'), ('rained', 'VBD')]
     """
-    from ..scoring.batch import groups
+    from ..table.lists import groups
 
-    task = _task(model)
-    analyse = getattr(model, f"{task}_sents")
-    size = _ENCODER_TOKENS if model._has_encoder else _BATCH_TOKENS[task]
+    kind = TASKS[command_of(model)]
+    size = _ENCODER_TOKENS if model._has_encoder else kind.stream_tokens
 
     def results() -> Iterator[Any]:
         choices = None
         for batch in groups(sentences, size):
             is_full = len(batch) + sum(map(len, batch)) >= size
             choices = choices or Choices(MANY_CALLS if is_full else 1)
-            with choices.applying():
-                found = analyse(batch, search, seed)
-            yield from found
+            yield from model._analyse(*model._call(batch, search, seed, choices=choices))
 
     return results()
 
@@ -96,7 +82,7 @@ def stream_files(
     A malformed record raises ValueError with its file and line; with `skip_bad`, it is a warning.
     Workers end when the iterator does, or when it is closed.
     """
-    task = _task(model)
+    task = command_of(model)
     named = [os.fspath(p) for p in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
     files = expand(named) if named else []
     state = model.__getstate__()

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from .. import __version__
 from ..corpus.formats.ptb import escape
 from ..corpus.formats.records import Names
+from .tasks import TASKS, TaskKind
 
 if TYPE_CHECKING:
     from ..evolve.search import Search
@@ -64,7 +65,7 @@ class Stored(NamedTuple):
 @dataclass(frozen=True)
 class Job:
     task: str
-    """One of "tag", "chunk" and "parse"."""
+    """A key of TASKS."""
     model: str | Stored | None
     """None where text is only to be split."""
     target: str = "jsonl"
@@ -93,8 +94,8 @@ class Job:
     """Of drawn trees."""
     column: str | None = None
     """The one column of CoNLL-U that `tag` is to fill."""
-    companions: Mapping[str, Stored] = field(default_factory=dict)
-    """The bundled taggers, by name, with which a resumed run goes on beside its model."""
+    companions: Mapping[str, Stored] | None = None
+    """For a resumed run, the bundled taggers that it goes on with beside its model, by name."""
     batches: float | None = None
     """About how many the inputs make, if their size is known. A device is chosen by that."""
     version: str = __version__
@@ -108,6 +109,10 @@ class Job:
                 f"the root label {label!r} cannot stand in a tree; "
                 "give one without whitespace or round brackets, such as TOP"
             )
+
+    @property
+    def kind(self) -> TaskKind:
+        return TASKS[self.task]
 
     def with_encoders(self) -> list[Stored]:
         """Those of its models that have an encoder."""

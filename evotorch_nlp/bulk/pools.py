@@ -73,7 +73,7 @@ def own_pool(job: Job, may_overlap: bool) -> Iterator[Pool]:
 
 
 def _overlap_pays(job: Job) -> bool:
-    if job.model is None or job.task == "parse":  # Its reading and writing are next to nothing.
+    if job.model is None or not job.kind.overlaps:
         return False
     import torch
 

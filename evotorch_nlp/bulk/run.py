@@ -27,10 +27,8 @@ from .pieces import InputChanged, Inputs, Position
 from .pools import Pool, cores, in_order, own_pool, process_pool
 from .work import Outcome
 
-BATCH_CHARACTERS = {"tag": 1 << 20, "chunk": 1 << 19, "parse": 1 << 17}
-"""Each is a fraction of a second's work, or at most a few seconds'."""
 ENCODER_CHARACTERS = 1 << 17
-"""At most, for a model with an encoder. It is up to half a minute's work on a CPU."""
+"""The most text in a batch for a model with an encoder: up to half a minute's work on a CPU."""
 
 _MOST_COMPRESSORS = 8
 _COMPRESSION = 4
@@ -62,7 +60,7 @@ def _batches(job: Job, inputs: Inputs) -> float | None:
     if inputs.size is None:
         return None
     is_packed = any(split_suffix(path)[1] in COMPRESSORS for path in inputs.paths)
-    return max(1, inputs.size * (_COMPRESSION if is_packed else 1) / BATCH_CHARACTERS[job.task])
+    return max(1, inputs.size * (_COMPRESSION if is_packed else 1) / job.kind.batch_characters)
 
 
 def open_pool(
@@ -85,7 +83,7 @@ def outcomes(job: Job, inputs: Inputs, start: Progress, pool: Pool) -> Iterator[
     """Each batch's outcome in turn. Its failure is raised here, and its warnings are given."""
     given: set[str] = set()
     textless = Textless(start.textless, start.met_field)
-    size = BATCH_CHARACTERS[job.task]
+    size = job.kind.batch_characters
     size = min(size, ENCODER_CHARACTERS) if job.with_encoders() else size
     with closing(inputs.batches(start.position, size)) as batches:
         for outcome in pool(batches):

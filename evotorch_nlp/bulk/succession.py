@@ -1,8 +1,4 @@
-"""Finishing a run that an earlier release began with its own bundled models.
-
-Besides its model, a run may use bundled taggers, here its companions: one fills the other column of
-CoNLL-U, or tags the bare words of a chunker or a parser.
-"""
+"""Finishing a run that an earlier release began with its own bundled models."""
 
 import warnings
 from collections.abc import Mapping
@@ -13,11 +9,12 @@ from typing import Any
 
 from ..corpus.formats.conllu import CONLLU_FORMATS, TAG_COLUMNS
 from ..corpus.reading import read_tagged
-from .annotators import partners
+from .companions import companions, named_tagger, partners
 from .job import Job, Stored
+from .tasks import TAGS
 
 COMPANIONS = "bundled taggers"
-"""The setting that has their digests by name. Release 1 did not write it."""
+"""The setting that has the digests of a run's companions by name. Release 1 did not write it."""
 MODELS = "model", "--tagger"
 """The settings that are digests."""
 
@@ -40,27 +37,9 @@ def succeeds(new: Any, old: Any) -> bool:
     return name is not None and new == Stored.read(name).digest
 
 
-def companions(job: Job) -> list[str]:
-    if job.model is None:
-        return []
-    fills_both = job.target in CONLLU_FORMATS and not job.column
-    if job.task == "tag" or job.tagger:
-        return partners(job.tagger or job.model) if fills_both else []
-    from ..storage import config_of
-
-    config = config_of(Stored.read(job.model).data)
-    if job.task == "parse":
-        return [config["tagger"]] if "tagger" in config else []
-    from ..chunking.inputs import tag_column
-
-    column = tag_column(config.get("tags", []))
-    return [f"en-{column}", *(partners(f"en-{column}") if fills_both else [])] if column else []
-
-
 def digests(job: Job) -> dict[str, str]:
-    return {name: Stored.read(name).digest for name in companions(job)} | {
-        name: model.digest for name, model in job.companions.items()
-    }
+    """The digest of each of the job's companions."""
+    return {name: Stored.read(model).digest for name, model in companions(job).items()}
 
 
 def _has_both_columns(partial: str) -> bool:
@@ -72,8 +51,8 @@ def _has_both_columns(partial: str) -> bool:
 
 def _first_companions(job: Job, began: Mapping[str, Any], partial: str) -> dict[str, str]:
     """Those of release 1, which took a partner for a bundled name, and none for the same file."""
-    names = companions(job)
-    if job.task == "tag" or job.tagger:
+    names = list(companions(job))
+    if named_tagger(job):
         name = _old_name(began.get("--tagger" if job.tagger else "model"))
         if name and not names and job.target in CONLLU_FORMATS and _has_both_columns(partial):
             names = partners(name)
@@ -103,7 +82,7 @@ def taken_over(job: Job, began: Mapping[str, Any], partial: str, place: str) -> 
         changed += [name] if kept[name].digest != digest else []
     if names := " and ".join(filter(None, changed)):
         verb = "ones take" if changed[1:] else "one takes"
-        is_for_bare_words = job.task != "tag" and not set(changed).isdisjoint(wanted)
+        is_for_bare_words = job.kind.result != TAGS and not set(changed).isdisjoint(wanted)
         limit = ", a tagger only for words without tags" if is_for_bare_words else ""
         warnings.warn(
             f"this run began with an earlier release's {names}, and the new {verb} over {place}"

@@ -14,15 +14,6 @@ from ..corpus.formats.registry import RAW_FORMATS
 from .job import Job
 from .pieces import Piece
 
-TARGETS = {
-    "tag": (
-        *("tagged", *CONLLU_FORMATS, "conll", "vertical", "ptb"),
-        *(*RECORD_FORMATS, "tokens", "text"),
-    ),
-    "chunk": ("conll", *CONLLU_FORMATS, "vertical", "brackets", *RECORD_FORMATS),
-    "parse": ("ptb", "tree", *RECORD_FORMATS),
-}
-"""The formats that each task writes, with its default first."""
 NO_TAGS = ("tokens", "text")
 
 _KEPT = (*CONLLU_FORMATS, "conll", "vertical", *RECORD_FORMATS)
@@ -50,7 +41,7 @@ def settled(job: Job, output: str | None, first: Piece | None, separator: str | 
 
 def _target(job: Job, output: str | None, first: Piece | None) -> str:
     """The format of the output's extension; else the input's, if it has room; else the job's."""
-    targets = TARGETS[job.task]
+    targets = job.kind.targets
     named, read = format_of_name(output or ""), first and first.layout.format
     if named == "json" and read != "json":  # JSON Lines often go by that extension.
         named = None

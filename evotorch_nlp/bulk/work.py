@@ -1,6 +1,7 @@
 """All that is done to one batch, in whichever process: read it, run the model, write the text."""
 
 import threading
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from .. import __version__
@@ -9,6 +10,7 @@ from ..corpus.layout import Unit, sentences_of
 from ..corpus.sentence import InputError, error_at
 from ..corpus.textless import Textless
 from ..runtime.jobs import MANY_CALLS, Choices
+from .annotations import Annotation
 from .annotators import Annotator, open_annotator
 from .job import Job
 from .pieces import Piece, Position, TextBatch
@@ -35,45 +37,40 @@ class Worker:
 
     def __init__(self, job: Job) -> None:
         self._job, self._writer = job, Writer(job)
-        self._annotate: Annotator | None = None
-        # Beside an encoder the fast way saves nothing, and its groups would round differently.
-        self._may_hurry = job.model is not None and not job.with_encoders()
+        self._annotator: Annotator | None = None
         self._opening = threading.Lock()
-        self._choices: Choices | None = None
 
     def __call__(self, batch: TextBatch) -> Outcome | Exception:
         """A user's mistake is returned, so that it arrives from afar as it is and in its turn."""
         try:
-            with working() as caught, self._choices_for(batch).applying():
+            with working() as caught:
                 data, words, skipped, textless = self._process(batch)
         except (ValueError, OSError, MemoryError, ModuleNotFoundError) as error:
             return error
         return Outcome(data, batch.end, batch.consumed, words, skipped, caught, textless)
 
-    def _choices_for(self, batch: TextBatch) -> Choices:
-        """The job's own. Of a stream, the first batch tells only whether there are more."""
-        is_all = all(piece.is_last for piece in batch.pieces if isinstance(piece, Piece))
-        calls = self._job.batches or (1 if is_all else MANY_CALLS)
-        self._choices = self._choices or Choices(calls)
-        return self._choices
-
-    def _annotator(self) -> Annotator:
-        if self._job.version != __version__:
+    def _opened(self, batch: TextBatch) -> Annotator | None:
+        job = self._job
+        if job.version != __version__:
             raise ValueError(
-                f"a worker has evotorch-nlp {__version__}, and this machine {self._job.version}; "
+                f"a worker has evotorch-nlp {__version__}, and this machine {job.version}; "
                 "install the same version everywhere"
             )
         with self._opening:
-            self._annotate = self._annotate or open_annotator(self._job)
-        return self._annotate
+            if self._annotator is None:
+                # Of a stream, the first batch tells only whether there are more.
+                is_all = all(piece.is_last for piece in batch.pieces if isinstance(piece, Piece))
+                choices = Choices(job.batches or (1 if is_all else MANY_CALLS))
+                self._annotator = open_annotator(job, choices)
+        return self._annotator
 
     def _process(self, batch: TextBatch) -> tuple[bytes, int, list[str], Textless]:
-        annotate = self._annotator()
+        annotator = self._opened(batch)
         size = sum(len(piece.text) for piece in batch.pieces if isinstance(piece, Piece))
-        if max(size, batch.consumed) >= LEAST_FOR_KERNELS and self._may_hurry:
+        if annotator and max(size, batch.consumed) >= LEAST_FOR_KERNELS:
             from .fast.batches import process
 
-            if done := process(batch, self._job, annotate):
+            if done := process(batch, self._job, annotator):
                 return *done, [], Textless()
         units: list[Unit] = []
         faults: list[InputError] = []
@@ -83,9 +80,10 @@ class Worker:
             faults += bad
             self._raise_unless_skipped(faults)
         sentences = [sentence for unit in units for sentence in sentences_of(unit)]
-        found, texts, end = annotate(sentences), [], 0
-        for unit in units:
-            start, end = end, end + (len(unit.sentences) if isinstance(unit, DataRecord) else 1)
+        documents = list(accumulate((len(sentences_of(unit)) for unit in units), initial=0))
+        found = annotator(sentences, documents) if annotator else [Annotation({})] * len(sentences)
+        texts = []
+        for unit, (start, end) in zip(units, pairwise(documents), strict=True):
             try:
                 texts.append(self._writer.write(unit, found[start:end]))
             except InputError as error:

@@ -21,8 +21,9 @@ from ..corpus.formats.registry import FORMATS
 from ..corpus.formats.text import TextSentence
 from ..corpus.layout import Unit
 from ..corpus.sentence import InputError, Sentence, error_at, first_tags, quoted
-from .annotators import Annotation
+from .annotations import Annotation
 from .job import Job
+from .tasks import CHUNKS, TAGS, TREES
 
 NUMBER = "\0"
 """Stands in CoNLL-U for a sentence's number, which only the one who joins the batches knows."""
@@ -39,7 +40,7 @@ class Writer:
 
     def write(self, unit: Unit, found: Sequence[Annotation]) -> str:
         """`found` has an entry for each of the unit's sentences."""
-        if self._job.root_label is not None and self._job.task == "parse":
+        if self._job.root_label is not None and self._job.kind.result == TREES:
             found = [_rooted(each, self._job.root_label) for each in found]
         if self._as_record:
             has_result = isinstance(unit, DataRecord | TextSentence) or unit.words
@@ -84,9 +85,9 @@ class Writer:
                 result.pop(stale, None)
         if found.tags:
             result["tags"] = first_tags(found.tags)
-        if self._job.task == "chunk":
+        if self._job.kind.result == CHUNKS:
             result["chunks"] = found.chunks
-        if self._job.task == "parse":
+        if self._job.kind.result == TREES:
             result |= _tree_fields(found)
         if found.confidence is not None:
             result["confidence"] = [round(share, 4) for share in found.confidence]
@@ -154,7 +155,7 @@ def _sentence_writer(job: Job) -> Callable[[Sentence, Annotation], str]:
             return ptb.write(sentence, found.tags, 0, job.root_label)
         return FORMATS[job.target].write(sentence, found.tags, 0)
 
-    write = {"tag": tagged, "chunk": chunks, "parse": parsed}[job.task]
+    write = {TAGS: tagged, CHUNKS: chunks, TREES: parsed}[job.kind.result]
 
     def numbered(sentence: Sentence, found: Annotation) -> str:
         if getattr(sentence, "fields", STANDARD) != job.columns:

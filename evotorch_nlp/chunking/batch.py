@@ -1,27 +1,29 @@
 """Tagged sentences as one flat chain, whose word types are (word, part of speech) pairs."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
-from itertools import chain
-from operator import add, itemgetter
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from evotorch_nlp_kernels.cpu.jit import Array
 from evotorch_nlp_kernels.cpu.spelling import PREFIXES, SLOTS
 
+from ..corpus.iob import NO_TAG
 from ..evolve.random_numbers import fold
 from ..runtime.choice import Runtime
 from ..runtime.kernel_check import KernelCheck
 from ..runtime.operation import Operation
-from ..runtime.transfers import download
-from ..scoring.batch import Batch, distinct_codes, lay_out
-from ..scoring.spelling import Features, Spelling, features, normalised, spelled_arrays
+from ..scoring.batch import Batch
+from ..scoring.spelling import Features, Spelling, features, spelled_arrays
 from ..scoring.window.scorer import GAP
+from ..table.arrays import Array, distinct_codes
+from ..table.columns import Column
+from ..table.lists import from_tokens
+from ..table.strings import Strings
+from ..table.table import FORM, XPOS, Table
 from .samples import TAGGED
 
 Pair = tuple[str, str]
@@ -32,54 +34,54 @@ FOLDED, TAG = 1, SLOTS
 _WITH_TAG = FOLDED, 2, 4 + PREFIXES + 1  # The word, its shape, and its last two letters.
 
 
-@dataclass(frozen=True)
 class TaggedBatch(Batch):
-    pairs: list[Pair]
-    """The V word types as they were given."""
-    tags: list[str]
-    """The distinct parts of speech."""
-    tag_of: Tensor
-    """[V] int64: each type's index in `tags`."""
+    word_of: Array
+    """[V] int64: the word of each type, among the table's. As types do, these count from 1."""
+    tag_of: Array
+    """[V] int64: likewise its tag, among the names of `tags`."""
+
+    def __init__(
+        self, table: Table, column: str, runtime: Runtime, reads_tags: bool = True
+    ) -> None:
+        """The table's `column` lacks no tag. Unless it `reads_tags`, a model sees only NO_TAG."""
+        self.shown = FORM, column
+        self.tags: Column = table.columns[column] if reads_tags else no_tags(table.tokens)
+        super().__init__(table, GAP, runtime)
+
+    def _upgrade(self, state: dict[str, Any], gap: int) -> None:
+        """In release 2 a chunker searched blank tokens too, and one without tags saw NO_TAG."""
+        table = from_tokens(state["sentences"], XPOS)
+        table, reads_tags = replace(table, blank=None), state["tags"] != ["", NO_TAG]
+        TaggedBatch.__init__(self, table, XPOS, state["runtime"], reads_tags)
+
+    def _type_ids(self, table: Table) -> Array:
+        words, kinds = table.words, max(len(self.tags.names), 1)
+        codes = words.ids.astype(np.int64) * kinds + self.tags.ids
+        pairs, ids = distinct_codes(codes, len(words.names) * kinds)
+        self.word_of, self.tag_of = (np.append(0, 1 + part) for part in np.divmod(pairs, kinds))
+        return ids
 
     def _more(self) -> list[Array]:
-        return [*spelled_arrays(self.tags), self.tag_of.numpy()]
+        return [*spelled_arrays(self.tags.names, normalises=False), self.word_of, self.tag_of]
 
     @cached_property
     def features(self) -> Features:
         """The word's own features, its tag, and some of the former joined with the latter."""
-        characters, offsets, tag_of = self.uploaded.more
-        keys, cases = features(self.uploaded.spelling, self.runtime)
+        characters, offsets, word_of, tag_of = self.uploaded.more
+        own = features(self.uploaded.spelling, self.runtime)
+        keys, cases = (part.index_select(0, word_of) for part in own)
         tags = features(Spelling(characters, offsets), self.runtime).keys
         return Features(_with_tags(self.runtime, keys, tags, tag_of), cases)
 
-    def label(self, names: Sequence[str], labels: Tensor) -> list[list[Triple]]:
-        """Extend each pair by the name of its label in `labels [N]`. Equal triples are shared."""
-        types = self.types.numpy()
-        ids = download(labels, len(names)) * (types > 0)
-        return self.gather(self._triples(names, types, ids))
+    def tag_ids(self, known: Mapping[str, int]) -> Array:
+        """`[V]`: each type's tag by its `known` number. The next is an unknown tag's, and the one
+        after that the gap's."""
+        ids = (known.get(tag, len(known)) for tag in self.tags.names.tolist())
+        return np.array([len(known) + 1, *ids])[self.tag_of]
 
-    def label_each(
-        self, names: Sequence[str], labels: Tensor, counts: Tensor
-    ) -> list[list[Triple]]:
-        """Each sentence under its first `counts [S]` rows of `labels [F, N]`, one after another."""
-        times = counts.cpu().numpy()
-        lengths = self.lengths.numpy().repeat(times)
-        rows = np.arange(len(lengths)) - (times.cumsum() - times).repeat(times)
-        ends = lengths.cumsum()
-        shifts = self.starts.numpy().repeat(times) - (ends - lengths)
-        positions = np.arange(lengths.sum()) + shifts.repeat(lengths)
-        ids = labels.cpu().numpy().take(positions + (rows * labels.shape[1]).repeat(lengths))
-        triples = self._triples(names, self.types.numpy().take(positions), ids)
-        places = zip((ends - lengths).tolist(), ends.tolist(), strict=True)
-        return [triples[start:end].tolist() for start, end in places]
 
-    def _triples(self, names: Sequence[str], types: Array, labels: Array) -> Array:
-        codes = types.astype(np.int64) * len(names) + labels
-        distinct, inverse = distinct_codes(codes, len(self.pairs) * len(names))
-        pairs, tails = (part.tolist() for part in np.divmod(distinct, len(names)))
-        endings = [(name,) for name in names]
-        triples = map(add, map(self.pairs.__getitem__, pairs), map(endings.__getitem__, tails))
-        return np.fromiter(triples, object, len(distinct)).take(inverse)
+def no_tags(tokens: int) -> Column:
+    return Column(np.zeros(tokens, np.int32), Strings([NO_TAG]))
 
 
 @Operation
@@ -99,32 +101,6 @@ def _(runtime: Runtime, keys: Tensor, tags: Tensor, tag_of: Tensor) -> Tensor:
     return with_tags(keys, tags, tag_of, _WITH_TAG)
 
 
-def is_strings(token: Any, size: int) -> bool:
-    return (
-        isinstance(token, tuple | list)
-        and len(token) == size
-        and all(isinstance(part, str) for part in token)
-    )
-
-
 def encode_tagged(sentences: Sequence[Sequence[Any]], runtime: Runtime) -> TaggedBatch:
-    """Number the distinct (word, tag) pairs of some sentences, and chain them."""
-    try:
-        distinct, types, starts, lengths = lay_out(sentences, GAP)
-        pairs = [("", ""), *distinct]
-        if set(map(type, pairs)) != {tuple} or set(map(len, pairs)) != {2}:
-            raise TypeError
-        forms, tags = (list(map(itemgetter(part), pairs)) for part in (0, 1))
-        words, _ = normalised(forms), "".join(tags)  # Both refuse what is no string.
-    except TypeError:
-        for token in chain.from_iterable(sentences):
-            if not is_strings(token, 2):
-                raise TypeError(
-                    f"expected a (word, tag) pair of strings, not {token!r:.60}: "
-                    "give each sentence as a list of such pairs, or as a list of words"
-                ) from None
-        return encode_tagged([list(map(tuple, sentence)) for sentence in sentences], runtime)
-    index = {tag: i for i, tag in enumerate(dict.fromkeys(tags))}
-    tag_of = torch.from_numpy(np.fromiter(map(index.__getitem__, tags), np.int64, len(tags)))
-    chained = types, starts, lengths
-    return TaggedBatch(sentences, forms, words, *chained, runtime, pairs, list(index), tag_of)
+    """The batch of some lists of (word, tag) pairs."""
+    return TaggedBatch(from_tokens(sentences, XPOS), XPOS, runtime)

@@ -1,42 +1,51 @@
 """The public chunker."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, Self
 
+import numpy as np
 import torch
 from nltk.chunk.api import ChunkParserI
 from nltk.chunk.util import ChunkScore
 from nltk.tree import Tree
+from torch import Tensor
 
+from ..chain_task import ChainTask
 from ..evolve.fixed_point import NAT
 from ..evolve.problems.checks import whole
 from ..evolve.registry import SEVERAL_OBJECTIVES
 from ..evolve.search import Search
 from ..runtime.choice import Runtime
-from ..runtime.devices import Result
 from ..runtime.routing import Workload
+from ..scoring.batch import Batch
+from ..scoring.blanks import BlankSymbols
 from ..scoring.encoder.files import Encoder
 from ..steering import Callback, ExtraFitness, Steering
-from ..task import MOST_TOKENS, Call, Group, Task, grouped
+from ..storage import Config
+from ..table.arrays import Array
+from ..table.strings import Strings
+from ..table.table import CHUNK, XPOS, Table
+from ..tagging import Tagger
+from ..task import MOST_TOKENS, NUMBER, START, Call
 from ..teaching import Named, Teacher, as_base, opened
-from .batch import TaggedBatch, Triple
+from .batch import TaggedBatch, Triple, no_tags
 from .examples import ChunkedSentences, as_tree, split
-from .inputs import Starts, encode_for, group_size, start_labels, tag_column, tag_counts, tagged
-from .labels import label_names
+from .inputs import Starts, bundled_tagger, english, group_size, start_labels, tag_column
+from .labels import continues, label_names
 from .model import ChunkModel, assemble
 from .objectives import WEIGHT_ONE
 from .problem import ChunkProblem
-from .searching import ChunkBatch, ChunkRecord, ChunkSpace, kernel_checks
+from .searching import ChunkRecord, ChunkSpace, kernel_checks
+from .shapes import chunker_shapes
 from .training import train
 
 Chunked = list[Triple]
 Tokens = Iterable[tuple[str, str]] | Iterable[str]
 
 
-class Chunker(Task[ChunkModel], ChunkParserI):
+class Chunker(ChainTask[ChunkModel], ChunkParserI):
     """A chunker that searches by multi-objective evolution. Get one from `load` or `train`.
 
     It does not change once made, so threads can share it, and it can be pickled.
@@ -48,11 +57,18 @@ class Chunker(Task[ChunkModel], ChunkParserI):
     _name = "chunker"
     _searches = SEVERAL_OBJECTIVES
     _assemble = staticmethod(assemble)
+    _shapes = staticmethod(chunker_shapes)
+    _gives = (CHUNK,)
+    _tag_column: str
+    _least_unknown = 3
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        self._names = label_names(self._config["types"])
-        self._column = tag_column(self._config["tags"])
+        self._names = Strings(label_names(self._config["types"]))
+        column = tag_column(self._config["tags"])
+        self._tag_column, self._known_tags = (
+            (column, self._config["tags"]) if column else (XPOS, ())
+        )
 
     @classmethod
     def load(
@@ -117,7 +133,7 @@ class Chunker(Task[ChunkModel], ChunkParserI):
     @property
     def labels(self) -> list[str]:
         """The labels' names: O, and then B and I of each type. A label's id is its index."""
-        return list(self._names)
+        return list(self._names.tolist())
 
     @property
     def tagset(self) -> list[str]:
@@ -158,7 +174,7 @@ class Chunker(Task[ChunkModel], ChunkParserI):
         """
         steering = Steering(extra_fitness, callback, extra_max)
         call, sentences = self._call(tagged_sents, search, seed, steering)
-        return self._search_all(call, sentences, self._labelled, start=start)
+        return self._analyse(call, sentences, start=start)
 
     def evolve(
         self,
@@ -174,28 +190,27 @@ class Chunker(Task[ChunkModel], ChunkParserI):
     ) -> list[ChunkRecord[Chunked]]:
         """Like `chunk_sents`, with a record of each search and its Pareto front."""
         steering = Steering(extra_fitness, callback, extra_max)
-        call, sentences = self._call(sentences, search, seed, steering, needs_floats=True)
+        call, sentences = self._call(sentences, search, seed, steering, confidence=True)
         work = partial(self._records, whole("nbest", nbest, 1))
-        individuals = getattr(call.search, "population", 1)
-        return self._search_all(call, sentences, work, individuals, start)
+        return self._for_each(call, sentences, work, start=start)
 
     def problem(self, sentences: Iterable[Tokens], *, prune: bool = False) -> ChunkProblem:
         """The sentences as a `Problem` of two objectives, on `device`. They are scored once, here.
 
         A word's alleles are all the labels or, with `prune`, those that shortcuts keep.
         """
-        call, group = self._whole_call(sentences)
-        return ChunkProblem(call, self._whole_batch(call, group), self._names, prune)
+        call, table = self._whole_call(sentences)
+        return ChunkProblem(self._space(call, table, prune), call.search, self.labels)
 
     def fitness(self, sents: ChunkedSentences) -> list[float]:
         """The fitness of each given chunking, in nats."""
         examples = split(sents, keep_empty=True)
-        if foreign := examples.tagset().difference(self._names):
+        if foreign := examples.tagset().difference(self.labels):
             raise ValueError(
                 f"the model has no chunk type {min(foreign)[2:]!r}: it has {', '.join(self.types)}"
             )
         call, sentences = self._call(examples.words, needs_floats=True)
-        return self._search_all(call, sentences, self._fitness, start=examples.tags)
+        return self._for_each(call, sentences, self._fitness, start=examples.tags)
 
     def parse(self, tokens: Tokens) -> Tree:
         """One sentence's chunk tree. For many, `parse_sents` is far faster."""
@@ -214,7 +229,7 @@ class Chunker(Task[ChunkModel], ChunkParserI):
     ) -> Iterator[Tree]:
         """The chunk tree of each sentence. The arguments are those of `chunk_sents`."""
         call, sents = self._call(sents, search, seed, Steering(extra_fitness, callback, extra_max))
-        return map(as_tree, self._search_all(call, sents, self._labelled, start=start))
+        return map(as_tree, self._analyse(call, sents, start=start))
 
     def parse_one(self, sent: Tokens) -> Tree:
         return self.parse(sent)
@@ -242,58 +257,47 @@ class Chunker(Task[ChunkModel], ChunkParserI):
             checks=checks,
         )
 
-    def _search_all(
-        self,
-        call: Call[ChunkModel],
-        sentences: Iterable[Any],
-        work: Callable[[Call[ChunkModel], ChunkBatch], Iterable[Result]],
-        individuals: int = 1,
-        start: Iterable[Any] | None = None,
-    ) -> list[Result]:
-        size = group_size(call.model, call.runtime, individuals)
-        groups = map(partial(self._tagged, call), grouped(sentences, size, start=start))
-        results = self._run(call, groups, work)
-        self._check_tags(call, self._config["tags"], least_kinds=3)
-        return results
+    @staticmethod
+    def _bundled_tagger(config: Config) -> str | None:
+        return bundled_tagger(tag_column(config.get("tags", [])))
 
-    def _whole_batch(self, call: Call[ChunkModel], group: Group) -> TaggedBatch:
-        batch = self._encode(call, self._tagged(call, group)).batch
-        self._check_tags(call, self._config["tags"], least_kinds=3)
-        return batch
+    @property
+    def _tagger(self) -> Tagger | None:
+        name = self._bundled_tagger(self._config)
+        return english(name, *self._asked, self._runtime) if name else None
 
-    def _tagged(self, call: Call[ChunkModel], group: Group) -> Group:
-        pairs = tagged(group.sentences, self._column, call.seed, call.runtime)
-        return group._replace(sentences=pairs)
+    def _group_size(self, call: Call[ChunkModel], has_starts: bool) -> int:
+        individuals = getattr(call.search, "population", 1) if call.confidence else 1
+        return group_size(call.model, call.runtime, individuals)
 
-    def _encode(self, call: Call[ChunkModel], group: Group) -> ChunkBatch:
-        batch, start = encode_for(self._column, group.sentences, call.runtime), None
-        call.tags.append(tag_counts(batch))
-        if "start" in group.given:
-            start = start_labels(batch, group.given["start"], self._names, group.numbers)
-        return ChunkBatch(batch, start, call.steering.hooks(batch.starts, group.numbers), group)
+    def _prepared(self, call: Call[ChunkModel], table: Table) -> Table:
+        """A chunker that reads no tags has no tagger, and shows NO_TAG for a bare word."""
+        table, column = self._completed(call, table), self._tag_column
+        if not table.lacks(column).any():
+            return table
+        tags = table.columns[column].otherwise(no_tags(table.tokens))
+        return table.with_columns({column: tags})
 
-    def _labelled(self, call: Call[ChunkModel], given: ChunkBatch) -> list[Chunked]:
-        batch, start, hooks, group = given
-        space = ChunkSpace(call.model, batch, call.seed)
-        if hooks.enough is None or start is not None or group is None:
-            found = space.solve(call.search, False, start, hooks)
-            return batch.label(self._names, found.solution.symbols)
-        # Only the sentences that are not finished have all their labels ranked.
-        labels, places = space.unfinished(call.search, hooks)
-        chunked = batch.label(self._names, labels)
-        if places:  # Their parts of speech have been counted already.
-            rest = self._encode(replace(call, tags=[]), group.take(places))._replace(group=None)
-            for place, triples in zip(places, self._labelled(call, rest), strict=True):
-                chunked[place] = triples
-        return chunked
+    def _space(self, call: Call[ChunkModel], table: Table, prune: bool = False) -> ChunkSpace:
+        batch = TaggedBatch(table, self._tag_column, call.runtime, bool(self._known_tags))
+        if table.blank is not None:  # One is inside a chunk if the next word continues that.
+            batch.blanks = BlankSymbols.of(table, 0, continues(np.arange(len(self._names) + 1)))
+        return ChunkSpace(call.model, batch, call.seed, prune)
+
+    def _start_symbols(self, batch: Batch, starts: Sequence[Any], numbers: Array) -> Tensor:
+        return start_labels(batch, starts, self._names.tolist(), numbers)
 
     def _records(
-        self, n: int, call: Call[ChunkModel], given: ChunkBatch
+        self, n: int, call: Call[ChunkModel], table: Table
     ) -> Iterator[ChunkRecord[Chunked]]:
-        space = ChunkSpace(call.model, given.batch, call.seed)
-        return space.records(call.search, given, self._names, n)
+        space = self._space(call, table)
+        found, report = self._reported(call, space, n)
+        extra = call.steering.hooks(space.batch, table.fields[NUMBER]).extra
+        fronts = space.front_lists(space.fronts(call.search, found, extra), self._names)
+        for fields, front in zip(self._record_fields(space.batch, report), fronts, strict=True):
+            yield ChunkRecord(*fields, front)  # type: ignore[call-arg]
 
-    def _fitness(self, call: Call[ChunkModel], given: ChunkBatch) -> list[float]:
-        assert given.start is not None
-        objectives = ChunkSpace(call.model, given.batch, call.seed).measure(given.start)
-        return (call.model.objectives.total(objectives).double() / NAT).tolist()
+    def _fitness(self, call: Call[ChunkModel], table: Table) -> list[float]:
+        space = self._space(call, table)
+        labels = self._start_symbols(space.batch, table.fields[START], table.fields[NUMBER])
+        return (call.model.objectives.total(space.measure(labels)).double() / NAT).tolist()

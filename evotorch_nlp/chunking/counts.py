@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 
-import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
@@ -24,9 +23,7 @@ _PRIOR = 1.0
 
 def _tag_ids(batch: TaggedBatch, tag_ids: Mapping[str, int]) -> Tensor:
     """`[N]`. An unknown tag gets the number after the last, and a gap the one after that."""
-    ids = np.array([tag_ids.get(tag, len(tag_ids)) for tag in batch.tags])[batch.tag_of.numpy()]
-    ids[0] = len(tag_ids) + 1
-    return batch.upload_beside(ids)[batch.chain]
+    return batch.upload_beside(batch.tag_ids(tag_ids))[batch.chain]
 
 
 class CountsScorer:

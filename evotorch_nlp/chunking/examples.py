@@ -1,15 +1,16 @@
 """Chunked sentences as callers give them, checked and split into tagged words and labels."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate, compress
 from typing import Any
 
 from nltk.tree import Tree
 
-from ..corpus.iob import NO_TAG, OUTSIDE, chunks_of, to_iob2
+from ..corpus.iob import NO_TAG, OUTSIDE, chunks_of, labels_of, to_iob2
 from ..drawn_tree import DrawnTree
-from ..scoring.batch import as_sentence
 from ..scoring.examples import Examples
-from .batch import Triple, is_strings
+from ..table.lists import as_sentence, is_strings
+from .batch import Triple
 
 ChunkedSentences = Iterable[Iterable[Any]]
 
@@ -51,6 +52,25 @@ def split(sentences: ChunkedSentences, keep_empty: bool = False) -> Examples:
             examples.words.append(pairs)
             examples.tags.append(labels)
     return examples
+
+
+def labels_of_words(labels: Sequence[str], is_word: Sequence[object]) -> list[str]:
+    """The IOB2 labels that put the words in the same chunks, once the blank tokens are gone."""
+    ranks = list(accumulate(map(bool, is_word), initial=0))
+    chunks = ((kind, ranks[start], ranks[end]) for kind, start, end in chunks_of(labels))
+    return labels_of((chunk for chunk in chunks if chunk[1] < chunk[2]), ranks[-1])
+
+
+def without_blanks(examples: Examples) -> Examples:
+    """What there is to learn from."""
+    kept = Examples([], [])
+    for pairs, labels in zip(examples.words, examples.tags, strict=True):
+        if not all(is_word := [pair[0].strip() for pair in pairs]):
+            pairs, labels = list(compress(pairs, is_word)), labels_of_words(labels, is_word)
+        if pairs:
+            kept.words.append(pairs)
+            kept.tags.append(labels)
+    return kept
 
 
 def as_tree(triples: list[Triple]) -> Tree:

@@ -1,10 +1,7 @@
-"""A caller's sentences: bare words are tagged, and all are encoded."""
+"""What a chunker is given besides the words: their parts of speech, and chunkings to start from."""
 
-from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import replace
 from functools import cache
-from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -17,9 +14,10 @@ from ..corpus.tagsets import UNIVERSAL
 from ..runtime.choice import Runtime
 from ..runtime.devices import batch_size
 from ..runtime.transfers import upload
+from ..scoring.batch import Batch
+from ..table.table import UPOS, XPOS
 from ..tagging import Tagger
-from .batch import TaggedBatch, encode_tagged
-from .examples import split
+from .examples import labels_of_words, split
 from .labels import repaired
 from .model import ChunkModel
 
@@ -34,62 +32,39 @@ def tag_column(tags: Collection[str]) -> str | None:
     """The CoNLL-U column in which a chunker's tags belong, or None if it reads no tags."""
     if set(tags) == {NO_TAG}:
         return None
-    return "upos" if UNIVERSAL.issuperset(set(tags) - {NO_TAG}) else "xpos"
+    return UPOS if UNIVERSAL.issuperset(set(tags) - {NO_TAG}) else XPOS
+
+
+def bundled_tagger(column: str | None) -> str | None:
+    """The name of the tagger for the bare words of a chunker with this `tag_column`."""
+    return column and f"en-{column}"
 
 
 @cache
-def _english(column: str, device: torch.device, backend: str) -> Tagger:
-    return Tagger.load(f"en-{column}", device, backend)
-
-
-def tagged(
-    sentences: Sequence[Sequence[Any]], column: str | None, seed: int, runtime: Runtime
-) -> list[Sequence[Any]]:
-    """The sentences, with pairs in place of bare words."""
-    group = list(sentences)
-    bare = [i for i, sentence in enumerate(group) if sentence and isinstance(sentence[0], str)]
-    found: Iterable[Any] = (list(zip(group[i], repeat(NO_TAG))) for i in bare)
-    if bare and column:
-        found = _english(column, *runtime.asked).tag_sents((group[i] for i in bare), seed=seed)
-    for i, pairs in zip(bare, found, strict=True):
-        group[i] = pairs
-    return group
-
-
-def tag_counts(batch: TaggedBatch) -> Counter[str]:
-    uses = np.bincount(batch.tag_of.numpy()[1:], np.bincount(batch.types.numpy())[1:])
-    return Counter(dict(zip(batch.tags, map(int, uses), strict=False)))
-
-
-def encode_for(
-    column: str | None, sentences: Sequence[Sequence[Any]], runtime: Runtime
-) -> TaggedBatch:
-    """The batch, without its tags if the model reads none."""
-    batch = encode_tagged(sentences, runtime)
-    if column:
-        return batch
-    is_word = torch.arange(len(batch.tag_of)) > 0
-    return replace(batch, tags=["", NO_TAG], tag_of=is_word.long())
+def english(name: str, device: str | torch.device, backend: str, found: Runtime) -> Tagger:
+    """Chunkers share a bundled tagger, as long as the same device is `found` for it."""
+    return Tagger.load(name, device, backend)
 
 
 def start_labels(
-    batch: TaggedBatch,
+    batch: Batch,
     starts: Sequence[Any],
     names: Sequence[str],
-    numbers: Sequence[int],
+    numbers: Iterable[int],
     name: str = "start",
 ) -> Tensor:
     """Valid label ids `[N]` on the device. Errors name the chunkings by their `numbers`."""
-    ids = {label: i for i, label in enumerate(names)}
+    ids, table = {label: i for i, label in enumerate(names)}, batch.table
+    is_word = np.ones(table.tokens, np.bool_) if table.blank is None else ~table.blank
     found: list[int] = []
-    for number, chunking, words in zip(numbers, starts, batch.sentences, strict=True):
+    for number, chunking, own in zip(numbers, starts, table.split(is_word.tolist()), strict=True):
         try:
             labels = _labels(chunking, ids)
         except (TypeError, ValueError) as error:
             raise type(error)(f"{name}[{number}]: {error}") from None
-        if len(labels) != len(words):
-            raise ValueError(f"{name}[{number}] has {len(labels)} labels for {len(words)} tokens")
-        found += map(ids.__getitem__, labels)
+        if len(labels) != len(own):
+            raise ValueError(f"{name}[{number}] has {len(labels)} labels for {len(own)} tokens")
+        found += map(ids.__getitem__, labels if all(own) else labels_of_words(labels, own))
     chain = batch.scatter(found, len(ids))
     return upload(repaired(chain, chain.roll(1)), batch.runtime.device)
 

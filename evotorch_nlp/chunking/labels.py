@@ -1,18 +1,22 @@
 """Labels as numbers: 0 is O, then B and I of each type in turn. Number T fills the gaps."""
 
 from collections.abc import Iterable
+from typing import TypeVar
 
 import torch
 from torch import Tensor
 
 from ..corpus.iob import OUTSIDE
+from ..table.arrays import Array
+
+Labels = TypeVar("Labels", Tensor, Array)
 
 
 def label_names(types: Iterable[str]) -> list[str]:
     return [OUTSIDE, *(f"{mark}-{kind}" for kind in types for mark in "BI")]
 
 
-def continues(labels: Tensor) -> Tensor:
+def continues(labels: Labels) -> Labels:
     """Which labels are an I."""
     return (labels > 0) & (labels & 1 == 0)
 

@@ -100,7 +100,7 @@ def add_ngrams(batch: TaggedBatch, ngrams: Ngrams, scores: Tensor) -> None:
 
 @add_ngrams.numba
 def _(batch: TaggedBatch, ngrams: Ngrams, scores: Tensor) -> None:
-    arrays = _atoms(batch).numpy(), batch.types.numpy(), scores.numpy()
+    arrays = _atoms(batch).numpy(), batch.types, scores.numpy()
     kernels.add_scores(ngrams._arrays, *arrays, batch.runtime.threads)
 
 

@@ -137,7 +137,7 @@ def _(batch: TaggedBatch, scores: Scores, pruning: Pruning) -> Lattice:
     anything = np.ones((1, count), np.bool_), np.zeros(positions, np.int32)
     limits = Limits(*anything, pruning.margins.numpy(), HALF_LIFE, WEIGHT_BITS)
     tables = scores.own.int().numpy(), scores.guide.int().contiguous().numpy()
-    spans = batch.starts.numpy(), batch.lengths.numpy()
+    spans = batch.starts, batch.lengths
     found = kernels.candidates(*tables, spans, limits, pruning.most, batch.runtime.threads)
     return Lattice(*map(torch.from_numpy, found))
 

@@ -1,6 +1,6 @@
 """Some sentences as a problem with two objectives, whose individuals are chunkings."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,6 +10,7 @@ from torch import Tensor
 
 from evotorch_nlp_kernels.cpu.chunking import evaluation as kernels
 
+from ..chain_task import SentenceProblem
 from ..evolve import registry
 from ..evolve.chain.bucket import Bucket, ChainSpace
 from ..evolve.chain.evolution import Hooks
@@ -26,13 +27,10 @@ from ..runtime.choice import Runtime
 from ..runtime.kernel_check import KernelCheck
 from ..runtime.operation import Operation
 from ..steering import Steering
-from ..task import Call
-from .batch import TaggedBatch
 from .fronts import Fronts
 from .genome import ChunkGenome
 from .inputs import start_labels
 from .labels import repaired
-from .model import ChunkModel
 from .objectives import Objectives, sample_chunks
 from .searching import ChunkSpace
 
@@ -46,8 +44,7 @@ class Labellings(ChainProblem):
         self._objectives = objectives
         super().__init__(space, salts, names)
 
-    def evaluate(self, genes: Tensor) -> Tensor:
-        """The intra-chunk and inter-chunk objectives `[B, P, 2]` of `genes [B, P, L]`, in nats."""
+    def _evaluate(self, genes: Tensor) -> Tensor:
         size = self._checked("genes", genes).shape[1]
         check_memory(f"a population of {size:,}", 16 * len(self) * size, self.device)
         return evaluate_chunks(self, genes)
@@ -68,25 +65,16 @@ class Labellings(ChainProblem):
         return labelling.alleles(labelling.express(genes))
 
 
-class ChunkProblem(Labellings):
+class ChunkProblem(Labellings, SentenceProblem):
     """The labellings of a chunker's sentences, which it can read, write and search."""
 
-    def __init__(
-        self, call: Call[ChunkModel], batch: TaggedBatch, names: Sequence[str], prune: bool
-    ) -> None:
-        self._default, self._batch = call.search, batch
-        self._chunks = chunks = ChunkSpace(call.model, batch, 0, prune)
-        super().__init__(chunks.objectives, chunks.chain(chunks.whole), batch.salts(), names)
+    def __init__(self, chunks: ChunkSpace, default: Search, names: Sequence[str]) -> None:
+        self._default, self._chunks = default, chunks
+        super().__init__(chunks.objectives, chunks.chain(chunks.whole), chunks.batch.salts(), names)
+        self._take_batch(chunks.batch)
 
-    def decode(self, genes: Tensor) -> list[Any]:
-        """The (word, tag, label) triples of one individual for each sentence, `[B, L]`."""
-        return self._batch.label(self._names, self._to_symbols("genes", genes))
-
-    def encode(self, individuals: Iterable[Any]) -> Tensor:
-        """The genes `[B, L]` of a chunking of each sentence: its labels, triples or tree."""
-        chunkings, numbers = self._one_for_each_row(individuals), range(len(self))
-        labels = start_labels(self._batch, chunkings, self._names, numbers, "individuals")
-        return self._to_genes(labels)
+    def _symbols_of(self, individuals: Sequence[Any]) -> Tensor:
+        return start_labels(self._batch, individuals, self._names, range(len(self)), "individuals")
 
     def _solve(
         self, search: Search | None, seed: int, callback: Watcher | None, start: Tensor | None
@@ -101,7 +89,7 @@ class ChunkProblem(Labellings):
         hooks = Hooks(watch=callback and partial(self._show, callback))
         found = chunks.solve(search, True, labels, hooks)
         genes = self._to_genes(found.solution.symbols)
-        fitness = chunks.objectives.total((self.evaluate(genes[:, None])[:, 0] * NAT).long())
+        fitness = chunks.objectives.total((self._evaluate(genes[:, None])[:, 0] * NAT).long())
         generations, evaluations, history = whole_course(found.solution, chunks.sentences, fitness)
         course = generations, evaluations, history.double() / NAT
         fronts = self._by_row(chunks.fronts(search, found))
@@ -126,7 +114,7 @@ class ChunkProblem(Labellings):
 def evaluate_chunks(problem: Labellings, genes: Tensor) -> Tensor:
     if not genes.shape[:2].numel():
         return genes.new_zeros((*genes.shape[:2], 2), dtype=torch.float64)
-    return Problem.evaluate(problem, genes)
+    return Problem._evaluate(problem, genes)
 
 
 @evaluate_chunks.numba
@@ -137,7 +125,7 @@ def _(problem: Labellings, genes: Tensor) -> Tensor:
     space = lattice.arrays(), spans.arrays()
     found, is_valid = kernels.evaluate(*model, *space, genes.numpy(), NAT, runtime.threads)
     # The definition says which gene is out of range.
-    return torch.from_numpy(found) if is_valid else Problem.evaluate(problem, genes)
+    return torch.from_numpy(found) if is_valid else Problem._evaluate(problem, genes)
 
 
 def _check(runtime: Runtime) -> list[Tensor]:

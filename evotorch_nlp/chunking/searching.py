@@ -1,16 +1,18 @@
 """One batch's search: from a model's scores to labels, records and fronts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import islice
 from typing import Any, Generic, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ..chain_task import SymbolSpace
 from ..evolve import registry
 from ..evolve.chain.bucket import Bucket, ChainSpace, Extra
 from ..evolve.chain.evolution import NO_HOOKS, Hooks
@@ -18,6 +20,7 @@ from ..evolve.chain.lattice import Lattice, Spans, unranked
 from ..evolve.chain.report import Report, report
 from ..evolve.chain.shortcuts import MOST_ALLELES, SHORTCUTS, listed, settle
 from ..evolve.chain.solve import Solution
+from ..evolve.chain.steered import plain_or_steered
 from ..evolve.exact import Exact
 from ..evolve.fixed_point import IMPOSSIBLE, NAT
 from ..evolve.loop import Algorithm, Course
@@ -25,8 +28,11 @@ from ..evolve.multi import NSGA2, MultiObjective
 from ..evolve.record import Analysis, Record
 from ..evolve.search import Search
 from ..scoring.batch import BATCH_CHECKS
-from ..task import Group
-from .batch import TAG_FEATURES, TaggedBatch, Triple
+from ..table.arrays import ranges
+from ..table.columns import Column
+from ..table.lists import rows
+from ..table.strings import Strings
+from .batch import TAG_FEATURES, TaggedBatch
 from .evolution import CHUNK_EVOLUTION, Evolved, evolve, evolve_with, variant
 from .fronts import Entrants, Fronts, fronts, fronts_with
 from .genome import ChunkGenome, measure
@@ -46,17 +52,6 @@ class ChunkRecord(Record[Analysis], Generic[Analysis]):
     """Analyses of which none dominates another, with their intra and inter objectives in nats."""
 
 
-class ChunkBatch(NamedTuple):
-    """A batch, with what the caller has said about its sentences."""
-
-    batch: TaggedBatch
-    start: Tensor | None = None
-    """[N]: labels to begin from."""
-    hooks: Hooks = NO_HOOKS
-    group: Group | None = None
-    """What it was encoded from."""
-
-
 class Chunkings(NamedTuple):
     """A search that has ended."""
 
@@ -66,6 +61,10 @@ class Chunkings(NamedTuple):
     lattice: Lattice
     plain: "Chunkings | None" = None
     """The model's own search, if this one went on from it."""
+
+    @property
+    def symbols(self) -> Tensor:
+        return self.solution.symbols
 
 
 def kernel_checks(model: ChunkModel, search: Search) -> list[tuple[Any, ...]]:
@@ -77,8 +76,10 @@ def kernel_checks(model: ChunkModel, search: Search) -> list[tuple[Any, ...]]:
     return [*BATCH_CHECKS, (TAG_FEATURES,), *own, *searching]
 
 
-class ChunkSpace:
+class ChunkSpace(SymbolSpace):
     """A batch with its scores."""
+
+    batch: TaggedBatch
 
     def __init__(
         self, model: ChunkModel, batch: TaggedBatch, seed: int, prune: bool = False
@@ -122,27 +123,31 @@ class ChunkSpace:
             isinstance(search, MultiObjective) and search.shortcuts and not self.objectives.pooled
         )
 
+    def searched(self, search: Search) -> ChainSpace:
+        return self.chain(self.pruned if self._takes_shortcuts(search) else self.whole)
+
     def solve(
         self,
         search: Search,
-        keep_course: bool = False,
+        keep_history: bool = False,
         start: Tensor | None = None,
         hooks: Hooks = NO_HOOKS,
     ) -> Chunkings:
-        """Given labels `start [N]` or `hooks`, whole sentences evolve over all their labels."""
+        plain = partial(self._plain, search, keep_history)
+        steered = partial(self._steered, search, keep_history, hooks)
+        first = None if start is None else start.int()
+        return plain_or_steered(search, first, hooks, self._takes_shortcuts(search), plain, steered)
+
+    def _plain(self, search: Search, keep_course: bool) -> Chunkings:
         if isinstance(search, Exact):
             labels, none = optimum(self.objectives, self.chain(self.whole)), self._no_spans
             course = Course(none.starts, none.starts, none.starts[:, None])
             solution = Solution(labels, none, none.starts, none, course)
             return Chunkings(solution, labels[None][:0], self.whole)
-        if start is not None or hooks != NO_HOOKS:
-            return self._steer(search, keep_course, start, hooks)
-        algorithm = registry.algorithm(search)
+        algorithm, space = registry.algorithm(search), self.searched(search)
         if not self._takes_shortcuts(search):
-            return self._evolve(
-                algorithm, self.chain(self.whole).searched(keep_course), keep_course
-            )
-        space, alleles = self.chain(self.pruned), torch.zeros_like(self.pruned.sizes)
+            return self._evolve(algorithm, space.searched(keep_course), keep_course)
+        alleles = torch.zeros_like(space.lattice.sizes)
         enumerated, genomes, evolved = settle(space, algorithm.evaluations, alleles)
         if keep_course:
             enumerated, genomes, evolved = listed(enumerated, genomes, evolved)
@@ -150,14 +155,15 @@ class ChunkSpace:
         solution = found.solution._replace(enumerated=enumerated, genomes=genomes)
         return found._replace(solution=solution)
 
-    def _steer(
-        self, search: Search, keep_course: bool, start: Tensor | None, hooks: Hooks
+    def _steered(
+        self,
+        search: Search,
+        keep_course: bool,
+        hooks: Hooks,
+        starts: list[Tensor],
+        plain: Chunkings | None,
     ) -> Chunkings:
         algorithm, space = registry.algorithm(search), self._filled(self.whole)
-        starts, plain = [] if start is None else [start.int()], None
-        if self._takes_shortcuts(search) or hooks.extra:
-            plain = self.solve(search, keep_course)
-            starts.append(plain.solution.symbols)
         if starts:
             first, is_open = first_individual(self.objectives, self.scores, space, starts, hooks)
             lattice = self.whole.promote(self.whole.encode(first))
@@ -191,16 +197,6 @@ class ChunkSpace:
         """The sentences that have words."""
         return self.chain(lattice).searched(True)
 
-    def unfinished(self, search: Search, hooks: Hooks) -> tuple[Tensor, list[int]]:
-        """The model's own labels `[N]`, and the sentences where those fall short of `extra_max`."""
-        assert hooks.extra is not None and hooks.enough is not None
-        found, is_short = self.solve(search), torch.zeros_like(self.sentences.starts).bool()
-        labels = found.solution.symbols
-        for which, bucket in self.chain(found.lattice).buckets(1):
-            shown = labels[bucket.positions].long() * bucket.mask
-            is_short[which] = hooks.extra(bucket, shown[:, None])[:, 0] < hooks.enough
-        return labels, is_short.nonzero()[:, 0].tolist()
-
     def fronts(self, search: Search, found: Chunkings, extra: Extra | None = None) -> Fronts:
         """The fronts of a search whose course was kept."""
         solution, rivals, lattice, plain = found
@@ -217,33 +213,33 @@ class ChunkSpace:
         entrants = Entrants(self.objectives, self.scores.own, solution, rivals, most)
         return fronts_with(extra, space, entrants) if extra else fronts(space, entrants)
 
-    def records(
-        self, search: Search, given: ChunkBatch, names: Sequence[str], n: int
-    ) -> Iterator[ChunkRecord[list[Triple]]]:
-        found, extra = self.solve(search, True, given.start, given.hooks), given.hooks.extra
-        detail = self._report(search, found.solution, n, extra)
-        ranked = [self.batch.label(names, labels) for labels in detail.symbols]
-        front = self.fronts(search, found, extra)
-        points = (front.points[front.is_point()].double() / NAT).T.tolist()
-        chunkings = self.batch.label_each(names, front.labels, front.sizes)
-        entries: Iterator[Any] = zip(chunkings, zip(*points, strict=True), strict=True)
-        for fields, size in zip(detail.fields(ranked), front.sizes.tolist(), strict=True):
-            yield ChunkRecord(*fields, list(islice(entries, size)))  # type: ignore[call-arg]
+    def front_lists(self, fronts: Fronts, names: Strings) -> Iterator[list[Any]]:
+        """Each sentence's front as a `ChunkRecord` has it."""
+        batch, sizes = self.batch, fronts.sizes.cpu().numpy()
+        owners = np.arange(len(sizes)).repeat(sizes)
+        table, tokens = batch.table.take(owners), batch.table.tokens_of(owners)
+        ranks = ranges(np.zeros_like(sizes), sizes).repeat(table.lengths)
+        ids = fronts.labels.cpu().numpy()[ranks, batch.positions[tokens]]
+        labels = Column(batch.blanks.filled(ids, tokens) if batch.blanks else ids, names)
+        chunkings = rows(table, *map(table.columns.__getitem__, batch.shown), labels)
+        points = (fronts.points[fronts.is_point()].double() / NAT).T.tolist()
+        entries = zip(chunkings, zip(*points, strict=True), strict=True)
+        return (list(islice(entries, size)) for size in sizes.tolist())
 
-    def _report(self, search: Search, solution: Solution, n: int, extra: Extra | None) -> Report:
+    def report(self, search: Search, found: Chunkings, n: int, extra: Extra | None) -> Report:
         # Ties among runners-up go to the likelier label.
         lattice, extra = self.whole if n > 1 else self.unranked, extra and on_valid(extra)
         if self.objectives.pooled:
             search, extra = NSGA2(), partial(self._pooled, lattice, extra)
             lattice = lattice._replace(scores=torch.zeros_like(lattice.scores))
-        found = report(search, solution, self.chain(lattice), n, extra)
+        detail = report(search, found.solution, self.chain(lattice), n, extra)
         if n == 1:
-            return found
+            return detail
         # Runners-up that are not valid IOB2 come after all that are, and are left out.
-        labels, (starts, lengths, _) = found.symbols, self.sentences
+        labels, (starts, lengths, _) = detail.symbols, self.sentences
         faults = pad((repaired(labels, labels.roll(1, 1)) != labels).cumsum(1), (1, 0)).T
         is_invalid = faults[starts + lengths] > faults[starts]
-        return found._replace(totals=found.totals.masked_fill(is_invalid, IMPOSSIBLE))
+        return detail._replace(totals=detail.totals.masked_fill(is_invalid, IMPOSSIBLE))
 
     def _pooled(
         self, lattice: Lattice, extra: Extra | None, bucket: Bucket, labels: Tensor

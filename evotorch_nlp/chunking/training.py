@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 from ..corpus.iob import NO_TAG, OUTSIDE
@@ -20,12 +20,15 @@ from ..scoring.inheritance import BaseModel, check_base, check_teacher, extended
 from ..scoring.window.fitting import fit
 from ..scoring.window.recipe import Recipe
 from ..storage import Config, Tensors
-from ..task import grouped
+from ..table.lists import from_tokens, groups
+from ..table.strings import Strings
+from ..table.table import XPOS
+from ..task import MOST_TOKENS
 from ..teaching import Teacher
-from .batch import encode_tagged
+from .batch import TaggedBatch, encode_tagged
 from .counts import READINGS, count
-from .examples import ChunkedSentences, split
-from .inputs import encode_for, group_size, tag_column, tagged
+from .examples import ChunkedSentences, split, without_blanks
+from .inputs import bundled_tagger, english, group_size, tag_column
 from .labels import label_names, may_follow
 from .model import assemble
 from .network import ChunkNetwork, TaggedTrainingText, default_recipe, templates_for
@@ -56,7 +59,7 @@ def train(
     if intra not in READINGS:
         raise ValueError(f"unknown intra {intra!r}: choose from {', '.join(map(repr, READINGS))}")
     check_encoder(encoder, fitness)
-    examples, held_out = split(sentences), split([] if dev is None else dev)
+    examples, held_out = (without_blanks(split(x)) for x in (sentences, [] if dev is None else dev))
     old_types, old_tags = (base.config["types"], base.config["tags"]) if base else ([], [])
     if base:
         check_base(_types(examples), old_types, "chunk types")
@@ -115,11 +118,18 @@ def _tags(examples: Examples) -> set[str]:
 
 def _read_as(column: str | None, examples: Examples, runtime: Runtime) -> Examples:
     """With the parts of speech that a model of this `tag_column` would read."""
-    given = (
-        pairs if column and any(pair[1] != NO_TAG for pair in pairs) else words
-        for pairs, words in zip(examples.words, _bare(examples).words, strict=True)
+    words, name = _bare(examples).words, bundled_tagger(column)
+    if name is None:
+        unread: list[Any] = [[(word, NO_TAG) for word in sentence] for sentence in words]
+        return Examples(unread, examples.tags)
+    pairs: list[Any] = list(examples.words)
+    bare = [i for i, own in enumerate(pairs) if all(pair[1] == NO_TAG for pair in own)]
+    tagged = (
+        english(name, *runtime.asked, runtime).tag_sents(words[i] for i in bare) if bare else []
     )
-    return Examples(list(map(list, tagged(list(given), column, 0, runtime))), examples.tags)
+    for i, found in zip(bare, tagged, strict=True):
+        pairs[i] = found
+    return Examples(pairs, examples.tags)
 
 
 def _taught(
@@ -132,7 +142,7 @@ def _taught(
             for given, found in zip(sentences, teacher.model.chunk_sents(sentences), strict=True)
         ]
 
-    return _read_as(column, split(teacher.labelled(label, progress)), runtime)
+    return _read_as(column, without_blanks(split(teacher.labelled(label, progress))), runtime)
 
 
 def _bare(examples: Examples) -> Examples:
@@ -154,11 +164,13 @@ def _best_weight(config: Config, tensors: Tensors, held_out: Examples, runtime: 
     """The weight with which the default search has the highest F1."""
     model, column = assemble(config, tensors, runtime.device), tag_column(config["tags"])
     names, counts = label_names(config["types"]), {weight: ChunkCounts() for weight in WEIGHTS}
-    for group in grouped(held_out.words, group_size(model, runtime), gold=held_out.tags):
-        space = ChunkSpace(model, encode_for(column, group.sentences, runtime), 0)
+    golds = iter(held_out.tags)
+    for group in groups(held_out.words, min(group_size(model, runtime), MOST_TOKENS)):
+        batch = TaggedBatch(from_tokens(group, XPOS), XPOS, runtime, bool(column))
+        space, wanted = ChunkSpace(model, batch, 0), list(islice(golds, len(group)))
         for weight in WEIGHTS:
             space.objectives = replace(model.objectives, weight=weight)
-            found = space.batch.label(names, space.solve(SEARCHES[config["fitness"]])[0].symbols)
-            for gold, triples in zip(group.given["gold"], found, strict=True):
+            found = batch.attach(Strings(names), space.solve(SEARCHES[config["fitness"]]).symbols)
+            for gold, triples in zip(wanted, found, strict=True):
                 counts[weight].add(gold, [triple[2] for triple in triples])
     return max(WEIGHTS, key=lambda weight: counts[weight].overall.f1)

@@ -2,16 +2,18 @@
 
 import typer
 
-from ..bulk.annotators import GRAMMAR_EXTENSIONS, ConfiguredChunker, ConfiguredTagger
+from ..bulk.annotators import Annotator
 from ..bulk.job import Stored
 from ..bulk.process_settings import rare_collection
+from ..bulk.tasks import TAGGING, TASKS
 from ..metrics.accuracy import Accuracy
 from . import options
 from .evaluate_chunker import evaluate_chunker
 from .evaluate_parser import evaluate_parser
 from .files import batches, read_sentences
 from .messages import print_table
-from .taggers import check_scored
+from .parsers import GRAMMAR_EXTENSIONS
+from .taggers import check_scored, predicted_tags
 
 
 def evaluate(
@@ -43,18 +45,20 @@ def evaluate(
     stored = Stored.read(model, encoder)
     if task_of(model) == "chunker":
         with rare_collection():
-            chunker = ConfiguredChunker(stored, search, chosen, seed, device, backend, None, column)
-            return evaluate_chunker(chunker, sentences, label_column)
+            chunker = stored.open(TASKS["chunk"].model_class, device, backend)
+            annotator = Annotator.of(chunker, search, chosen, seed, column=column and column.value)
+            return evaluate_chunker(annotator, chunker.types, sentences, label_column)
     accuracy, count = Accuracy(), 0
     with rare_collection():
-        configured = ConfiguredTagger(stored, search, chosen, seed, device, backend)
-        gold_column = column.value if column else configured.column
+        tagger = stored.open(TAGGING.model_class, device, backend)
+        annotator = Annotator.of(tagger, search, chosen, seed)
+        gold_column = column.value if column else annotator.tag_column
         for batch in batches(sentences):
-            for sentence, predicted in zip(batch, configured.tags(batch), strict=True):
+            for sentence, predicted in zip(batch, predicted_tags(annotator, batch), strict=True):
                 accuracy.add(sentence.tags(gold_column), predicted)
                 count += bool(predicted)
 
-    check_scored(accuracy, count > 0, gold_column, configured.tagger.tagset)
+    check_scored(accuracy, count > 0, gold_column, tagger.tagset)
     print_table(
         {
             "accuracy": f"{accuracy.percent:.2f}%",

@@ -1,9 +1,9 @@
 """`evotorch-nlp evaluate`, given a chunker."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
-from ..bulk.annotators import ConfiguredChunker
+from ..bulk.annotators import Annotator
 from ..corpus.chunked import gold_labels
 from ..corpus.sentence import Sentence
 from ..corpus.tagsets import GOLD_SHARE, mismatch
@@ -23,14 +23,17 @@ def _scores(tally: Tally) -> str:
 
 
 def evaluate_chunker(
-    configured: ConfiguredChunker, sentences: Iterable[Sentence], label_column: int | None
+    annotator: Annotator,
+    known: Collection[str],
+    sentences: Iterable[Sentence],
+    label_column: int | None,
 ) -> None:
-    """Print precision, recall and F1, over all types and for each."""
+    """Print precision, recall and F1, over all types and for each. The model's are `known`."""
     counts, total = ChunkCounts(), 0
     for batch in batches(sentence for sentence in sentences if sentence.words):
         gold = [gold_labels(sentence, label_column) for sentence in batch]
-        for wanted, (_, labels) in zip(gold, configured.analyse(batch), strict=True):
-            counts.add(wanted, labels)
+        for wanted, found in zip(gold, annotator(batch), strict=True):
+            counts.add(wanted, found.chunks)
         total += len(batch)
     if not total:
         raise ValueError("the input has no sentences to score; give a chunked file")
@@ -39,7 +42,7 @@ def evaluate_chunker(
     uses = Counter({kind: tally.gold for kind, tally in types.items()})
     subject = "the gold chunks have types unknown to the model"
     remedy = "choose another model or --label-column"
-    if complaint := mismatch(uses, configured.chunker.types, GOLD_SHARE, subject, remedy):
+    if complaint := mismatch(uses, known, GOLD_SHARE, subject, remedy):
         report("warning", complaint)
     print_table({"sentences": total, "words": counts.words, "accuracy": f"{counts.accuracy:.2f}%"})
     rows: dict[str, object] = {"chunks": _row(_HEADINGS), "all types": _scores(counts.overall)}

@@ -1,15 +1,17 @@
 """`evotorch-nlp evaluate`, where the model is a parser."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import cast
 
-from ..bulk.annotators import ConfiguredParser, open_parser
+from ..bulk.annotators import Annotator
 from ..bulk.process_settings import rare_collection
 from ..corpus.files.sources import STANDARD
 from ..corpus.formats.ptb import TreeSentence, analyse
 from ..metrics.brackets import Brackets
 from .files import batches, read_trees
 from .messages import print_table
+from .parsers import open_parser
 
 SHORT = 40
 
@@ -31,15 +33,15 @@ def evaluate_parser(
     whole, short, untagged, short_untagged = (Brackets() for _ in range(4))
     with rare_collection():
         parser = open_parser(model, False, encoding, device, backend, encoder)
-        configured = ConfiguredParser(parser, search, settings, seed)
+        annotator = Annotator.of(parser, search, settings, seed)
         reads_tags = parser.fitness_model != "grammar"
         retags = (False, True) if reads_tags else (False,)
         for batch in batches(read_trees(files or [STANDARD], encoding, needs_tags=False)):
             golds = [cast(TreeSentence, sentence).analysis for sentence in batch]
             with sharing_readings():
-                parses = [configured.trees(batch, retag) for retag in retags]
+                parses = [replace(annotator, retag=retag)(batch) for retag in retags]
             for retag, trees in zip(retags, parses, strict=True):
-                for gold, tree in zip(golds, trees, strict=True):
+                for gold, (_, _, tree, _) in zip(golds, trees, strict=True):
                     found = None if tree is None else analyse(tree, is_parse=True)
                     (untagged if retag else whole).add(gold, found)
                     if len(gold.words) <= SHORT:

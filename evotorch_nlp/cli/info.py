@@ -6,7 +6,6 @@ from typing import Annotated, Any
 import typer
 
 from .. import __version__
-from ..bulk.annotators import column_of
 from ..bulk.job import Stored
 from . import options
 from .messages import PROGRAM, print_table
@@ -43,7 +42,7 @@ def info(
         if isinstance(opened, Chunker):
             rows |= {"weight": opened.weight, "chunk types": " ".join(opened.types)}
         if isinstance(opened, Tagger):
-            rows["column"] = column_of(opened)
+            rows["column"] = opened._gives[0]
             rows["tags"] = f"{len(opened.tagset)}: {' '.join(opened.tagset)}"
         rows |= {key: value for key, value in opened.metadata.items() if key not in rows}
     print_table(rows)

@@ -18,7 +18,7 @@ from ..corpus.tokenizer.words import abbreviation_set
 DEFAULT_MODEL = "en-xpos"
 
 
-class Column(StrEnum):
+class TagKind(StrEnum):
     upos = "upos"
     xpos = "xpos"
 
@@ -87,7 +87,7 @@ ModelArgument = Annotated[
     str, typer.Argument(metavar="MODEL", help="A bundled model's name, or a model file.")
 ]
 GoldColumn = Annotated[
-    Column | None,
+    TagKind | None,
     typer.Option(help="The CoNLL-U column with the gold tags. By default, the model's own."),
 ]
 FromFormat = Annotated[

@@ -6,11 +6,11 @@ from typing import Annotated
 
 import typer
 
-from ..bulk.annotators import open_parser
 from ..bulk.iterators import plain_format
 from ..bulk.job import Stored
 from ..corpus.files.sources import STANDARD
 from . import options, streaming
+from .parsers import open_parser
 
 DEFAULT_MODEL = "en-parser"
 

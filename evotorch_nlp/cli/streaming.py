@@ -8,7 +8,7 @@ import typer
 from ..bulk.job import Job, Stored
 from ..bulk.output import check_output
 from ..bulk.run import run
-from ..bulk.targets import TARGETS
+from ..bulk.tasks import TASKS
 from ..corpus.formats.records import Names
 from .messages import report
 from .options import format_option, parse_settings, reading
@@ -47,8 +47,9 @@ Scheduler = Annotated[
 
 
 def to_format(task: str) -> Any:
-    default = f"By default that of the output's extension or the input, else {TARGETS[task][0]}."
-    return format_option("--to", TARGETS[task], default)
+    targets = TASKS[task].targets
+    default = f"By default that of the output's extension or the input, else {targets[0]}."
+    return format_option("--to", targets, default)
 
 
 def execute(

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ..bulk.annotators import for_column
+from ..bulk.companions import for_column
 from ..bulk.job import Stored
 from . import options, streaming
 
@@ -15,7 +15,7 @@ def tag(
     output: options.Output = None,
     model: options.Model = options.DEFAULT_MODEL,
     column: Annotated[
-        options.Column | None,
+        options.TagKind | None,
         typer.Option(help="Fill only this CoNLL-U column. A bundled model otherwise fills both."),
     ] = None,
     from_format: options.FromFormat = None,

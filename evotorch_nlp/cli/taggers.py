@@ -2,9 +2,15 @@
 
 from collections.abc import Sequence
 
+from ..bulk.annotators import Annotator
+from ..corpus.sentence import Sentence, first_tags
 from ..corpus.tagsets import GOLD_SHARE, mismatch
 from ..metrics.accuracy import Accuracy
 from .messages import report
+
+
+def predicted_tags(annotator: Annotator, sentences: Sequence[Sentence]) -> list[Sequence[str]]:
+    return [first_tags(found.tags) for found in annotator(sentences)]
 
 
 def check_scored(

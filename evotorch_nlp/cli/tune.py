@@ -1,19 +1,21 @@
 """`evotorch-nlp tune`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..bulk.annotators import ConfiguredTagger
+from ..bulk.annotators import Annotator
 from ..bulk.job import Stored
 from ..bulk.process_settings import rare_collection
+from ..bulk.tasks import TAGGING
 from ..corpus.files.sources import STANDARD
 from ..metrics.accuracy import Accuracy
 from . import options
 from .files import check_output, read_sentences
 from .messages import report
-from .taggers import check_scored
+from .taggers import check_scored, predicted_tags
 
 if TYPE_CHECKING:
     from ..evolve.search import Search
@@ -52,10 +54,9 @@ def tune(
     output = output or f"{Path(model).stem}-tuned{Path(model).suffix}"
     check_output(output, [*(files or [STANDARD]), model])
     sentences = list(read_sentences(files, options.reading(context.params)))
-    configured = ConfiguredTagger(
-        Stored.read(model, encoder), search, chosen, seed, device, backend
-    )
-    gold_column = column.value if column else configured.column
+    tagger = Stored.read(model, encoder).open(TAGGING.model_class, device, backend)
+    annotator = Annotator.of(tagger, search, chosen, seed)
+    gold_column = column.value if column else annotator.tag_column
     gold = [sentence.tags(gold_column) for sentence in sentences]
 
     from ..evolve import tuning
@@ -64,17 +65,18 @@ def tune(
 
     def score(candidate: "Search") -> Accuracy:
         accuracy = Accuracy()
-        for tags, predicted in zip(gold, configured.tags(sentences, candidate), strict=True):
+        found = predicted_tags(replace(annotator, search=candidate), sentences)
+        for tags, predicted in zip(gold, found, strict=True):
             accuracy.add(tags, predicted)
         return accuracy
 
     with rare_collection(), sharing_readings():
         # This first run also compiles the kernels, which would otherwise count as its time.
-        first = configured.search
-        check_scored(score(first), any(gold), gold_column, configured.tagger.tagset)
+        first = annotator.search
+        check_scored(score(first), any(gold), gold_column, tagger.tagset)
         trials = list(tuning.tune(lambda s: score(s).percent, first, budget, seed))
     best = max(trials, key=lambda trial: trial.merit)
-    configured.tagger.with_search(best.search).save(output)
+    tagger.with_search(best.search).save(output)
 
     names = tuning.tuned_settings(first)
     print("".join(f"{name:>13}" for name in ("seconds", "accuracy", *names)))

@@ -33,7 +33,7 @@ class Layout:
     format: str
     names: Names
     columns: Columns | None = None
-    table: tables.Table | None = None
+    table: tables.Header | None = None
     attributes: vertical.Attributes | None = None
     fields: tuple[str, ...] = ()
     """The columns that CoNLL-U Plus names."""

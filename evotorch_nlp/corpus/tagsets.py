@@ -1,7 +1,7 @@
 """The tag sets that can be recognised on sight, and noticing that two differ."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 # ruff: noqa: SIM905
 
@@ -17,6 +17,15 @@ FAMILIAR = UNIVERSAL | PENN | COMMON_BROWN
 
 INPUT_SHARE, GOLD_SHARE = 0.3, 0.15
 """With more of a model's input, or of the gold labels, unknown to it, the tag sets differ."""
+
+_OTHER_MATERIAL = ("_SP", "SPACE", "NFP", "X", "XX", "XY", "UNC", "NIL", "O", "SYM", "PUNCT")
+"""What tag sets call a token that is no word, the most fitting first."""
+
+
+def usual_blank_tag(tagset: Sequence[str]) -> str | None:
+    """The tag that suits a blank token, if the tag set has one."""
+    names = {tag.upper(): tag for tag in reversed(tagset)}
+    return next((names[name] for name in _OTHER_MATERIAL if name in names), None)
 
 
 def mismatch(

@@ -1,11 +1,8 @@
-"""Sentences as callers give them, and batches of like length."""
+"""Which sentences are searched, and their batches of like length."""
 
 import re
-import warnings
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import torch
 from torch import Tensor
@@ -17,68 +14,43 @@ from ..evolve.search import Search
 from ..runtime.choice import Runtime
 from ..runtime.devices import batch_size
 from ..scoring.spelling import normalise
-from ..tagging import Tagger
+from ..table.table import FAULT, FORM, Table
 from .grammar import MOST_WORDS, Grammar
-from .model import ParseModel, Tokens
-
-Sentence = Iterable[str] | Iterable[tuple[str, str]]
+from .model import ParseModel
 
 _PLAIN = re.compile(r"[\0 -~]*")
 _MOST_SENTENCES = 96
 _MOST_CELLS = 1 << 22
 _MOST_PACKED_BYTES = 1 << 29
 MOST_PACKED_WORDS = 1 << 15
-"""So that one batch's trees are built while the next is searched."""
+"""In a packed batch, so that one batch's trees are built while the next is searched."""
 
 
-def tokens(sentence: Sequence[Any]) -> Tokens:
-    """A sentence of words, or of (word, tag) pairs."""
-    kinds = set(map(type, sentence))
-    if all(issubclass(kind, str) for kind in kinds):
-        return Tokens(sentence, ())
-    is_plain = kinds == {tuple} and set(map(len, sentence)) == {2}
-    if is_plain and set(map(type, chain.from_iterable(sentence))) == {str}:
-        return Tokens(*zip(*sentence, strict=True))
-    for token in sentence:
-        if not (
-            isinstance(token, tuple | list)
-            and len(token) == 2
-            and isinstance(token[0], str)
-            and isinstance(token[1], str)
-        ):
-            raise TypeError(
-                f"expected a (word, tag) pair of strings, not {token!r:.40}: "
-                "give a sentence as all words or all such pairs"
-            )
-    return Tokens(*zip(*sentence, strict=True))
+def too_long(model: ParseModel, table: Table) -> dict[int, str]:
+    """What to say of each sentence that is over the limit, by its place."""
+    return {
+        place: f"a sentence of {length:,} words is over the limit of {MOST_WORDS}, so "
+        f"it gets {'a flat tree' if model.tagset else 'no parse'}: split it"
+        for place, length in enumerate(table.without_blanks().lengths.tolist())
+        if length > MOST_WORDS
+    }
 
 
-def with_tags(sentences: list[Tokens], tagger: Tagger, seed: int) -> list[Tokens]:
-    """The sentences, with the tagger's tags where they had none."""
-    found = iter(
-        tagger.tag_sents((list(map(unescape, s.words)) for s in sentences if not s.tags), seed=seed)
-    )
-    return [s if s.tags else Tokens(s.words, [tag for _, tag in next(found)]) for s in sentences]
+def with_faults(model: ParseModel, table: Table) -> Table:
+    """A table that the model has read, with the field that says why a sentence is not searched."""
+    faults = model.refusals(table) | too_long(model, table)
+    return table.with_fields({FAULT: list(map(faults.get, range(len(table))))})
 
 
-def searchable(sentences: list[Tokens], model: ParseModel) -> dict[int, int]:
-    """The lengths of the sentences that can be searched, by their places."""
-    lengths = {}
-    for i, (words, _) in enumerate(sentences):
-        if len(words) > MOST_WORDS:
-            warnings.warn(
-                f"a sentence of {len(words):,} words is over the limit of {MOST_WORDS}, so "
-                f"it gets {'a flat tree' if model.tagset else 'no parse'}: split it",
-                stacklevel=4,
-            )
-        elif words and not model.refusal(words):
-            lengths[i] = len(words)
-    return lengths
+def searchable(table: Table) -> dict[int, int]:
+    """The number of words in each sentence that can be searched, by its place."""
+    own = zip(table.without_blanks().lengths.tolist(), table.fields[FAULT], strict=True)
+    return {place: length for place, (length, fault) in enumerate(own) if length and not fault}
 
 
-def keys(sentences: Sequence[Tokens], seed: int) -> Tensor:
+def keys(table: Table, seed: int) -> Tensor:
     """`[B]`, on the host: random keys that hash the seed with each sentence's own words."""
-    joined = (unescape("\0".join(sentence.words)) for sentence in sentences)
+    joined = (unescape("\0".join(words)) for words in table.without_blanks().lists(FORM))
     # The separator alone would send every sentence the long way through `normalise`.
     texts = (x if _PLAIN.fullmatch(x) else normalise(x) for x in joined)
     sums = [zlib.crc32(text.encode("utf-8", "surrogatepass")) for text in texts]

@@ -12,10 +12,11 @@ from ..evolve.search import Search
 from ..runtime.choice import Runtime
 from ..runtime.transfers import upload
 from . import batches, confidence
-from .model import ParseModel, Tokens
+from .model import ParseModel
 from .phrases import NO_NAME, trimmed
 from .ranking import Answers
 from .search.solve import solve
+from .treebank import tagged_words
 
 _PRIOR = 30.0
 """How strongly a fit is drawn to the model's usual weights, so that a few trees do no harm."""
@@ -28,7 +29,7 @@ def judged(
     lengths = {i: len(gold.words) for i, gold in enumerate(golds)}
     found, is_right = list[Array](), list[bool]()
     for places in batches.alike(lengths, search, model.grammar, runtime):
-        sentences = [Tokens(golds[i].words, golds[i].tags) for i in places]
+        sentences = model.read(tagged_words(golds[i] for i in places), runtime)
         space = model.space(sentences, runtime)
         parses = solve(search, model, space, upload(batches.keys(sentences, 0), runtime.device))
         answers = Answers.of(model, space, parses)

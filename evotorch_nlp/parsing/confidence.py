@@ -12,6 +12,7 @@ from evotorch_nlp_kernels.cpu.jit import Array
 
 from ..evolve.fixed_point import IMPOSSIBLE, NAT
 from ..runtime.transfers import upload
+from .blanks import WordPlaces
 from .model import ParseModel, ParseSpace
 from .phrases import NO_NAME, Phrases, trimmed
 from .ranking import RIVALS, Answers, Rivals, is_new, ranked
@@ -59,15 +60,20 @@ def probability(log_odds: Array, offset: float, slope: float) -> Array:
     return 1 / (1 + np.exp(-(offset + slope * log_odds).clip(-30, 30)))
 
 
-def of_subtrees(model: ParseModel, space: ParseSpace, answers: Answers) -> list[list[float]]:
+def of_subtrees(
+    model: ParseModel, space: ParseSpace, answers: Answers, blanks: WordPlaces | None
+) -> list[list[float]]:
     """For each answer, a confidence in each of its `subtrees()`. Tags and the root have 1."""
     phrases = model.vocabulary.phrases(trimmed(answers.best.tables[:, 0]))
     if model.calibration is None:
         values = shares(model, space, answers, phrases)
     else:
         values = probability(odds(model, space, answers, phrases), *model.calibration)
+    if blanks:
+        owners = torch.arange(len(blanks.lengths), device=blanks.lengths.device)[:, None]
+        phrases = Phrases(*blanks.over_tokens(owners, phrases.first, phrases.end), phrases.names)
     first, end, names = (part.cpu().numpy() for part in phrases)
-    lengths, is_phrase = space.lengths.cpu().numpy(), names != NO_NAME
+    lengths, is_phrase = (blanks or space).lengths.cpu().numpy(), names != NO_NAME
     tags = lengths * bool(model.tagset)
     # In preorder, a phrase comes after the earlier phrases and the tags of the earlier words.
     rows, places = is_phrase.nonzero()
@@ -75,8 +81,8 @@ def of_subtrees(model: ParseModel, space: ParseSpace, answers: Answers) -> list[
     table[rows, 1 + places + first[is_phrase] * bool(model.tagset)] = values[is_phrase]
     is_one = (lengths == 1) | ((first[:, 0] == 0) & (end[:, 0] == lengths))
     stops, is_tree = 1 + is_phrase.sum(1) + tags, answers.best.fitness[:, 0] > IMPOSSIBLE
-    columns = table.tolist(), is_one.tolist(), stops.tolist(), is_tree.tolist()
+    columns = table.tolist(), model.has_wrapper(is_one).tolist(), stops.tolist(), is_tree.tolist()
     return [
-        row[0 if model.has_wrapper(one) else 1 : stop] if exists else []
-        for row, one, stop, exists in zip(*columns, strict=True)
+        row[0 if is_wrapped else 1 : stop] if exists else []
+        for row, is_wrapped, stop, exists in zip(*columns, strict=True)
     ]

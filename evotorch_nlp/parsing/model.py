@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,15 +19,23 @@ from ..drawn_tree import DrawnTree
 from ..runtime.choice import Runtime
 from ..runtime.transfers import upload
 from ..scoring.spelling import normalise
+from ..table.arrays import ranges
+from ..table.strings import Strings
+from ..table.table import Table
+from .blanks import is_blank
 from .grammar import Grammar, Label
 from .packing import PackedSpace, uploaded
-from .phrases import END, LABEL, Phrases, Vocabulary, from_genes
+from .phrases import END, LABEL, Phrases, Vocabulary, from_genes, name_table
+
+INPUTS = "inputs"
+"""The column that `ParseModel.read` adds: each word as the model's numbers for it."""
 
 
 class Tokens(NamedTuple):
+    """A sentence in a problem that release 2 pickled, which names this class."""
+
     words: Sequence[str]
     tags: Sequence[str]
-    """Empty where the model reads none."""
 
 
 def plain_form(word: str) -> str:
@@ -64,12 +71,14 @@ class ParseSpace:
 
     @classmethod
     def plain(
-        cls, grammar: Grammar, terminals: Sequence[list[int]], runtime: Runtime
+        cls, grammar: Grammar, terminals: Array, lengths: Array, runtime: Runtime
     ) -> "ParseSpace":
-        """Sentences of terminal ids, with no bonus."""
-        width = max(map(len, terminals))
-        rows = [[len(row), *row, *[0] * (width - len(row))] for row in terminals]
-        table = upload(torch.from_numpy(np.array(rows, np.int64)), runtime.device)
+        """Sentences whose terminal ids lie end to end, with no bonus."""
+        width = int(lengths.max())
+        rows = np.zeros((len(lengths), 1 + width), np.int64)
+        rows[:, 0] = lengths
+        rows.put(ranges(np.arange(len(lengths)) * (1 + width) + 1, lengths), terminals)
+        table = upload(torch.from_numpy(rows), runtime.device)
         bonus = table.new_zeros(len(table), width + 1, width + 1)
         return cls(grammar, table[:, 1:].contiguous(), table[:, 0].contiguous(), bonus, runtime)
 
@@ -126,23 +135,25 @@ class ParseModel(ABC):
     tagset: Sequence[str] = ()
     """The tags that it was trained on. A model without any reads only words."""
 
-    def read(self, sentences: Sequence[Tokens], runtime: Runtime) -> list[Tokens]:
-        """The sentences, ready for `space`. A model that can tag them fills in missing tags."""
-        return list(sentences)
+    def is_blank(self, word: str) -> bool:
+        """Whether the search passes over this token."""
+        return is_blank(word)
 
-    def terminals(self, sentence: Tokens) -> list[int]:
-        """The ids of a sentence's terminals, in a model of rules."""
-        raise NotImplementedError
+    @abstractmethod
+    def read(self, table: Table, runtime: Runtime) -> Table:
+        """The table with what `space` needs. For a model of rules, INPUTS has the terminals' ids.
 
-    def space(self, sentences: Sequence[Tokens], runtime: Runtime) -> ParseSpace:
-        """The sentences are not empty, and `refusal` has passed them."""
-        return ParseSpace.plain(self.grammar, list(map(self.terminals, sentences)), runtime)
+        A model that can tag the words fills in the tags that are missing.
+        """
 
-    def packed(self, sentences: Sequence[Tokens], keys: Array, runtime: Runtime) -> PackedSpace:
+    def space(self, table: Table, runtime: Runtime) -> ParseSpace:
+        """For some sentences that were read. None is empty, refused, or has a blank token."""
+        return ParseSpace.plain(self.grammar, table.columns[INPUTS], table.lengths, runtime)
+
+    def packed(self, table: Table, keys: Array, runtime: Runtime) -> PackedSpace:
         """The same space without padding. The sentences' random `keys` go up in its one copy."""
-        ids = np.fromiter(chain.from_iterable(map(self.terminals, sentences)), np.int64)
-        lengths = [len(sentence.words) for sentence in sentences]
-        layout, (own, terminals) = uploaded(lengths, 1, [keys, ids], runtime)
+        arrays = [keys, table.columns[INPUTS]]
+        layout, (own, terminals) = uploaded(table.lengths.tolist(), 1, arrays, runtime)
         return PackedSpace(layout, own, terminals, own.new_zeros(layout.all_cells), runtime)
 
     def checks(self) -> list[tuple[Any, ...]]:
@@ -169,13 +180,14 @@ class ParseModel(ABC):
     def spans(self, tree: Tree, length: int) -> tuple[list[Any], dict[tuple[int, int], Label]]:
         """A caller's tree, which should have `length` words, as its words and labelled spans."""
 
+    @property
     @abstractmethod
-    def root(self, nodes: list[Any]) -> DrawnTree:
-        """The tree whose outermost gene gave these nodes."""
+    def root_label(self) -> str:
+        """The label of the bracket around a whole tree."""
 
-    def has_wrapper(self, is_one_node: bool) -> bool:
-        """Whether `root` puts a bracket around the nodes."""
-        return False
+    def has_wrapper(self, is_one_node: Array) -> Array:
+        """`[B]` bool: the trees that get such a bracket, given which have one outermost node."""
+        return np.zeros_like(is_one_node)
 
     def factors(self, tree: Tree) -> list[list[float]]:
         """For each of a parse's `subtrees()`, the probabilities of the rules to its children."""
@@ -189,9 +201,9 @@ class ParseModel(ABC):
     def as_nltk(self) -> Any:
         """The model as an nltk grammar."""
 
-    def refusal(self, words: Sequence[str]) -> str | None:
-        """Why the sentence cannot be searched, if it cannot."""
-        return None
+    def refusals(self, table: Table) -> dict[int, str]:
+        """Why some of the sentences that were read cannot be searched, by their places."""
+        return {}
 
     def guide(self, space: ParseSpace) -> Tensor:
         """`[B, L + 1, L + 1, 2]`: the log odds of each span as a left and as a right child."""
@@ -211,6 +223,12 @@ class ParseModel(ABC):
     @cached_property
     def vocabulary(self) -> Vocabulary:
         return Vocabulary(self.labels.tolist(), self.first_names, self.grammar.rules.top.device)
+
+    @cached_property
+    def phrase_names(self) -> tuple[Array, Strings]:
+        """The labels' `name_table`, with `root_label` after the other names."""
+        names, parts = name_table(self.labels.tolist(), self.first_names)
+        return parts, Strings([*names, self.root_label])
 
     def flat(self, lengths: Tensor, size: int) -> Tensor:
         """The tables `[..., size, 3]` of flat trees over `lengths [...]`."""

@@ -1,47 +1,47 @@
 """The public parser."""
 
-import math
 import os
-import warnings
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, partial
-from itertools import chain, starmap
 from typing import Any, Self
 
+import numpy as np
 import torch
 from nltk.grammar import CFG
 from nltk.parse.api import ParserI
 from nltk.tree import Tree
 from torch import Tensor
 
+from ..corpus.formats.ptb import unescape
 from ..evolve.problems.checks import whole
 from ..evolve.record import Record
 from ..evolve.search import Search
 from ..runtime.choice import Runtime
 from ..runtime.devices import Result
-from ..runtime.jobs import Choices
 from ..runtime.routing import Workload
 from ..scoring.encoder.files import Encoder
 from ..steering import Steering
 from ..storage import Config, Tensors, encoder_of, locate
+from ..table.columns import Column
+from ..table.table import FAULT, FORM, PHRASES, XPOS, Table
 from ..tagging import Tagger
-from ..task import Call, Group, Task, grouped
+from ..task import Call, Task, warn_caller
 from ..teaching import Named, Teacher, as_base, opened
 from . import batches, searching, training, trees
-from .batches import Sentence
-from .model import ParseModel, Tokens
+from .model import ParseModel
 from .populations.population import TreePopulation
 from .populations.problem import ParseProblem
 from .rules.grammar_file import read_grammar
 from .rules.written import WrittenModel, describe
 from .search import packed
 from .search.solve import check_search
+from .shapes import parser_shapes
 from .treebank import checked_trees
 
 _MOST_TOKENS = 1 << 16
-"""This many are tagged, and sorted by length, at a time."""
+"""So many tokens are tagged, and sorted by length, at a time."""
 
+Sentence = Iterable[str] | Iterable[tuple[str, str]]
 ExtraFitness = Callable[[TreePopulation], Tensor]
 Callback = Callable[[TreePopulation], object]
 
@@ -56,12 +56,19 @@ class Parser(Task[ParseModel], ParserI):
     """
 
     _name = "parser"
+    _shapes = staticmethod(parser_shapes)
+    _gives = (PHRASES,)
+    _tag_column = XPOS
 
     @staticmethod
     def _assemble(config: Config, tensors: Tensors, device: torch.device) -> ParseModel:
         if config["fitness"] == "grammar":
             return WrittenModel(config, device)
         return training.assemble(config, tensors, device)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._known_tags = self._model.tagset
 
     @classmethod
     def load(
@@ -186,11 +193,7 @@ class Parser(Task[ParseModel], ParserI):
             start: a tree or None for each sentence. No answer is less fit than its start.
         """
         call, sents = self._call(sents, search, seed, Steering(extra_fitness, callback, extra_max))
-        if start is None and searching.can_pack(call):
-            found = self._search_all(call, sents, None, searching.packed_trees, batches.unlike)
-        else:
-            found = self._search_all(call, sents, start, searching.best_trees)
-        return iter(list(starmap(self._answer, found)))
+        return iter(self._analyse(call, sents, start=start))
 
     def evolve(
         self,
@@ -210,18 +213,8 @@ class Parser(Task[ParseModel], ParserI):
         """
         work = partial(searching.tree_records, whole("nbest", nbest, 1))
         steering = Steering(extra_fitness, callback, extra_max)
-        call, sentences = self._call(sentences, search, seed, steering, needs_floats=True)
-        made: list[Record[Tree | None]] = []
-        for sentence, found in self._search_all(call, sentences, start, work):
-            if refusal := self._model.refusal(sentence.words):
-                warnings.warn(refusal, stacklevel=2)
-            found = found or Record(None, -math.inf, [], [], 0, 0, [-math.inf])
-            if found.best is None and (flat := self._flat(sentence)) is not None:
-                doubts = [0.0] * len(trees.constituents(flat))
-                effort = found.generations, found.evaluations, found.history
-                found = Record(flat, -math.inf, [(flat, -math.inf)], doubts, *effort)
-            made.append(found)
-        return made
+        call, sentences = self._call(sentences, search, seed, steering, confidence=True)
+        return self._warned(call, sentences, work, lambda table: table.fields[FAULT], start)
 
     def problem(self, sentences: Iterable[Sentence]) -> ParseProblem:
         """The sentences as a `Problem`, whose populations of trees are tensors `[B, P, G, 3]`.
@@ -230,20 +223,21 @@ class Parser(Task[ParseModel], ParserI):
         >>> problem.evaluate(problem.sample(16)).shape
         torch.Size([1, 16])
         """
-        call, group = self._whole_call(sentences)
-        tokens = self._tokens(call, list(map(tuple, group.sentences)))
-        self._check_tags(call, call.model.tagset)
-        return ParseProblem(call, tokens)
+        return ParseProblem(*self._whole_call(sentences))
 
     def fitness(self, trees: Iterable[Tree]) -> list[float]:
         """The fitness of each tree in nats, or minus infinity if the model cannot make it."""
         call, _ = self._call(())
         return call.model.fitness(checked_trees(trees), call.runtime)
 
+    @staticmethod
+    def _bundled_tagger(config: Config) -> str | None:
+        return config.get("tagger")
+
     @cached_property
     def _tagger(self) -> Tagger | None:
         """None if the model reads no tags, or gives its own."""
-        if name := self._config.get("tagger"):
+        if name := self._bundled_tagger(self._config):
             data = locate(name).read_bytes()
         elif "tagger" in self._tensors:
             name, data = "the parser's tagger", self._tensors["tagger"].numpy().tobytes()
@@ -256,18 +250,8 @@ class Parser(Task[ParseModel], ParserI):
     def _needs_encoder(self) -> bool:
         return self._has_encoder or (self._tagger is not None and self._tagger._has_encoder)
 
-    def _flat(self, sentence: Tokens) -> Tree | None:
-        """What stands in for a parse. A written grammar has nothing to offer."""
-        return trees.flat(self._model, sentence) if self._model.tagset else None
-
-    def _answer(self, sentence: Tokens, tree: Tree | None) -> Iterator[Tree]:
-        if tree is None and (refusal := self._model.refusal(sentence.words)):
-            raise ValueError(refusal)
-        tree = self._flat(sentence) if tree is None else tree
-        if tree is not None:
-            yield tree
-
-    def _checked(self, search: object) -> Search:
+    @classmethod
+    def _checked(cls, search: object) -> Search:
         check_search(search := super()._checked(search))
         return search
 
@@ -285,42 +269,70 @@ class Parser(Task[ParseModel], ParserI):
             checks=checks,
         )
 
-    def _search_all(
+    def _group_size(self, call: Call[ParseModel], has_starts: bool) -> int:
+        return _MOST_TOKENS
+
+    def _completed(self, call: Call[ParseModel], table: Table) -> Table:
+        """A sentence that lacks any tag is tagged anew, and a written grammar drops all tags."""
+        words, lacks = table.words, table.lacks(XPOS)
+        is_blank = np.fromiter(map(call.model.is_blank, words.names.tolist()), np.bool_)
+        table = table.with_blank(is_blank[words.ids])
+        if not call.model.tagset:
+            return table.with_columns({XPOS: Column.missing(table.tokens)})
+        if not lacks.any():
+            return table
+        tags = table.columns[XPOS].where(~lacks.repeat(table.lengths))
+        plain = table.with_columns({FORM: words.mapped(unescape), XPOS: tags})
+        return super()._completed(call, plain).with_columns({FORM: words})
+
+    def _prepared(self, call: Call[ParseModel], table: Table) -> Table:
+        read = call.model.read(self._completed(call, table), call.runtime)
+        return batches.with_faults(call.model, read)
+
+    def _batches(self, call: Call[ParseModel], table: Table) -> Iterable[Table]:
+        return searching.batches_of(call, table)
+
+    def _predict(self, call: Call[ParseModel], table: Table) -> Table:
+        return searching.parsed(call, table)
+
+    def _results(self, call: Call[ParseModel], table: Table) -> Iterable[Iterator[Tree]]:
+        refusals = map(call.model.refusals(table).get, range(len(table)))
+        return map(_answer, trees.model_trees(call.model, table), refusals)
+
+    def _analyse(
+        self, call: Call[ParseModel], sentences: Iterable[Any], **given: Iterable[Any] | None
+    ) -> list[Iterator[Tree]]:
+        def too_long(table: Table) -> Iterable[str | None]:
+            return map(batches.too_long(call.model, table).get, range(len(table)))
+
+        return self._warned(call, sentences, self._analysed, too_long, given.get("start"))
+
+    def _warned(
         self,
         call: Call[ParseModel],
         sentences: Iterable[Any],
+        work: Callable[[Call[ParseModel], Table], Iterable[Result]],
+        faults: Callable[[Table], Iterable[str | None]],
         start: Iterable[Tree | None] | None,
-        work: Callable[[Call[ParseModel], Group], Iterable[Result]],
-        batched: Callable[..., Iterator[Sequence[int]]] = batches.alike,
-    ) -> list[tuple[Tokens, Result | None]]:
-        """Each sentence with what `work` made of it, or with None if it was not searched."""
+    ) -> list[Result]:
+        """What `work` makes of each sentence, after a warning for each of the batches' `faults`."""
         if isinstance(start, str | Tree) or not isinstance(start, Iterable | None):
             raise TypeError(
                 f"start must be a list with a tree for each sentence, not {start!r:.40}"
             )
-        results: list[tuple[Tokens, Result | None]] = []
-        job = Choices.current()  # The tagger chooses its device once too.
-        for given in grouped(sentences, _MOST_TOKENS, start=start):
-            with job.applying():
-                tokens = self._tokens(call, given.sentences)
-            lengths = batches.searchable(tokens, call.model)
-            places = list(batched(lengths, call.search, call.model.grammar, call.runtime))
-            groups = map(given._replace(sentences=tokens).take, places)
-            found = dict(zip(chain(*places), self._run(call, groups, work), strict=True))
-            results += zip(tokens, map(found.get, range(len(tokens))), strict=True)
-        self._check_tags(call, call.model.tagset)
-        return results
 
-    def _tokens(self, call: Call[ParseModel], sentences: Sequence[Any]) -> list[Tokens]:
-        """The sentences' words, with tags if the model reads them."""
-        tokens = list(map(batches.tokens, sentences))
-        if not call.model.tagset:
-            return [Tokens(sentence.words, ()) for sentence in tokens]
-        if any(sentence.words and not sentence.tags for sentence in tokens) and self._tagger:
-            tokens = batches.with_tags(tokens, self._tagger, call.seed)
-        tokens = call.model.read(tokens, call.runtime)
-        call.tags.append(Counter(chain.from_iterable(sentence.tags for sentence in tokens)))
-        return tokens
+        def both(call: Call[ParseModel], table: Table) -> Iterable[tuple[Result, str | None]]:
+            return zip(work(call, table), faults(table), strict=True)
 
-    def _encode(self, call: Call[ParseModel], group: Group) -> Group:
-        return group
+        found = self._for_each(call, sentences, both, start=start)
+        for _, fault in found:
+            if fault:
+                warn_caller(fault)
+        return [result for result, _ in found]
+
+
+def _answer(tree: Tree | None, refusal: str | None) -> Iterator[Tree]:
+    if refusal:
+        raise ValueError(refusal)
+    if tree is not None:
+        yield tree

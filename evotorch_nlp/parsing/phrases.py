@@ -15,7 +15,7 @@ from torch.nn.functional import pad
 
 from evotorch_nlp_kernels.cpu.parsing import genes as layout
 
-from ..runtime.transfers import upload
+from ..runtime.transfers import Array, upload
 from ..scoring.inheritance import extended
 from .grammar import Label
 
@@ -34,17 +34,26 @@ class Phrases(NamedTuple):
         return Phrases(*(part[which] for part in self))
 
 
+def name_table(labels: Sequence[Label], first: Sequence[str]) -> tuple[tuple[str, ...], Array]:
+    """The names in some labels, and `[U, D]`: each label's, outermost first, and then NO_NAME.
+
+    The names `first` keep their numbers, and the others follow in order.
+    """
+    names = tuple(extended(first, (name for label in labels for name in label)))
+    ids = {name: i for i, name in enumerate(names)}
+    parts = np.full((len(labels), max(1, *map(len, labels))), NO_NAME, np.int64)
+    for row, label in zip(parts, labels, strict=True):
+        row[: len(label)] = [ids[name] for name in reversed(label)]
+    return names, parts
+
+
 class Vocabulary:
     """A model's U labels, and the K names of phrases that they are made of."""
 
     def __init__(self, labels: Sequence[Label], first: Sequence[str], device: torch.device) -> None:
-        """The names `first` keep their numbers, and the others follow in order."""
         self.ids = {label: i for i, label in enumerate(labels)}
-        self.names = tuple(extended(first, (name for label in labels for name in label)))
+        self.names, parts = name_table(labels, first)
         self.name_ids = {name: i for i, name in enumerate(self.names)}
-        parts = np.full((len(labels), max(1, *map(len, labels))), NO_NAME, np.int64)
-        for row, label in zip(parts, labels, strict=True):
-            row[: len(label)] = [self.name_ids[name] for name in reversed(label)]
         self.parts = upload(torch.from_numpy(parts), device)
         """[U, D]: each label's names, outermost first."""
         self._sizes = (self.parts != NO_NAME).sum(1)

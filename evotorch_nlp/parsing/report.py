@@ -1,17 +1,20 @@
 """The records of a batch's search: the n best trees, and a confidence in each constituent."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from itertools import islice
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from ..drawn_tree import DrawnTree
 from ..evolve.fixed_point import IMPOSSIBLE, NAT
 from ..evolve.record import Record
-from . import confidence, trees
-from .model import ParseModel, ParseSpace, Tokens
+from ..table.table import Table
+from . import column, confidence, trees
+from .blanks import WordPlaces
+from .model import ParseModel, ParseSpace
 from .ranking import Answers, best_lists
 
 
@@ -19,15 +22,17 @@ def records(
     model: ParseModel,
     space: ParseSpace,
     answers: Answers,
-    sentences: Sequence[Tokens],
+    table: Table,
     nbest: int,
     extra: Callable[[Tensor, Tensor], Tensor] | None = None,
 ) -> list[Record[DrawnTree | None]]:
     """`extra` gives the extra fitness `[b, M]` of some rows `[b]` and their tables."""
     lists = best_lists(model, space, answers, nbest, extra)
-    owners = [one for one, (_, scores) in zip(sentences, lists, strict=True) for _ in scores]
-    found = iter(trees.from_tables(model, torch.cat([tables for tables, _ in lists]), owners))
-    shares = confidence.of_subtrees(model, space, answers)
+    owners = table.take(np.arange(len(table)).repeat([len(scores) for _, scores in lists]))
+    listed = column.from_tables(model, owners, torch.cat([tables for tables, _ in lists]))
+    found = iter(trees.model_trees(model, listed))
+    blanks = WordPlaces.of(table, space.runtime.device)
+    shares = confidence.of_subtrees(model, space, answers, blanks)
     course = (part.tolist() for part in answers.course)
     made: list[Record[DrawnTree | None]] = []
     for (_, scores), share, generations, evaluations, steps in zip(

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 from torch import Tensor
 
 from ..evolve.fixed_point import NAT
@@ -31,9 +32,10 @@ def sample_space(runtime: Runtime, has_many_rules: bool = True) -> ParseSpace:
     ]
     chains = closure(rules, [None] * _TERMINALS + list("ABCS"), _TERMINALS, start)
     grammar = Grammar(rules, chains, _SYMBOLS, _TERMINALS, start, runtime.device)
-    words = (sample_numbers(4, 8, len(LENGTHS), max(LENGTHS)) - 5).clamp(min=0).tolist()
+    words = (sample_numbers(4, 8, len(LENGTHS), max(LENGTHS)) - 5).clamp(min=0).numpy()
+    lengths = np.array(LENGTHS)
     space = ParseSpace.plain(
-        grammar, [row[:n] for row, n in zip(words, LENGTHS, strict=True)], runtime
+        grammar, words[np.arange(max(LENGTHS)) < lengths[:, None]], lengths, runtime
     )
     return replace(space, bonus=sample_odds(5, space)[..., 0].contiguous())
 

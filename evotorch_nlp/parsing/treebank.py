@@ -8,9 +8,12 @@ from typing import Any
 from nltk.tree import Tree
 
 from ..corpus.formats.ptb import ROOT, Analysis, analyse
-from ..drawn_tree import DrawnTree
 from ..scoring.inheritance import BaseModel, extended
 from ..storage import Config
+from ..table.arrays import Array
+from ..table.lists import from_tokens
+from ..table.table import XPOS, Table
+from .blanks import without_blanks
 from .grammar import Label
 from .model import ParseModel
 
@@ -28,7 +31,7 @@ def checked_trees(trees: Any) -> list[Tree]:
 
 
 def analyses(trees: Any) -> list[Analysis]:
-    found = list(map(analyse, checked_trees(trees)))
+    found = [analyse(without_blanks(tree)) for tree in checked_trees(trees)]
     for number, analysis in enumerate(found, 1):
         for word, tag in zip(analysis.words, analysis.tags, strict=True):
             if not (isinstance(word, str) and tag):
@@ -37,6 +40,11 @@ def analyses(trees: Any) -> list[Analysis]:
                     "write each word as (TAG word)"
                 )
     return found
+
+
+def tagged_words(treebank: Iterable[Analysis]) -> Table:
+    """The trees' words and tags."""
+    return from_tokens([list(zip(x.words, x.tags, strict=True)) for x in treebank], XPOS)
 
 
 def labelled_spans(analysis: Analysis) -> dict[tuple[int, int], Label]:
@@ -70,12 +78,12 @@ class TreebankModel(ParseModel):
         self._root, self.first_names = config["root"], config.get("names", ())
         self.calibration = config.get("calibration", self.calibration)
 
-    def has_wrapper(self, is_one_node: bool) -> bool:
-        return bool(self._root) or not is_one_node
+    @property
+    def root_label(self) -> str:
+        return self._root or ROOT
 
-    def root(self, nodes: list[Any]) -> DrawnTree:
-        is_wrapped = self.has_wrapper(len(nodes) == 1)
-        return self.node(self._root or ROOT, nodes) if is_wrapped else nodes[0]
+    def has_wrapper(self, is_one_node: Array) -> Array:
+        return bool(self._root) | ~is_one_node
 
     def spans(self, tree: Tree, length: int) -> tuple[list[Any], dict[tuple[int, int], Label]]:
         # A treebank's tree may have traces, and a parser's own may have words that look like them.

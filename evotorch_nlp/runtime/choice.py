@@ -72,6 +72,11 @@ class Runtime:
         return self.backend == "triton"
 
     @property
+    def host(self) -> "Runtime":
+        """For work that stays on the host, beside that on a GPU."""
+        return self if self.device == CPU and not self.has_gpu_kernels else Runtime(CPU, "numba")
+
+    @property
     def asked(self) -> tuple[torch.device, str]:
         """The device and backend with which to load another model beside this one."""
         return self.device, "auto" if self.is_lenient else self.backend

@@ -1,10 +1,8 @@
 """Running several batches at once, so that one's kernels hide another's time in Python."""
 
-import gc
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from itertools import chain, islice, repeat
@@ -16,19 +14,6 @@ from .devices import Job, Result, halving
 
 _MOST_AT_ONCE = 4
 """Each batch in flight costs memory, and more would only queue for the GIL."""
-
-
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """While results are built. They hold no cycle, and would be walked once in each generation."""
-    if not gc.isenabled():  # Whoever stopped it will start it.
-        yield
-        return
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.enable()
 
 
 def _joining(device: torch.device) -> Callable[[], None] | None:

@@ -46,12 +46,12 @@ class Workload(NamedTuple):
 
 
 def route(
-    sentences: Iterable[Any], runtime: Runtime, workload: Workload
+    sentences: Iterable[Any], runtime: Runtime, workload: Workload, job: Choices | None = None
 ) -> tuple[Iterable[Any], Runtime]:
     """The same sentences, and where to run them. It reads at most one batch ahead."""
     if runtime.spare is None or isinstance(sentences, str | bytes):
         return sentences, runtime.for_job(0)
-    job, rest, head, tokens = Choices.current(), iter(sentences), [], 0
+    job, rest, head, tokens = job or Choices(), iter(sentences), [], 0
     for sentence in rest:
         # An iterator may be spent once the next one is asked for.
         head.append(list(sentence) if isinstance(sentence, Iterator) else sentence)

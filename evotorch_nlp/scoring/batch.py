@@ -1,10 +1,7 @@
-"""Sentences as one flat chain of word-type ids."""
+"""A table's sentences as one flat chain of word types, which is what a scorer reads."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import chain, count, repeat
+from collections.abc import Iterable, Sequence
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,13 +10,18 @@ from torch import Tensor
 
 from ..evolve.chain.lattice import SPAN_KEYS, Spans, keyed
 from ..runtime.choice import Runtime
-from ..runtime.overlap import collector_paused
-from ..runtime.transfers import Array, download, upload, upload_together
-from .spelling import SPELLING, Features, Spelling, features, normalised, spelled_arrays
+from ..runtime.transfers import download, upload, upload_together
+from ..table.arrays import Array, offsets_of
+from ..table.columns import Column
+from ..table.lists import from_words, rows
+from ..table.strings import Strings
+from ..table.table import FORM, Table
+from .blanks import BlankSymbols
+from .spelling import SPELLING, Features, Spelling, features, spelled_arrays
 
 BATCH_CHECKS = (SPELLING,), (SPAN_KEYS,)
-"""Those of the Triton kernels that a `Batch` uses."""
-_SHARING_PAYS = 2000
+"""The checks of the Triton kernels that a `Batch` uses."""
+_USUAL_SENTENCE = 128
 
 
 class Uploaded(NamedTuple):
@@ -33,25 +35,54 @@ class Uploaded(NamedTuple):
     """What `Batch._more` gave."""
 
 
-@dataclass(frozen=True)
 class Batch:
     """S sentences in a chain of N positions, with a gap before, between and after them.
 
     A gap is as wide as the model looks, so no computation needs to know where a sentence ends.
+    Blank tokens are left out of the chain, so no model sees them.
     """
 
-    sentences: Sequence[Sequence[str]]
-    forms: list[str]
-    """The V word types. Type 0 is the gap."""
-    words: list[str]
-    """The same, normalised."""
-    types: Tensor
-    """[N] int32."""
-    starts: Tensor
+    types: Array
+    """[N] int32: each position's word type. Type 0 is the gap, and the table's words follow."""
+    starts: Array
     """[S] int64: each sentence's first position."""
-    lengths: Tensor
-    """[S] int64."""
-    runtime: Runtime
+    lengths: Array
+    """[S] int64: its number of words."""
+    positions: Array
+    """[W]: the position of each token of the table. A blank one has that of whatever follows."""
+    blanks: BlankSymbols | None = None
+    """The task sets it if the table has blank tokens."""
+    shown: tuple[str, ...] = (FORM,)
+    """The columns that stand before the symbol in a token's tuple."""
+
+    def __init__(self, table: Table, gap: int, runtime: Runtime) -> None:
+        self.table, self.runtime, types = table, runtime, self._type_ids(table)
+        if table.blank is None:
+            is_one = len(table) == 1 and len(types) <= _USUAL_SENTENCE
+            laid = _lay_out_one(len(types), gap) if is_one else _lay_out(table.offsets, gap)
+            self.starts, self.lengths, words, size = laid
+            self.positions = words
+        else:
+            before = offsets_of(~table.blank)
+            self.starts, self.lengths, words, size = _lay_out(before[table.offsets], gap)
+            gaps = gap * np.arange(1, len(table) + 1)
+            self.positions, types = before[:-1] + gaps.repeat(table.lengths), types[~table.blank]
+        self.types = np.zeros(size, np.int32)
+        self.types.put(words, types + 1)
+
+    def _type_ids(self, table: Table) -> Array:
+        """`[W]`: each token's word type, less one."""
+        return table.words.ids
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "table" in state:
+            vars(self).update(state)
+        else:
+            self._upgrade(state, gap=int([*state["starts"][:1], len(state["types"])][0]))
+
+    def _upgrade(self, state: dict[str, Any], gap: int) -> None:
+        """Become the batch of a problem that release 2 pickled, which has lists and no table."""
+        Batch.__init__(self, from_words(state["sentences"]), gap, state["runtime"])
 
     @cached_property
     def uploaded(self) -> Uploaded:
@@ -59,7 +90,7 @@ class Batch:
         return self._upload([])[0]
 
     def upload_beside(self, array: Array) -> Tensor:
-        """A model's own table for this batch. It goes with `uploaded`, if that has not yet gone."""
+        """A model's own array for this batch. It goes with `uploaded`, if that has not yet gone."""
         if "uploaded" in vars(self):
             return upload(torch.from_numpy(array), self.runtime.device)
         vars(self)["uploaded"], (tensor,) = self._upload([array])
@@ -69,12 +100,11 @@ class Batch:
         return []
 
     def _upload(self, beside: list[Array]) -> tuple[Uploaded, list[Tensor]]:
-        chained = [tensor.numpy() for tensor in (self.types, self.starts, self.lengths)]
-        arrays = [*beside, *chained, *spelled_arrays(self.words), *self._more()]
-        tensors = upload_together(arrays, self.runtime.device)
+        own = self.types, self.starts, self.lengths, *spelled_arrays(self.table.words.names)
+        tensors = upload_together([*beside, *own, *self._more()], self.runtime.device)
         types, starts, lengths, characters, offsets, *more = tensors[len(beside) :]
-        own = Uploaded(types, starts, lengths, Spelling(characters, offsets), more)
-        return own, tensors[: len(beside)]
+        uploaded = Uploaded(types, starts, lengths, Spelling(characters, offsets), more)
+        return uploaded, tensors[: len(beside)]
 
     @property
     def chain(self) -> Tensor:
@@ -98,104 +128,36 @@ class Batch:
         """`[N]`: the hash of each position's word."""
         return self.features.keys[:, 0].index_select(0, self.chain)
 
-    def attach(self, names: np.ndarray[Any, Any], ids: Tensor) -> list[list[tuple[str, str]]]:
-        """Pair each token with the name of its id in `ids [N]`."""
-        return self.paired(names, download(ids, len(names)))
-
-    def paired(self, names: Array, labels: Array) -> list[list[tuple[str, str]]]:
-        """The same, from ids on the host."""
-        types = self.types.numpy()
-        if len(types) < _SHARING_PAYS or set(map(type, self.forms)) != {str}:
-            tags = iter(names.take(labels[types > 0]).tolist())
-            return list(map(list, map(zip, self.sentences, repeat(tags))))
-        # Equal pairs share one tuple: making and collecting one a token would cost the most of all.
-        codes = types.astype(np.int64) * len(names) + labels * (types > 0)
-        distinct, inverse = distinct_codes(codes, len(self.forms) * len(names))
-        words, labels = np.divmod(distinct, len(names))
-        pairs = zip(np.array(self.forms, object)[words], names[labels], strict=True)
-        with collector_paused():
-            return self.gather(np.fromiter(pairs, object, len(distinct)).take(inverse))
-
-    def gather(self, values: np.ndarray[Any, Any]) -> list[list[Any]]:
-        """Each sentence's part of `values [N]`."""
-        places = zip(self.starts.tolist(), self.lengths.tolist(), strict=True)
-        return [values[start : start + length].tolist() for start, length in places]
-
     def scatter(self, values: Iterable[int], gap: int) -> Tensor:
-        """`[N]` int64 from one value a token, with `gap` between the sentences."""
+        """`[N]` int64 from a value for each word, with `gap` between the sentences."""
         spread = np.full(len(self.types), gap, np.int64)
-        spread[self.types.numpy() > 0] = np.fromiter(values, np.int64)
+        spread[self.types > 0] = np.fromiter(values, np.int64)
         return torch.from_numpy(spread)
 
+    def gather(self, symbols: Array) -> Array:
+        """`[W]` int32: each token's symbol, from those of the chain `[N]`."""
+        ids = symbols.take(self.positions).astype(np.int32, copy=False)
+        return ids if self.blanks is None else self.blanks.filled(ids)
 
-def distinct_codes(codes: np.ndarray[Any, Any], limit: int) -> tuple[np.ndarray[Any, Any], ...]:
-    """`np.unique` with its inverse. Codes under a small limit need no sort."""
-    if limit > 32 * len(codes):
-        return np.unique(codes, return_inverse=True)
-    seen, ranks = np.zeros(limit, np.bool_), np.empty(limit, np.int32)
-    seen[codes] = True
-    distinct = np.flatnonzero(seen)
-    ranks[distinct] = np.arange(len(distinct))
-    return distinct, ranks[codes]
+    def attach(self, names: Strings, symbols: Tensor) -> list[list[Any]]:
+        """Each sentence as a caller gets it, from the symbols `[N]` of the chain."""
+        found = Column(self.gather(download(symbols, len(names))), names)
+        return rows(self.table, *map(self.table.columns.__getitem__, self.shown), found)
 
 
-def lay_out(
-    sentences: Sequence[Sequence[Any]], gap: int
-) -> tuple[list[Any], Tensor, Tensor, Tensor]:
-    """The distinct tokens, which are numbered from 1, and a `Batch`'s types, starts and lengths."""
-    lengths = np.fromiter(map(len, sentences), np.int64, len(sentences))
-    ends = (lengths + gap).cumsum()
-    tokens = int(lengths.sum())
-    index: defaultdict[Any, int] = defaultdict(count(1).__next__)
-    ids = np.fromiter(map(index.__getitem__, chain.from_iterable(sentences)), np.int32, tokens)
-    is_token = np.ones(tokens + gap * (len(sentences) + 1), np.bool_)
-    is_token[:gap] = False
-    is_token[ends[:, None] + np.arange(gap)] = False
-    types = np.zeros(len(is_token), np.int32)
-    types[is_token] = ids
-    starts = torch.from_numpy(ends - lengths)
-    return list(index), torch.from_numpy(types), starts, torch.from_numpy(lengths)
+def _lay_out(offsets: Array, gap: int) -> tuple[Array, Array, Array, int]:
+    """A batch's starts and lengths, each word's position, and N. `offsets` are as in a table."""
+    lengths, gaps = offsets[1:] - offsets[:-1], gap * np.arange(1, len(offsets))
+    words = np.arange(offsets[-1]) + gaps.repeat(lengths)
+    return offsets[:-1] + gaps, lengths, words, int(offsets[-1]) + gap * len(offsets)
+
+
+@cache
+def _lay_out_one(length: int, gap: int) -> tuple[Array, Array, Array, int]:
+    """The layout of a lone sentence. Making it anew would be a good part of tagging one."""
+    return _lay_out(np.array([0, length]), gap)
 
 
 def encode(sentences: Sequence[Sequence[str]], gap: int, runtime: Runtime) -> Batch:
-    """Number the word types of some sentences and chain them, `gap` positions apart."""
-    try:
-        distinct, types, starts, lengths = lay_out(sentences, gap)
-        forms = ["", *distinct]
-        words = normalised(forms)
-    except TypeError:
-        token = next(t for t in chain.from_iterable(sentences) if not isinstance(t, str))
-        raise TypeError(
-            f"a token must be a str, not {type(token).__name__} ({token!r:.40}): "
-            "give each sentence as a list of words"
-        ) from None
-    return Batch(sentences, forms, words, types, starts, lengths, runtime)
-
-
-def as_sentence(tokens: Any) -> Sequence[Any]:
-    """A sentence as a sequence. Refuses a string, which would be read letter by letter."""
-    if isinstance(tokens, list | tuple):
-        return tokens
-    if isinstance(tokens, str | bytes) or not isinstance(tokens, Iterable):
-        raise TypeError(
-            f"a sentence must be a list of tokens, not {type(tokens).__name__} "
-            f"({tokens!r:.40}): tokenize the text first"
-        )
-    return list(tokens)
-
-
-def groups(sentences: Iterable[Any], positions: int) -> Iterator[list[Sequence[Any]]]:
-    """Consecutive sentences, about `positions` tokens at a time, and always whole."""
-    if isinstance(sentences, str | bytes):
-        raise TypeError("expected a list of sentences, not one string: tokenize the text first")
-    group: list[Sequence[Any]] = []
-    size = 0
-    for tokens in sentences:
-        sentence = tokens if type(tokens) is list else as_sentence(tokens)
-        group.append(sentence)
-        size += len(sentence) + 1
-        if size >= positions:
-            yield group
-            group, size = [], 0
-    if group:
-        yield group
+    """The batch of some lists of words."""
+    return Batch(from_words(sentences), gap, runtime)

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 from torch import Tensor
 
-from .batch import Batch, as_sentence
+from ..table.lists import as_sentence
+from .batch import Batch
 
 UNTAGGED = -1
 

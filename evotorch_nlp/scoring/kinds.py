@@ -1,24 +1,38 @@
 """Every kind of scorer, by the name that a model file gives it."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
+from ..shapes import Shapes
 from ..storage import Config, Tensors, section
 from .encoder.reader import EncoderScorer
 from .scorer import Scorer
+from .shapes import context_shapes, encoder_shapes, window_shapes
 from .window.context_scorer import ContextScorer
 from .window.scorer import WindowScorer
 
-SCORERS: dict[str, Callable[[Config, Tensors], Scorer]] = {
-    "window": lambda config, tensors: WindowScorer(tensors),
-    "context": lambda config, tensors: ContextScorer(tensors),
-    "encoder": EncoderScorer,
+
+class ScorerKind(NamedTuple):
+    open: Callable[[Config, Tensors], Scorer]
+    shapes: Callable[[Shapes, int], object]
+    """It declares the tensors of a scorer of so many symbols."""
+
+
+SCORERS = {
+    "window": ScorerKind(lambda config, tensors: WindowScorer(tensors), window_shapes),
+    "context": ScorerKind(lambda config, tensors: ContextScorer(tensors), context_shapes),
+    "encoder": ScorerKind(EncoderScorer, encoder_shapes),
 }
 
 
-def open_scorer(config: Config, tensors: Tensors) -> Scorer:
-    if config["scorer"] not in SCORERS:
+def scorer_shapes(shapes: Shapes, symbols: int) -> None:
+    name = shapes.setting("scorer", lambda name: isinstance(name, str))
+    if name not in SCORERS:
         raise ValueError(
-            f"the model's scorer {config['scorer']!r} is newer than this version: "
-            "upgrade evotorch-nlp"
+            f"the model's scorer {name!r} is newer than this version: upgrade evotorch-nlp"
         )
-    return SCORERS[config["scorer"]](config, section("scorer", tensors))
+    SCORERS[name].shapes(shapes.section("scorer"), symbols)
+
+
+def open_scorer(config: Config, tensors: Tensors) -> Scorer:
+    return SCORERS[config["scorer"]].open(config, section("scorer", tensors))

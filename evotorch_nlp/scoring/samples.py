@@ -20,6 +20,13 @@ def sample_weights(seed: int, most: int, dtype: torch.dtype, *shape: int) -> Ten
     return (sample_numbers(seed, 2 * most + 1, *shape) - most).to(dtype)
 
 
+def sample_layer(seed: int, inputs: int, outputs: int, device: torch.device) -> dict[str, Tensor]:
+    """The `weight` and `bias` of a dense layer, or of one direction of an LSTM."""
+    weight = sample_weights(seed, 500, torch.int16, inputs, outputs)
+    bias = sample_weights(seed, 1 << 19, torch.int32, outputs)
+    return {"weight": weight.to(device), "bias": bias.to(device)}
+
+
 def sample_window(keys: Tensor, tags: int) -> dict[str, Tensor]:
     """A `ContextScorer`'s tensors, which know most of some features' `keys`."""
     known, width, units, mixed = keys.cpu().unique()[3:], 37, 70, 9

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from itertools import accumulate, chain
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,8 @@ from ..evolve.random_numbers import fold
 from ..runtime.choice import Runtime
 from ..runtime.kernel_check import KernelCheck
 from ..runtime.operation import Operation
+from ..table.arrays import distinct_codes
+from ..table.strings import Strings
 from .samples import SENTENCES
 
 _APOSTROPHES = str.maketrans("\u2019\u02bc", "''")
@@ -26,6 +28,8 @@ _ENDS = r"\n\r\v\f\x85\u2028\u2029"
 _BLANKS = rf"[^\S{_ENDS}]*+"
 _BREAK = rf"{_BLANKS}[{_ENDS}]\s*+"
 _HYPHENATION = re.compile(rf"\xad(?:{_BREAK})?|(?<=\S){_BLANKS}[-\u2010]{_BREAK}(?=\S)")
+_MAY_CHANGE = np.isin(np.arange(0x2BD), [*range(32), 0x85, 0xAD, 0x2BC])
+"""For each code point, whether `normalise` may change its word. The last stands for all above."""
 
 
 class Spelling(NamedTuple):
@@ -84,21 +88,48 @@ _ASCII = np.array([_describe(code) for code in range(128)], np.int32)
 
 
 def spell(words: Sequence[str]) -> Spelling:
-    """Lay out the characters of normalised words, with no Python step per word or character."""
-    return Spelling(*map(torch.from_numpy, spelled_arrays(words)))
+    """The `Spelling` of words that are normalised already, without the gap."""
+    characters, offsets = spelled_arrays(Strings(list(words)), normalises=False)
+    return Spelling(torch.from_numpy(characters), torch.from_numpy(offsets[1:]))
 
 
-def spelled_arrays(words: Sequence[str]) -> tuple[Array, Array]:
-    offsets = np.fromiter(accumulate(map(len, words), initial=0), np.int64, len(words) + 1)
-    text = "".join(words)
-    codes = np.frombuffer(text.encode("utf-32-le", "surrogatepass"), np.int32)
+def spelled_arrays(words: Strings, normalises: bool = True) -> tuple[Array, Array]:
+    """The arrays of a `Spelling`: the gap, which has no characters, and then the words.
+
+    Python looks only at the few words that `normalise` may change.
+    """
+    text, own = words.text()
+    offsets = np.zeros(len(own) + 1, np.int64)
+    offsets[1:] = own
+    is_ascii = text.isascii()
+    if normalises and not (is_ascii and text.isprintable()):
+        text = _normalised_text(text, offsets)
+    codes = _codes(text)
     characters = _ASCII.take(codes, 0, mode="clip")
-    if not text.isascii():
-        beyond = codes >= 128
-        distinct = np.unique(rare := codes[beyond])
-        described = np.array(list(map(_describe, distinct.tolist())), np.int32)
-        characters[beyond] = described[distinct.searchsorted(rare)]
+    if not is_ascii:
+        beyond = (codes >= 128).nonzero()[0]
+        distinct, inverse = distinct_codes(codes[beyond], int(codes.max(initial=0)) + 1)
+        described = np.array(list(map(_describe, distinct.tolist())), np.int32).reshape(-1, 3)
+        characters[beyond] = described[inverse]
     return characters, offsets
+
+
+def _codes(text: str) -> Array:
+    return np.frombuffer(text.encode("utf-32-le", "surrogatepass"), np.int32)
+
+
+def _normalised_text(text: str, offsets: Array) -> str:
+    """Words end to end, each of them normalised. Their `offsets` are moved to fit."""
+    places = _MAY_CHANGE.take(_codes(text), mode="clip").nonzero()[0]
+    doubtful = np.fromiter(dict.fromkeys(offsets.searchsorted(places, "right").tolist()), np.int64)
+    parts, done, growth = list[str](), 0, np.zeros(len(offsets), np.int64)
+    edges = doubtful.tolist(), offsets[doubtful - 1].tolist(), offsets[doubtful].tolist()
+    for place, start, end in zip(*edges, strict=True):
+        if (plain := normalise(word := text[start:end])) != word:
+            parts += text[done:start], plain
+            done, growth[place] = end, len(plain) - len(word)
+    offsets += growth.cumsum()
+    return "".join([*parts, text[done:]])
 
 
 @Operation

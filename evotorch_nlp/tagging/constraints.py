@@ -1,6 +1,7 @@
 """Callers' limits on the tags that tokens may take."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,9 @@ from torch import Tensor
 
 from ..runtime.transfers import upload
 from ..scoring.batch import Batch
+from ..scoring.blanks import BlankSymbols
+from ..table.arrays import Array
+from ..table.table import Table
 
 Allowed = Iterable[Sequence[Collection[str] | None] | None]
 Starts = Iterable[Iterable[str] | Iterable[tuple[str, str]]]
@@ -16,12 +20,9 @@ Starts = Iterable[Iterable[str] | Iterable[tuple[str, str]]]
 
 class Constraints(NamedTuple):
     positions: Tensor
-    """[A] int64: the limited tokens' places in the chain."""
+    """[A] int64: the limited words' places in the chain."""
     masks: Tensor
     """[A, T] bool: the tags that each may take."""
-
-    def to(self, device: torch.device) -> "Constraints":
-        return Constraints(upload(self.positions, device), upload(self.masks, device))
 
     def narrow(self, candidates: Tensor) -> Tensor:
         """`[A, T]`: the allowed tags among `candidates`; where there is none, all allowed tags."""
@@ -35,14 +36,38 @@ def tag_id(tag: Any, tag_ids: Mapping[str, int]) -> int:
     return tag_ids[tag]
 
 
+class TokenLimits(NamedTuple):
+    """The same as `Constraints`, by the tokens' numbers in a table. Some may be blank."""
+
+    tokens: Array
+    masks: Array
+
+    def on_words(self, batch: Batch) -> Constraints:
+        """On the batch's device."""
+        tokens, masks = self
+        if (blank := batch.table.blank) is not None:
+            tokens, masks = tokens[~blank[tokens]], masks[~blank[tokens]]
+        own = (torch.from_numpy(part) for part in (batch.positions[tokens], masks))
+        return Constraints(*(upload(part, batch.runtime.device) for part in own))
+
+
+def blank_tags(table: Table, tag: int, limits: TokenLimits | None) -> BlankSymbols:
+    """A blank token gets `tag` or, if its limits forbid that, the first that they allow."""
+    blanks = BlankSymbols.of(table, tag)
+    if limits is not None:
+        is_moved = (blanks.own[limits.tokens] == tag) & ~limits.masks[:, tag]
+        blanks.own[limits.tokens[is_moved]] = limits.masks[is_moved].argmax(1)
+    return blanks
+
+
 def from_allowed(
-    batch: Batch, allowed: Sequence[Any], tag_ids: Mapping[str, int], numbers: Sequence[int]
-) -> Constraints:
+    table: Table, allowed: Sequence[Any], tag_ids: Mapping[str, int], numbers: Iterable[int]
+) -> TokenLimits:
     """Check one entry of `allowed` for each sentence. Errors name them by their `numbers`."""
-    positions: list[int] = []
+    tokens: list[int] = []
     rows: list[int] = []
     columns: list[int] = []
-    places = zip(numbers, allowed, batch.starts.tolist(), batch.lengths.tolist(), strict=True)
+    places = zip(numbers, allowed, table.offsets.tolist(), table.lengths.tolist(), strict=False)
     for number, limits, start, length in places:
         if limits is None:
             continue
@@ -61,30 +86,31 @@ def from_allowed(
             if not tags:
                 raise ValueError(f"allowed[{number}][{place}] is empty: give None or some tags")
             columns += (tag_id(tag, tag_ids) for tag in tags)
-            rows += [len(positions)] * len(tags)
-            positions.append(start + place)
-    masks = np.zeros((len(positions), len(tag_ids)), np.bool_)
+            rows += [len(tokens)] * len(tags)
+            tokens.append(start + place)
+    masks = np.zeros((len(tokens), len(tag_ids)), np.bool_)
     masks[rows, columns] = True
-    return Constraints(torch.tensor(positions, dtype=torch.int64), torch.from_numpy(masks))
+    return TokenLimits(np.array(tokens, np.int64), masks)
 
 
 def start_tags(
     batch: Batch,
     starts: Sequence[Any],
     tag_ids: Mapping[str, int],
-    numbers: Sequence[int],
+    numbers: Iterable[int],
     name: str = "start",
 ) -> Tensor:
-    """Tag ids `[N]` from a tagging of each sentence, given as tags or as (word, tag) pairs."""
+    """Tag ids `[N]` on the device, from a tagging of each sentence: tags, or (word, tag) pairs."""
     ids: list[int] = []
-    for number, tagging, words in zip(numbers, starts, batch.sentences, strict=True):
+    for number, tagging, length in zip(numbers, starts, batch.table.lengths.tolist(), strict=True):
         if isinstance(tagging, str) or not isinstance(tagging, Iterable):
             raise TypeError(f"{name}[{number}] must be a list of tags, or of (word, tag) pairs")
         tags = [item[-1] if isinstance(item, tuple | list) and item else item for item in tagging]
-        if len(tags) != len(words):
-            raise ValueError(f"{name}[{number}] has {len(tags)} tags for {len(words)} tokens")
+        if len(tags) != length:
+            raise ValueError(f"{name}[{number}] has {len(tags)} tags for {length} tokens")
         ids += (tag_id(tag, tag_ids) for tag in tags)
-    return batch.scatter(ids, len(tag_ids))
+    own = ids if batch.table.blank is None else compress(ids, ~batch.table.blank)
+    return upload(batch.scatter(own, len(tag_ids)), batch.runtime.device)
 
 
 def from_tags(chain: Tensor, tags: int) -> Constraints:

@@ -1,13 +1,16 @@
 """The tagger, without NLTK."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, partial
+from itertools import starmap
 from typing import Any, Self
 
-import numpy as np
 import torch
+from torch import Tensor
 
+from ..chain_task import ChainTask
+from ..corpus.tagsets import UNIVERSAL, usual_blank_tag
 from ..evolve.chain.solve import first_fitness
 from ..evolve.fixed_point import NAT
 from ..evolve.problems.checks import whole
@@ -16,45 +19,38 @@ from ..evolve.search import Search
 from ..runtime.choice import Runtime, survive_fork
 from ..runtime.devices import batch_size
 from ..runtime.routing import Workload
-from ..runtime.transfers import upload
-from ..scoring.batch import as_sentence, encode
+from ..scoring.batch import Batch
 from ..scoring.encoder.files import Encoder
 from ..scoring.examples import TaggedSentences, split
 from ..steering import Callback, ExtraFitness, Steering
 from ..storage import Config, Tensors, section
-from ..task import MOST_TOKENS, Call, Group, Task, grouped
+from ..table.arrays import Array
+from ..table.lists import as_sentence, from_words
+from ..table.strings import Strings
+from ..table.table import UPOS, XPOS, Table
+from ..task import MOST_TOKENS, NUMBER, START, Call
 from ..teaching import Named, Teacher, as_base, opened
-from .blank_problem import ProblemWithBlanks
-from .blanks import ClosedBatch, has_blanks, usual_blank_tag, with_blanks
-from .constraints import Allowed, Starts, from_allowed, from_tags, start_tags
+from .constraints import Allowed, Starts, blank_tags, from_allowed, from_tags, start_tags
 from .counts import CountsTagModel
 from .learned import LearnedTagModel
 from .lexicon import Lexicon
 from .model import Keep, TagModel
 from .problem import TagProblem
-from .searching import (
-    TagBatch,
-    best_tags,
-    kept_by,
-    kernel_checks,
-    space_of,
-    tag_records,
-    unfinished,
-)
-from .short_way import ShortWay
+from .searching import TagSpace, kept_by, kernel_checks
+from .shapes import tagger_shapes
 from .training import train
 
 Tagged = list[tuple[str, str]]
-
 
 _MOST_CELLS = 1 << 22
 """Tokens times tags in a batch, where every tag of every token is held at once."""
 
 
-class TaggerCore(Task[TagModel]):
+class TaggerCore(ChainTask[TagModel]):
     """All that a `Tagger` does by itself. Commands use it, since NLTK is slow to import."""
 
     _name = "tagger"
+    _shapes = staticmethod(tagger_shapes)
 
     @staticmethod
     def _assemble(config: Config, tensors: Tensors, device: torch.device) -> TagModel:
@@ -66,7 +62,8 @@ class TaggerCore(Task[TagModel]):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         self._tag_ids = {tag: i for i, tag in enumerate(self._config["tagset"])}
-        self._names = np.array(self._config["tagset"], object)
+        self._names = Strings(self._config["tagset"])
+        self._usual_column = UPOS if UNIVERSAL.issuperset(self._tag_ids) else XPOS
         self._plain = self._call(())[0]
 
     @classmethod
@@ -140,13 +137,12 @@ class TaggerCore(Task[TagModel]):
 
     def tag(self, tokens: Iterable[str]) -> Tagged:
         """Tag one sentence. For many, `tag_sents` is far faster."""
-        words, way, call = as_sentence(tokens), self._short_way, self._plain
-        if way is not None and (tags := way.tags(words)) is not None:
-            return list(zip(words, self._names.take(tags).tolist(), strict=True))
+        words, call = as_sentence(tokens), self._plain
         survive_fork()
         if call.runtime.device.type == "cuda":  # Only `tag_sents` copes with a full device.
             return self.tag_sents([words])[0]
-        return self._tagged(call, self._encode(call, Group([words], [0])))[0]
+        tags = self._predict(call, from_words([words])).columns[self._gives[0]]
+        return list(zip(words, tags.tolist(), strict=True))
 
     def tag_sents(
         self,
@@ -174,10 +170,7 @@ class TaggerCore(Task[TagModel]):
         """
         steering = Steering(extra_fitness, callback, extra_max)
         call, sentences = self._call(sentences, search, seed, steering)
-        # With `extra_max`, all the tags are held only for the few sentences that fall short of it.
-        is_steered = start is not None or (steering.has_functions and extra_max is None)
-        size = self._group_size(call, is_steered)
-        return self._run(call, grouped(sentences, size, allowed=allowed, start=start), self._tagged)
+        return self._analyse(call, sentences, allowed=allowed, start=start)
 
     def evolve(
         self,
@@ -194,16 +187,15 @@ class TaggerCore(Task[TagModel]):
     ) -> list[Record[Tagged]]:
         """Like `tag_sents`, with a record of each search: n-best, confidence and history."""
         steering = Steering(extra_fitness, callback, extra_max)
-        call, sentences = self._call(sentences, search, seed, steering, needs_floats=True)
-        groups = grouped(sentences, self._group_size(call, True), allowed=allowed, start=start)
-        return self._run(call, groups, partial(self._records, whole("nbest", nbest, 1)))
+        call, sentences = self._call(sentences, search, seed, steering, confidence=True)
+        work = partial(self._records, whole("nbest", nbest, 1))
+        return self._for_each(call, sentences, work, allowed=allowed, start=start)
 
     def fitness(self, tagged_sents: Iterable[Iterable[tuple[str, str]]]) -> list[float]:
         """The fitness of each given tagging, in nats."""
         words, tags = split(tagged_sents, keep_empty=True)
         call, sentences = self._call(words, needs_floats=True)
-        groups = grouped(sentences, self._group_size(call, True), start=tags)
-        return self._run(call, groups, self._fitness)
+        return self._for_each(call, sentences, self._fitness, start=tags)
 
     def problem(
         self,
@@ -216,16 +208,14 @@ class TaggerCore(Task[TagModel]):
 
         A word's alleles are all its candidate tags or, with `prune`, those that shortcuts keep.
         """
-        call, group = self._whole_call(sentences, allowed=allowed)
-        given = self._encode(call, group)
-        problem = TagProblem(call, given, self._tag_ids, prune)
-        if isinstance(given.batch, ClosedBatch):
-            return ProblemWithBlanks(problem, given.batch, self._tag_ids)
-        return problem
+        call, table = self._whole_call(sentences, allowed=allowed)
+        return TagProblem(call, self._space(call, table), self._tag_ids, prune)
 
-    @cached_property
-    def _short_way(self) -> ShortWay | None:
-        return ShortWay.of(self._plain)
+    @property
+    def _gives(self) -> tuple[str]:
+        """The column that it was trained on, or else the one that its tags suggest."""
+        column = self.metadata.get("column")
+        return (column if column in (UPOS, XPOS) else self._usual_column,)
 
     @cached_property
     def _blank_tag(self) -> int:
@@ -244,49 +234,36 @@ class TaggerCore(Task[TagModel]):
             checks=checks,
         )
 
-    def _group_size(self, call: Call[TagModel], holds_all_tags: bool) -> int:
-        cells = batch_size(_MOST_CELLS, call.runtime.device)
+    def _group_size(self, call: Call[TagModel], has_starts: bool) -> int:
+        cells, steering = batch_size(_MOST_CELLS, call.runtime.device), call.steering
+        # With `extra_max`, all the tags are held only for the few sentences that fall short of it.
+        is_steered = has_starts or (steering.has_functions and steering.extra_max is None)
         if isinstance(call.model, CountsTagModel):  # It scores no tag beforehand.
             cells *= 2
         elif call.runtime.has_cpu_kernels and kept_by(call.search) is Keep.LIKELY:
             # The window network's kernel prunes as it scores.
-            cells *= 1 if holds_all_tags or self._has_encoder else 8
+            cells *= 1 if is_steered or call.confidence or self._has_encoder else 8
         return cells // len(self._tag_ids)
 
-    def _encode(self, call: Call[TagModel], group: Group) -> TagBatch:
-        batch, numbers = encode(group.sentences, call.model.gap, call.runtime), group.numbers
-        device, steering, limits, start = call.runtime.device, call.steering, None, None
-        if "allowed" in group.given:
-            limits = from_allowed(batch, group.given["allowed"], self._tag_ids, numbers)
-        if "start" in group.given:
-            start = start_tags(batch, group.given["start"], self._tag_ids, numbers)
-        if has_blanks(batch):
-            batch = closed = ClosedBatch.of(batch, self._blank_tag, limits)
-            limits = None if limits is None else closed.close(limits)
-            start = None if start is None else start[closed.kept]
-            steering = closed.steering(steering, numbers)
-        limits = None if limits is None else limits.to(device)
-        start = None if start is None else upload(start, device)
-        return TagBatch(batch, limits, start, steering.hooks(batch.starts, numbers), group)
+    def _space(self, call: Call[TagModel], table: Table) -> TagSpace:
+        batch, limits = Batch(table, call.model.gap, call.runtime), None
+        if "allowed" in table.fields:
+            limits = from_allowed(
+                table, table.fields["allowed"], self._tag_ids, table.fields[NUMBER]
+            )
+        if table.blank is not None:
+            batch.blanks = blank_tags(table, self._blank_tag, limits)
+        return TagSpace(call.model, batch, call.seed, limits and limits.on_words(batch))
 
-    def _tagged(self, call: Call[TagModel], given: TagBatch) -> list[Tagged]:
-        if given.hooks.enough is None or given.start is not None or given.group is None:
-            return given.batch.attach(self._names, best_tags(call, given).symbols)
-        # Only the sentences that are not finished have all their tags ranked.
-        tags, places = unfinished(call, given)
-        tagged = given.batch.attach(self._names, tags)
-        rest = given.group.take(places)
-        for part in grouped(rest.sentences, self._group_size(call, True)):
-            encoded = self._encode(call, rest.take(part.numbers))._replace(group=None)
-            for number, pairs in zip(part.numbers, self._tagged(call, encoded), strict=True):
-                tagged[places[number]] = pairs
-        return tagged
+    def _start_symbols(self, batch: Batch, starts: Sequence[Any], numbers: Array) -> Tensor:
+        return start_tags(batch, starts, self._tag_ids, numbers)
 
-    def _records(self, n: int, call: Call[TagModel], given: TagBatch) -> list[Record[Tagged]]:
-        records = tag_records(call, given, self._names, n)
-        return list(map(with_blanks, records)) if isinstance(given.batch, ClosedBatch) else records
+    def _records(self, n: int, call: Call[TagModel], table: Table) -> Iterable[Record[Tagged]]:
+        space = self._space(call, table)
+        return starmap(Record, self._record_fields(space.batch, self._reported(call, space, n)[1]))
 
-    def _fitness(self, call: Call[TagModel], given: TagBatch) -> list[float]:
-        assert given.start is not None
-        space = space_of(call, given.batch, from_tags(given.start, len(self._names)), Keep.LIKELY)
-        return (first_fitness(space).double() / NAT).tolist()
+    def _fitness(self, call: Call[TagModel], table: Table) -> list[float]:
+        batch = Batch(table, call.model.gap, call.runtime)
+        tags = self._start_symbols(batch, table.fields[START], table.fields[NUMBER])
+        space = TagSpace(call.model, batch, call.seed, from_tags(tags, len(self._names)))
+        return (first_fitness(space.chain(Keep.LIKELY)).double() / NAT).tolist()

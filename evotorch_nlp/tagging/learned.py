@@ -3,16 +3,20 @@
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from evotorch_nlp_kernels.cpu.shortlist import Limits
+from evotorch_nlp_kernels.cpu.tagging import search as kernels
+
 from ..evolve.chain.fitness import PairFitness
 from ..evolve.chain.lattice import Lattice, unranked
-from ..evolve.chain.pruning import PRUNING, Pruning
+from ..evolve.chain.pruning import HALF_LIFE, PRUNING, WEIGHT_BITS, Pruning
 from ..evolve.chain.shortcuts import MARGIN, MOST_ALLELES
 from ..scoring.batch import Batch
 from ..scoring.kinds import open_scorer
-from ..scoring.window.scorer import GAP
+from ..scoring.window.scorer import GAP, WindowScorer
 from ..storage import Config, Tensors
 from .constraints import Constraints
 from .lexicon import UNKNOWN, Lexicon
@@ -37,6 +41,15 @@ class LearnedTagModel:
     @cached_property
     def _optimal(self) -> Pruning:
         return Pruning(self.tags, self.pairs.safe_margins())
+
+    @cached_property
+    def arrays(self) -> kernels.Model | None:
+        """The whole model for the Numba kernels, if it is a window network without a lexicon."""
+        if self.lexicon.words or not isinstance(self.scorer, WindowScorer):
+            return None
+        masks, (most, margins) = self._any_tag.numpy(), self.pruning
+        limits = Limits(masks, np.zeros(0, np.int32), margins.numpy(), HALF_LIFE, WEIGHT_BITS)
+        return kernels.Model(*self.scorer.arrays, self.pairs.arrays(), limits, most)
 
     def space(
         self, batch: Batch, constraints: Constraints | None, keep: Keep

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from itertools import repeat
+from itertools import chain, repeat
 from numbers import Real
 
 import numpy as np
@@ -96,12 +96,11 @@ class Lexicon:
 
     def rows(self, batch: Batch) -> Array:
         """`[V]` int32: the row of each of a batch's word types."""
-        found = map(self._rows.get, batch.words, repeat(UNKNOWN))
+        forms = batch.table.words.names.tolist()
+        found = map(self._rows.get, normalised(forms), repeat(UNKNOWN))
         if self._typeset:
-            found = map(self._typeset.get, map(composed, batch.forms), found)
-        rows = np.fromiter(found, np.int32, len(batch.words))
-        rows[0] = GAP_ROW
-        return rows
+            found = map(self._typeset.get, map(composed, forms), found)
+        return np.fromiter(chain([GAP_ROW], found), np.int32, 1 + len(forms))
 
     def dense(self, rows: Tensor, tags: int) -> Tensor:
         """`[M, tags]`: the count of every tag for each of `rows [M]`."""

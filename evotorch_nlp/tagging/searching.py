@@ -1,42 +1,30 @@
 """One batch's search: from its words to the best tags."""
 
-from itertools import starmap
-from typing import Any, NamedTuple
+from functools import lru_cache, partial
+from typing import Any
 
-import torch
 from torch import Tensor
 
-from evotorch_nlp_kernels.cpu.jit import Array
+from evotorch_nlp_kernels.cpu.tagging import search as kernels
 
+from ..chain_task import SymbolSpace
 from ..evolve import registry
-from ..evolve.chain.bucket import ChainSpace
+from ..evolve.chain.bucket import ChainSpace, Extra
 from ..evolve.chain.evolution import EVOLUTION, NO_HOOKS, Hooks, variant
-from ..evolve.chain.report import report
+from ..evolve.chain.report import Report, report
 from ..evolve.chain.shortcuts import SHORTCUTS
-from ..evolve.chain.solve import Solution, solve
-from ..evolve.chain.steered import steer
+from ..evolve.chain.solve import Solution
+from ..evolve.chain.steered import solve_steered
 from ..evolve.exact import Exact
-from ..evolve.record import Record
+from ..evolve.random_numbers import signed
 from ..evolve.search import Search
+from ..runtime.operation import Operation
 from ..scoring.batch import BATCH_CHECKS, Batch
-from ..task import Call, Group
+from ..scoring.spelling import spelled_arrays
+from ..table.arrays import Array
 from .constraints import Constraints
+from .learned import LearnedTagModel
 from .model import Keep, TagModel
-
-_CELLS = 32
-"""About what a bucket holds for each gene when it scores one individual."""
-
-
-class TagBatch(NamedTuple):
-    """A batch, with what the caller has said about its sentences."""
-
-    batch: Batch
-    constraints: Constraints | None = None
-    start: Tensor | None = None
-    """[N]: tags to begin from."""
-    hooks: Hooks = NO_HOOKS
-    group: Group | None = None
-    """What it was encoded from."""
 
 
 def kept_by(search: Search) -> Keep:
@@ -53,42 +41,66 @@ def kernel_checks(model: TagModel, search: Search) -> list[tuple[Any, ...]]:
     return [*BATCH_CHECKS, *model.checks(), (SHORTCUTS, model.context), (EVOLUTION, *loop)]
 
 
-def space_of(
-    call: Call[TagModel], batch: Batch, limits: Constraints | None, keep: Keep
-) -> ChainSpace:
-    return ChainSpace(*call.model.space(batch, limits, keep), batch.spans(call.seed), call.runtime)
+class TagSpace(SymbolSpace):
+    """A batch with the caller's limits on its tags. Its words are scored when a search asks."""
+
+    def __init__(
+        self, model: TagModel, batch: Batch, seed: int, constraints: Constraints | None = None
+    ) -> None:
+        self.model, self.batch, self.seed, self.constraints = model, batch, seed, constraints
+        self.runtime = batch.runtime
+        self._chains: dict[Keep, ChainSpace] = {}
+
+    def chain(self, keep: Keep) -> ChainSpace:
+        if keep not in self._chains:
+            scored = self.model.space(self.batch, self.constraints, keep)
+            self._chains[keep] = ChainSpace(*scored, self.batch.spans(self.seed), self.runtime)
+        return self._chains[keep]
+
+    def searched(self, search: Search) -> ChainSpace:
+        return self.chain(kept_by(search))
+
+    def solve(
+        self,
+        search: Search,
+        keep_history: bool = False,
+        start: Tensor | None = None,
+        hooks: Hooks = NO_HOOKS,
+    ) -> Solution:
+        plain, whole = partial(self.searched, search), partial(self.chain, Keep.ALL)
+        return solve_steered(search, plain, whole, start, hooks, keep_history)
+
+    def report(self, search: Search, found: Solution, n: int, extra: Extra | None) -> Report:
+        whole = self.chain(Keep.ALL if n > 1 or extra else Keep.UNRANKED)
+        return report(search, found, whole, n, extra)
+
+    def best(self, search: Search, symbols: int) -> Array:
+        return best_tags(self, search, symbols)
 
 
-def best_tags(call: Call[TagModel], given: TagBatch, keep_history: bool = False) -> Solution:
-    batch, constraints, start, hooks, _ = given
-    search, keep = call.search, kept_by(call.search)
-    space = space_of(call, batch, constraints, keep)
-    if (start is None and hooks == NO_HOOKS) or isinstance(search, Exact):
-        return solve(search, space, keep_history)
-
-    # Whole sentences evolve over all their tags, from the best tagging that is to hand.
-    starts = [] if start is None else [start]
-    if keep is Keep.LIKELY or hooks.extra:
-        starts.append(solve(search, space).symbols)
-    if keep is not Keep.ALL:
-        space = space_of(call, batch, constraints, Keep.ALL)
-    return steer(search, space, starts, hooks, keep_history)
+@Operation
+def best_tags(space: TagSpace, search: Search, tags: int) -> Array:
+    """`[N]` on the host: the answer of a plain search."""
+    return SymbolSpace.best(space, search, tags)
 
 
-def unfinished(call: Call[TagModel], given: TagBatch) -> tuple[Tensor, list[int]]:
-    """The model's own tags `[N]`, and the sentences in which those fall short of `extra_max`."""
-    assert given.hooks.enough is not None
-    space = space_of(call, given.batch, given.constraints, kept_by(call.search))
-    tags = solve(call.search, space).symbols
-    alleles, is_short = space.lattice.encode(tags), torch.zeros_like(space.spans.starts).bool()
-    for which, bucket in space.buckets(_CELLS, given.hooks.extra):
-        is_short[which] = bucket.bonus(alleles[bucket.positions]) < given.hooks.enough
-    return tags, is_short.nonzero()[:, 0].tolist()
+@lru_cache(64)
+def _with_shortcuts(search: Search) -> kernels.Search | None:
+    if not registry.uses_shortcuts(search):
+        return None
+    chosen = registry.algorithm(search).scheduled(warm=True)
+    return kernels.Search(chosen.plan, chosen.schedule, chosen.evaluations)
 
 
-def tag_records(call: Call[TagModel], given: TagBatch, names: Array, n: int) -> list[Record[Any]]:
-    batch, extra, solution = given.batch, given.hooks.extra, best_tags(call, given, True)
-    space = space_of(call, batch, given.constraints, Keep.ALL if n > 1 or extra else Keep.UNRANKED)
-    found = report(call.search, solution, space, n, extra)
-    taggings = [batch.attach(names, symbols) for symbols in found.symbols]
-    return list(starmap(Record, found.fields(taggings)))
+@best_tags.numba
+def _(space: TagSpace, search: Search, tags: int) -> Array:
+    """Tensors between the kernels would take three quarters of the time for one sentence."""
+    model, batch, own = space.model, space.batch, _with_shortcuts(search)
+    arrays = model.arrays if isinstance(model, LearnedTagModel) else None
+    if arrays is None or own is None or space.constraints is not None:
+        return best_tags.definition(space, search, tags)
+    spelled, chain = (
+        spelled_arrays(batch.table.words.names),
+        (batch.types, batch.starts, batch.lengths),
+    )
+    return kernels.best_tags(arrays, own, spelled, chain, signed(space.seed), space.runtime.threads)

@@ -1,8 +1,9 @@
 """From tagged sentences to the contents of a model file."""
 
 import warnings
+from collections import Counter
 from collections.abc import Mapping
-from itertools import chain
+from itertools import chain, compress
 from typing import Any
 
 from ..evolve import GA, registry
@@ -18,7 +19,6 @@ from ..scoring.window.fitting import fit
 from ..scoring.window.recipe import Recipe
 from ..storage import Config, Tensors, prefixed, section
 from ..teaching import Teacher
-from .blanks import without_blanks
 from .counts import WIDEST
 from .lexicon import Entries, Lexicon, checked_entries, seen_entries
 
@@ -45,14 +45,14 @@ def train(
     check_encoder(encoder, fitness)
     counting = counting | {"context": _checked_context(counting["context"])}
     entries = {} if lexicon is None else checked_entries(lexicon)
-    examples, blank = without_blanks(split(tagged_sents))
-    held_out = None if dev is None or fitness != "learned" else without_blanks(split(dev))[0]
+    examples, blank = _without_blanks(split(tagged_sents))
+    held_out = None if dev is None or fitness != "learned" else _without_blanks(split(dev))[0]
     if base:
         check_base(chain(*examples.tags), base.config["tagset"], "tags")
         entries, blank = _entries_of(base) | entries, blank or base.config.get("blank")
     if teacher:
         check_teacher(chain(*examples.tags), teacher.model.tagset, "tags")
-        taught = without_blanks(split(teacher.labelled(teacher.model.tag_sents, progress)))[0]
+        taught = _without_blanks(split(teacher.labelled(teacher.model.tag_sents, progress)))[0]
         examples = Examples(examples.words + taught.words, examples.tags + taught.tags)
     tags = examples.tagset()
     if not tags:
@@ -88,6 +88,19 @@ def train(
     config |= {"blank": blank} if blank else {}
     config |= base.handed_down() if base else {}
     return config, tensors | prefixed("lexicon", candidates)
+
+
+def _without_blanks(examples: Examples) -> tuple[Examples, str | None]:
+    """What there is to learn from, and the tag that most of the blank tokens had."""
+    kept, seen = Examples([], []), Counter[str]()
+    for words, tags in zip(examples.words, examples.tags, strict=True):
+        if not all(is_word := list(map(str.strip, words))):
+            seen.update(tag for tag, word in zip(tags, is_word, strict=True) if tag and not word)
+            words, tags = list(compress(words, is_word)), list(compress(tags, is_word))
+        if words:
+            kept.words.append(words)
+            kept.tags.append(tags)
+    return kept, max(seen, key=seen.__getitem__, default=None)
 
 
 def _entries_of(base: BaseModel) -> Entries:

@@ -8,8 +8,8 @@ from pathlib import Path
 from evotorch_nlp import Parser, Tagger
 from evotorch_nlp.corpus import tokenize
 from evotorch_nlp.progress import reporting
-from evotorch_nlp.scoring.batch import groups
 from evotorch_nlp.scoring.encoder.reader import sharing_readings
+from evotorch_nlp.table.lists import groups
 
 LONGEST = 70
 WORDS_AT_ONCE = 8000

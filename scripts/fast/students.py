@@ -97,7 +97,7 @@ def sizes(tensors: Tensors) -> Tensor:
 def frequencies(tensors: Tensors, sentences: list[Sentence]) -> Tensor:
     keys, pairs = tensors["scorer.keys"], [[row[:2] for row in one] for one in sentences]
     batch = encode_tagged(pairs, Runtime.choose("cpu"))
-    rows, uses = embedding_rows(keys, batch.features.keys), batch.types.bincount()
+    rows, uses = embedding_rows(keys, batch.features.keys), batch.chain.bincount()
     return rows.flatten().bincount(uses.repeat_interleave(rows.shape[1]), 2 + len(keys))[2:]
 
 

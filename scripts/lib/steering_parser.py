@@ -35,7 +35,7 @@ def read(path: Path) -> tuple[list[Analysis], list[list[tuple[str, str]]]]:
 
 def shares(parser: Parser, sentence: Sequence[Any], gold: Analysis) -> Judged:
     """The yardstick: each phrase's share of exp(fitness) among the 50 best trees."""
-    model, runtime, tokens = parser._model, parser._runtime, [batches.tokens(sentence)]
+    model, runtime, tokens = parser._model, parser._runtime, parser._whole_call([sentence])[1]
     space, keys = model.space(tokens, runtime), batches.keys(tokens, 0).to(runtime.device)
     answers = Answers.of(model, space, solve(parser.search, model, space, keys))
     phrases = model.vocabulary.phrases(trimmed(answers.best.tables[:, 0]))

@@ -4,7 +4,7 @@ import json
 import sys
 from pathlib import Path
 
-from evotorch_nlp.bulk import run
+from evotorch_nlp.bulk.tasks import TASKS
 from samples import corpus
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -72,17 +72,19 @@ def mutated(rng, text, scraps):
 
 
 def use_small_batches(monkeypatch):
-    for task in run.BATCH_CHARACTERS:
-        monkeypatch.setitem(run.BATCH_CHARACTERS, task, BATCH)
+    for kind in TASKS.values():
+        monkeypatch.setattr(kind, "batch_characters", BATCH)
 
 
 def in_a_process(command, before=""):
     """The arguments that run a command with small batches, after some lines of Python."""
     program = f"""
 import os, sys
-from evotorch_nlp.bulk import output, run
+from evotorch_nlp.bulk import output
+from evotorch_nlp.bulk.tasks import TASKS
 from evotorch_nlp.cli import main
-run.BATCH_CHARACTERS.update(dict.fromkeys(run.BATCH_CHARACTERS, {BATCH}))
+for kind in TASKS.values():
+    kind.batch_characters = {BATCH}
 output.CHECKPOINT_SECONDS = 0
 {before}
 sys.exit(main(sys.argv[1:]))

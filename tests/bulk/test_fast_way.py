@@ -12,7 +12,7 @@ from corpora import MODEL, dialect, in_a_process, mutated, sample
 
 from evotorch_nlp import Tagger
 from evotorch_nlp.bulk import work
-from evotorch_nlp.bulk.fast import batches, models
+from evotorch_nlp.bulk.fast import batches
 from evotorch_nlp.bulk.job import Job
 from evotorch_nlp.bulk.pieces import Inputs, Position
 from evotorch_nlp.bulk.process_settings import working
@@ -90,10 +90,10 @@ def both_ways(folder, texts, format, target, task="tag", model=str(MODEL), size=
     with closing(Inputs(paths, Reading(format), job.names, skip=True)) as inputs:
         job = settled(job, None, inputs.first(), None)
         worker = work.Worker(job)
-        worker._annotate = annotator(task, model, target)
+        worker._annotator = annotator(task, model, target)
         for batch in inputs.batches(Position(), size):
             with working() as caught:
-                fast = batches.process(batch, job, worker._annotate)
+                fast = batches.process(batch, job, worker._annotator)
             if fast:
                 plain = worker(batch)
                 assert not isinstance(plain, Exception), (plain, texts)
@@ -140,7 +140,7 @@ def test_tags_that_a_format_cannot_hold_or_must_change(tmp_path, tag):
 
 
 def test_a_batch_that_the_tagger_takes_in_groups(tmp_path, monkeypatch):
-    monkeypatch.setattr(models, "MOST_TOKENS", 40)
+    monkeypatch.setattr("evotorch_nlp.task.MOST_TOKENS", 40)
     assert both_ways(tmp_path, ["\n\n" + sample("lines", 40) + "\n\n"], "lines", "tagged")
 
 

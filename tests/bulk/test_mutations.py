@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 from corpora import DIALECTS, dialect, mutated, sample
 
-from evotorch_nlp.bulk.annotators import Annotation
+from evotorch_nlp.bulk.annotations import Annotation
 from evotorch_nlp.bulk.job import Job
 from evotorch_nlp.bulk.pieces import Inputs, Position
 from evotorch_nlp.bulk.reading import read_piece

@@ -15,7 +15,8 @@ import pytest
 from corpora import MODEL, sample, use_small_batches
 
 from evotorch_nlp import Chunker, Parser, Tagger
-from evotorch_nlp.bulk import iterators, reading, stream, stream_files
+from evotorch_nlp.bulk import reading, stream, stream_files
+from evotorch_nlp.bulk.tasks import TAGGING
 
 FORMATS = ["text", "lines", "tokens", "tagged", "conll", "conllu", "ptb", "jsonl", "csv", "tsv"]
 ARCHIVES = {"gz": gzip, "bz2": bz2, "xz": lzma}
@@ -110,7 +111,7 @@ def test_a_limit_is_a_refusal_that_can_be_skipped(cli, format, text, message):
 
 
 def test_stream_takes_only_what_it_needs(monkeypatch):
-    monkeypatch.setitem(iterators._BATCH_TOKENS, "tag", 100)
+    monkeypatch.setattr(TAGGING, "stream_tokens", 100)
     tagger, numbers = Tagger.load(MODEL), itertools.count()
     found = list(itertools.islice(stream(tagger, (["so", str(n)] for n in numbers)), 60))
     assert found == tagger.tag_sents([["so", str(n)] for n in range(60)])

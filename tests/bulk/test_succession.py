@@ -51,7 +51,7 @@ def began(cli, stop, monkeypatch, old_models):
         with monkeypatch.context() as patch:
             patch.setattr(storage, "locate", locate)
             patch.setattr("evotorch_nlp.parsing.parser.locate", locate)
-            patch.setattr(inputs, "_english", inputs._english.__wrapped__)
+            patch.setattr("evotorch_nlp.chunking.chunker.english", inputs.english.__wrapped__)
             whole = cli(command).out
             stop(f"{command} -o {out}", batches=2)
         first, rest = Path(f"{out}.checkpoint").read_text().split("\n", 1)

@@ -8,7 +8,7 @@ import conllu
 import pytest
 
 from evotorch_nlp import CHC, Annealing, Islands, Tagger, __version__
-from evotorch_nlp.bulk.run import BATCH_CHARACTERS
+from evotorch_nlp.bulk.tasks import TAGGING
 from evotorch_nlp.cli import main
 from samples import corpus
 
@@ -95,7 +95,7 @@ def test_a_user_model_writes_its_own_column(cli, options, given, expected):
 
 
 def test_files_are_joined_in_order_over_batches(cli, tmp_path, monkeypatch):
-    monkeypatch.setitem(BATCH_CHARACTERS, "tag", 3)
+    monkeypatch.setattr(TAGGING, "batch_characters", 3)
     (tmp_path / "a.txt").write_text("the owl hunts. the owl shuts.")
     (tmp_path / "b.txt").write_text("the owl")
     assert cli("tag a.txt - b.txt --model OWN -o out.conllu", "owl") == ("", "")

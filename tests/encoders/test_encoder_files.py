@@ -18,6 +18,7 @@ from tiny import make_encoder
 
 from evotorch_nlp import Parser, Tagger, storage
 from evotorch_nlp.scoring.encoder import files
+from running import ROOT
 from samples import corpus
 
 COMMIT = "a" * 40
@@ -213,3 +214,15 @@ def test_the_large_models_share_one_encoder_and_keep_the_fast_ones_tags():
         assert config["pretrained"] == first["pretrained"]
         assert all(tensors[key].equal(x) for key, x in adapters.items() if "adapters" in key)
         assert "CRAFT" in config["metadata"]["credit"]
+
+
+@pytest.mark.parametrize(
+    "name", ["scorer.weight", "scorer.adapters.encoder.layer.0.attention.self.query.down"]
+)
+def test_tensors_that_do_not_fit_the_encoder(encoder, tmp_path, name):
+    data = (ROOT / "tests" / "stored" / "v2-encoder-tagger.safetensors").read_bytes()
+    config, tensors = storage.unpack(data, "tagger", "stored")
+    tensors[name] = tensors[name][:, 1:]
+    (tmp_path / "model").write_bytes(storage.pack("tagger", config, tensors))
+    with pytest.raises(ValueError, match=r"model' is damaged \(its (last layer|adapters) do"):
+        Tagger.load(tmp_path / "model", encoder=encoder)

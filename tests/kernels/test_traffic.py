@@ -55,7 +55,7 @@ def test_so_do_the_papers_searches_however_long_they_run(trained, english, reque
 
 def test_a_file_goes_through_the_kernels_in_batches_that_overlap(command_line, gpu, monkeypatch):
     monkeypatch.setattr("evotorch_nlp.bulk.work.LEAST_FOR_KERNELS", 0)
-    monkeypatch.setattr("evotorch_nlp.bulk.fast.models.MOST_TOKENS", 6)
+    monkeypatch.setattr("evotorch_nlp.task.MOST_TOKENS", 6)
     text, command = "\n".join(map(" ".join, TEXT)), "tag in --from tokens --to conll --device"
     assert command_line(f"{command} cuda", text).out == command_line(f"{command} cpu").out
     assert gpu.kernels.count("shortlist_kernel") == len(gpu.downloads) > 1

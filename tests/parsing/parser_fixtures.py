@@ -37,5 +37,11 @@ def sentences(kind):
     return odd + [tagged(tree) for tree in treebank(4, seed=5)]
 
 
+def space_of(parser, given):
+    """The search space of some sentences, none of which is empty."""
+    call, table = parser._whole_call(given)
+    return call.model.space(table, call.runtime)
+
+
 def trees(parser, given, search=None, seed=0):
     return [next(found, None) for found in parser.parse_sents(given, search, seed)]

@@ -10,11 +10,11 @@ import pytest
 from forest import AMBIGUOUS, all_parses, tagged, treebank
 from nltk import CFG, Tree
 from nltk.tree import ProbabilisticTree
-from parser_fixtures import KINDS, sentences, small, trees
+from parser_fixtures import KINDS, sentences, small, space_of, trees
 
 from evotorch_nlp import Exact, Parser
 from evotorch_nlp.evolve.fixed_point import NAT
-from evotorch_nlp.parsing import batches, calibration
+from evotorch_nlp.parsing import calibration
 from evotorch_nlp.parsing.learned import doubts
 from evotorch_nlp.parsing.trees import constituents
 
@@ -33,7 +33,7 @@ def test_the_n_best_against_a_list_of_all_parses_with_many_ties(n):
 
 def test_a_spans_best_rival_against_loops():
     parser, given = small("learned"), sentences("learned")
-    space = parser._model.space(list(map(batches.tokens, given)), parser._runtime)
+    space = space_of(parser, given)
     for odds, found, words in zip(space.bonus.tolist(), doubts.crossing(space), given, strict=True):
         spans = [(i, j) for j in range(len(words) + 1) for i in range(j)]
         for i, j in spans:

@@ -10,12 +10,11 @@ import pytest
 import torch
 from forest import bracketings, tagged, treebank
 from nltk import Tree
-from parser_fixtures import KINDS, sentences, small, trees
+from parser_fixtures import KINDS, sentences, small, space_of, trees
 
 from evotorch_nlp import CHC, GA, Annealing, Exact, Islands, Parser, storage
 from evotorch_nlp.corpus.formats.ptb import analyse, brackets
 from evotorch_nlp.evolve.fixed_point import NAT
-from evotorch_nlp.parsing import batches
 from running import ROOT
 
 GUIDED, PAPERS = GA(8, 3, mutation=0.3), GA(12, 3, mutation=0.3, shortcuts=False)
@@ -111,7 +110,7 @@ def test_the_treebank_grammar_against_viterbi():
 
 def test_the_learned_search_against_brute_force():
     parser, sentence = small("learned"), [("a", "D"), ("of", "P"), ("owl", "N"), ("sees", "V")]
-    odds = parser._model.space([batches.tokens(sentence)], parser._runtime).bonus[0].tolist()
+    odds = space_of(parser, [sentence]).bonus[0].tolist()
     scores = [sum(odds[first][end] for first, end in spans) / NAT for spans in bracketings(0, 4)]
     (record,) = parser.evolve([sentence], Exact(), nbest=1000)
     assert [score for _, score in record.nbest] == sorted(scores, reverse=True)

@@ -10,7 +10,8 @@ import torch
 from parser_fixtures import small
 
 from evotorch_nlp import Chunker, Exact, Parser, Tagger
-from evotorch_nlp.bulk import iterators, run, stream
+from evotorch_nlp.bulk import stream
+from evotorch_nlp.bulk.tasks import TAGGING
 from evotorch_nlp.runtime import choice, kernel_check, routing
 from evotorch_nlp.runtime.choice import LEAST_TOKENS, Runtime
 from evotorch_nlp.runtime.routing import Workload, route
@@ -32,8 +33,8 @@ def chosen(monkeypatch):
     """The device of each call that had any words. The CPU then does the work."""
     devices = []
 
-    def noted(sentences, runtime, workload):
-        sentences, found = route(sentences, runtime, workload)
+    def noted(sentences, runtime, *job):
+        sentences, found = route(sentences, runtime, *job)
         if sentences := list(sentences):
             devices.append(found.device.type)
         return sentences, runtime.spare
@@ -97,7 +98,7 @@ def test_it_reads_only_one_batch_ahead(gpu):
 def test_all_batches_of_a_file_go_one_way(
     command_line, gpu, chosen, monkeypatch, name, copies, device
 ):
-    monkeypatch.setitem(run.BATCH_CHARACTERS, "tag", len(CONLLU) * copies // 4)
+    monkeypatch.setattr(TAGGING, "batch_characters", len(CONLLU) * copies // 4)
     monkeypatch.setattr(routing, "LEAST_TOKENS", 2000)
     monkeypatch.setattr(routing, "LAUNCH_SECONDS", 0)
     data = (CONLLU * copies).encode()
@@ -108,7 +109,7 @@ def test_all_batches_of_a_file_go_one_way(
 
 
 def test_so_do_those_of_a_stream(gpu, chosen, monkeypatch):
-    monkeypatch.setitem(iterators._BATCH_TOKENS, "tag", 440)
+    monkeypatch.setattr(TAGGING, "stream_tokens", 440)
     monkeypatch.setattr(routing, "LAUNCH_SECONDS", 0)
     tagger = Tagger.load()
     assert len(list(stream(tagger, islice(repeat(SENTENCE), 81)))) == 81

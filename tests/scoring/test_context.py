@@ -102,7 +102,7 @@ def test_the_kernel_equals_its_definition_and_leaves_sure_tokens_alone(tags, uni
     tensors = random_scorer(tags, units, mixed, spread)
     text = [*words(corpus(60, seed=2)), [], ["ta"], *words(corpus(1, seed=5, longest=900))]
     batch = encode(text, 2, TORCH)
-    is_token = batch.types > 0
+    is_token = batch.chain > 0
     first = WindowScorer(tensors).scores(batch)[is_token]
     lags = -first.topk(2).values.diff()[:, 0]
     scorer = ContextScorer(tensors | {"doubt": lags.median().int()[None]})
@@ -116,7 +116,7 @@ def test_a_sentence_s_scores_do_not_depend_on_its_neighbours(far_sighted):
     for runtime in (TORCH, NUMBA):
         alone = torch.cat([scorer.scores(encode([one], 2, runtime))[2:-2] for one in text])
         batch = encode(text, 2, runtime)
-        assert scorer.scores(batch)[batch.types > 0].equal(alone)
+        assert scorer.scores(batch)[batch.chain > 0].equal(alone)
 
 
 def test_integer_scores_match_the_trained_network():

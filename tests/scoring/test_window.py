@@ -65,8 +65,8 @@ def test_the_network_kernel_equals_its_definition(english, keep):
     lattices = []
     for runtime in (TORCH, NUMBA):
         batch = encode(text, 2, runtime)
-        constraints = from_allowed(batch, allowed, english._tag_ids, range(len(allowed)))
-        lattices.append(english._model.space(batch, constraints, keep)[1])
+        limits = from_allowed(batch.table, allowed, english._tag_ids, range(len(allowed)))
+        lattices.append(english._model.space(batch, limits.on_words(batch), keep)[1])
     for expected, found in zip(*lattices, strict=True):
         assert found.equal(expected)
 

@@ -6,7 +6,7 @@ import pytest
 import torch
 
 from evotorch_nlp import CHC, GA, Exact, Tagger, solve
-from evotorch_nlp.tagging.blanks import usual_blank_tag
+from evotorch_nlp.corpus.tagsets import usual_blank_tag
 from samples import corpus, tags, words
 
 BLANKS = (" ", "  ", "\n", "\t \r\n", "\xa0", "\u3000", "")

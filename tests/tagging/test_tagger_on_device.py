@@ -8,6 +8,7 @@ import torch
 
 from evotorch_nlp import CHC, GA, Annealing, Exact, Islands, Tagger, task
 from evotorch_nlp.runtime.choice import LEAST_TOKENS
+from evotorch_nlp.table.lists import groups
 from samples import corpus, words
 
 GOLD = corpus(12, seed=2)
@@ -84,7 +85,7 @@ def test_halves_keep_their_sentence_numbers_and_starts(load, gpu):
 
 
 def test_the_next_batch_is_prepared_while_the_device_works(load, gpu, monkeypatch):
-    tagger, solve, read_on = load("cuda"), Tagger._tagged, threading.Event()
+    tagger, solve, read_on = load("cuda"), Tagger._predict, threading.Event()
     monkeypatch.setattr(task, "MOST_TOKENS", 1)
 
     def source():
@@ -93,22 +94,22 @@ def test_the_next_batch_is_prepared_while_the_device_works(load, gpu, monkeypatc
         read_on.set()
         yield SENTENCES[2]
 
-    def slow(self, call, given):
-        if given.batch.sentences == SENTENCES[1:2]:
+    def slow(self, call, table):
+        if table.lists("form") == SENTENCES[1:2]:
             started.set()
             assert read_on.wait(100)
-        return solve(self, call, given)
+        return solve(self, call, table)
 
     started, search = threading.Event(), GA(generations=1)
     expected = load("cpu").tag_sents(SENTENCES[:3], search)
-    monkeypatch.setattr(Tagger, "_tagged", slow)
+    monkeypatch.setattr(Tagger, "_predict", slow)
     assert tagger.tag_sents(source(), search) == expected
 
 
 def test_batches_follow_the_free_memory(load, gpu):
     def batches(free):
         gpu.free = free
-        return len(list(task.grouped(SENTENCES * 100, tagger._group_size(tagger._plain, False))))
+        return len(list(groups(SENTENCES * 100, tagger._group_size(tagger._plain, False))))
 
     tagger = load("cuda")
     assert batches(1 << 19) > 3 * batches(1 << 21) > 3 * batches(1 << 30) == 3

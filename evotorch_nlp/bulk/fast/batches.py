@@ -1,18 +1,18 @@
-"""Choose the fast reader, model and writer for a batch."""
+"""Take a batch from a fast reader, through the annotator, to a fast writer."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from ...corpus.formats.conllu import CONLLU_FORMATS
-from ..annotators import Annotator, ConfiguredChunker, Taggers
+from ...table.table import FORM
+from ..annotators import Annotator
 from ..job import Job
 from ..pieces import Piece, TextBatch
 from ..reading import warn_of_length
-from .cells import Unsure, require
-from .models import chunk, tag
-from .rows import ConllRows, read_conll, read_conllu
+from .rows import read_conll, read_conllu
 from .sentences import Prose, Sentences, read_prose, read_tokens
-from .writing import WRITERS, write_chunks
+from .unsure import Unsure, require, utf8
+from .writing import WRITERS
 
 _READERS: dict[str, Callable[[Sequence[Piece]], Sentences]] = {
     "text": read_prose,
@@ -30,30 +30,19 @@ def process(batch: TextBatch, job: Job, annotator: Annotator) -> tuple[bytes, in
     layouts = {replace(piece.layout, has_mark=False) for piece in pieces}
     if len(pieces) < len(batch.pieces) or len(layouts) != 1 or job.confidence or job.origin:
         return None
-    format = pieces[0].layout.format
+    format, tag_column = pieces[0].layout.format, next(iter(annotator.reads), None)
     try:
-        require(format in _READERS)
-        if isinstance(annotator, Taggers) and job.target in WRITERS:
-            found = _READERS[format](pieces)
-            tags = {tagger.column: tag(tagger, found) for tagger in annotator.all}
-            data = WRITERS[job.target](found, tags, job)
-        elif isinstance(annotator, ConfiguredChunker) and job.target == "conll":
-            require(format not in CONLLU_FORMATS)
-            found = _READERS[format](pieces)
-            data = _chunked(found, annotator)
-        else:
-            return None
+        require(format in _READERS and (job.kind.result, job.target) in WRITERS)
+        require(not (tag_column and format in CONLLU_FORMATS))  # Its tags may be only partly there.
+        found = _READERS[format](pieces)
+        require(len(found.words))
+        table = annotator.annotate(found.table(tag_column))
+        names = (name for name in table.columns if name != FORM and not table.lacks(name).any())
+        columns = {name: table.columns[name].in_use() for name in names}
+        utf8(*(name for column in columns.values() for name in column.names.tolist()))
+        data = WRITERS[job.kind.result, job.target](found, columns, job)
     except Unsure:
         return None
     for place in found.overlong if isinstance(found, Prose) else ():
         warn_of_length(*place)
-    return data, len(found.words.ids)
-
-
-def _chunked(found: Sentences, chunker: ConfiguredChunker) -> bytes:
-    if isinstance(found, ConllRows):
-        tags = found.given_tags()
-    else:
-        require(chunker.taggers)
-        tags = tag(chunker.taggers[0], found)
-    return write_chunks(found, tags, chunk(chunker, found, tags))
+    return data, table.tokens

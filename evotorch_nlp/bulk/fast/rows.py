@@ -14,10 +14,13 @@ from ...corpus.formats import conllu
 from ...corpus.formats.columns import DOCUMENT_MARKER, Columns, is_comment, is_marker, split_row
 from ...corpus.formats.lines import MAX_BLOCK_LINES
 from ...corpus.iob import OUTSIDE, is_label
+from ...table.cells import Cells, output
+from ...table.columns import Column
+from ...table.table import Table
 from ..pieces import Piece
 from ..reading import has_long_line
-from .cells import Cells, Numbered, output, require, utf8
 from .sentences import Sentences
+from .unsure import require, utf8
 
 
 class Lines:
@@ -57,15 +60,18 @@ class Lines:
             places.append(place)
         ends = (lines.ends - lines.starts + 1).cumsum()
         found = np.unique(ends.searchsorted(places[1:], "right"))
-        return zip(found.tolist(), lines.take(found).strings(), strict=True)
+        return zip(found.tolist(), lines.take(found).strings().tolist(), strict=True)
 
-    def patched(self, lines: Cells, rows: Array, columns: Mapping[int, Numbered]) -> bytes:
+    def patched(self, lines: Cells, rows: Array, columns: Mapping[int, Column]) -> bytes:
         """`lines`, with these columns replaced in `rows`."""
         parts, done = list[Cells](), lines.starts
         for index in sorted(columns):
             old, starts, ends = self.column(rows, index), lines.ends.copy(), lines.ends.copy()
             starts[rows], ends[rows] = old.starts, old.ends
-            parts += Cells(self.data, done, starts), columns[index].cells().spread(rows, len(done))
+            parts += (
+                Cells(self.data, done, starts),
+                Cells.of_column(columns[index]).spread(rows, len(done)),
+            )
             done = ends
         return self.written(*parts, Cells(self.data, done, lines.ends))
 
@@ -84,7 +90,7 @@ class Rows(Sentences):
 class ConlluRows(Rows):
     fields: tuple[str, ...]
 
-    def with_tags(self, tags: Mapping[str, Numbered]) -> bytes:
+    def with_tags(self, tags: Mapping[str, Column]) -> bytes:
         named = {name.upper(): found for name, found in tags.items()}
         columns = {self.fields.index(name): named[name] for name in named if name in self.fields}
         require(columns)
@@ -93,9 +99,9 @@ class ConlluRows(Rows):
         return composed(data, doubtful, tags)
 
 
-def composed(data: bytes, doubtful: bytes, tags: Mapping[str, Numbered]) -> bytes:
+def composed(data: bytes, doubtful: bytes, tags: Mapping[str, Column]) -> bytes:
     """CoNLL-U in normal form C, if only `doubtful` and the tags can be in another."""
-    texts = [doubtful.decode(), *(" ".join(found.distinct) for found in tags.values())]
+    texts = [doubtful.decode(), *(" ".join(found.names.tolist()) for found in tags.values())]
     if all(unicodedata.is_normalized("NFC", text) for text in texts):
         return data
     return unicodedata.normalize("NFC", data.decode()).encode()
@@ -123,27 +129,34 @@ class ConllRows(Rows):
     markers: Mapping[int, str]
     """The lines that mark a document, each with its own separator."""
 
-    def given_tags(self) -> Numbered:
+    def table(self, tag_column: str | None) -> Table:
+        return (
+            super().table(None).with_columns({tag_column: self.given_tags()} if tag_column else {})
+        )
+
+    def given_tags(self) -> Column:
         """Chunk labels in the tags' place are left to the plain way."""
         require(self.columns.tag < self.columns.width)
         tags = self.lines.column(self.rows, self.columns.tag).numbered()
-        require(not any(map(is_label, tags.distinct)))
+        require(not any(map(is_label, tags.names.tolist())))
         return tags
 
-    def with_tags(self, tags: Numbered) -> bytes:
+    def with_tags(self, tags: Column) -> bytes:
         lines = self.lines
         if self.columns.tag < self.columns.width:
             self.given_tags()
             return lines.patched(lines.whole, self.rows, {self.columns.tag: tags})
         require(lines.separator == "\t" or self.columns.width == 1)
-        return lines.written(lines.whole, tags.cells("\t").spread(self.rows, len(lines.flags)))
+        return lines.written(
+            lines.whole, Cells.of_column(tags, "\t").spread(self.rows, len(lines.flags))
+        )
 
-    def with_labels(self, labels: Numbered) -> bytes:
+    def with_labels(self, labels: Column) -> bytes:
         lines, count = self.lines, len(self.lines.flags)
         outside = Cells.of(separator + OUTSIDE for separator in self.markers.values())
         return lines.written(
             lines.whole,
-            labels.cells(lines.separator).spread(self.rows, count),
+            Cells.of_column(labels, lines.separator).spread(self.rows, count),
             outside.spread(np.array(list(self.markers), np.int64), count),
         )
 
@@ -154,7 +167,7 @@ def read_conll(pieces: Sequence[Piece]) -> ConllRows:
     require(columns.word < columns.width >= columns.tag)
     lines = Lines(pieces, "\t" if columns.has_tabs else " ")
     is_word, markers = ~lines.has_hash, {}
-    hashed = lines.whole.take(lines.has_hash).strings()
+    hashed = lines.whole.take(lines.has_hash).strings().tolist()
     is_word[lines.has_hash] = [not is_comment(line, columns) for line in hashed]
     others = np.flatnonzero(is_word)
     for index, line in lines.holding(DOCUMENT_MARKER, others):

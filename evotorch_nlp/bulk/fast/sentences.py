@@ -12,18 +12,26 @@ from evotorch_nlp_kernels.cpu.jit import Array
 
 from ...corpus.formats.text import visible
 from ...corpus.tokenizer.scan import Scan, scan, scan_lines
+from ...table.arrays import offsets_of
+from ...table.cells import Cells
+from ...table.columns import Column
+from ...table.table import Table
 from ..pieces import Piece
 from ..reading import LONG_SENTENCE, has_long_line
-from .cells import Cells, Numbered, require, utf8
+from .unsure import require, utf8
 
 
 @dataclass(frozen=True)
 class Sentences:
     """W words in S sentences. Only a blank line of the format `lines` has no words."""
 
-    words: Numbered
+    words: Column
     lengths: Array
     """[S] int64."""
+
+    def table(self, tag_column: str | None) -> Table:
+        """The words and, under `tag_column` if that is given, the tags that the file has."""
+        return Table.of(self.words, offsets_of(self.lengths))
 
     @cached_property
     def firsts(self) -> Array:
@@ -55,11 +63,12 @@ def read_tokens(pieces: Sequence[Piece]) -> Sentences:
     text = "\n".join([*(piece.text for piece in pieces), ""])
     require(not ("\0" in text or "\ufeff" in text or has_long_line(text)))
     words, lengths = _items(text)
-    require(text.isascii() or list(map(str.strip, words.distinct)) == words.distinct)
+    if not text.isascii():
+        require(list(map(str.strip, words.names.tolist())) == words.names.tolist())
     return Sentences(words, lengths[lengths > 0])
 
 
-def _items(text: str) -> tuple[Numbered, Array]:
+def _items(text: str) -> tuple[Column, Array]:
     data = utf8(text)
     starts, ends, lengths = find_items(data)
     return Cells(data, starts, ends).numbered(), lengths

@@ -10,28 +10,32 @@ from ...corpus.formats.columns import DOCUMENT_MARKER
 from ...corpus.formats.inline import can_follow
 from ...corpus.formats.lines import split_items
 from ...corpus.formats.records import on_one_line, to_json
+from ...table.cells import Cells, constant, merged, output
+from ...table.columns import Column
+from ...table.table import CHUNK
 from ..job import Job
+from ..tasks import CHUNKS, TAGS
 from ..writers import NUMBER
-from .cells import Cells, Numbered, constant, merged, output, require
 from .rows import ConllRows, ConlluRows, composed
 from .sentences import Prose, Sentences
+from .unsure import require
 
-Tags = Mapping[str, Numbered]
+Tags = Mapping[str, Column]
 
 
-def _require_items(*sequences: Numbered) -> None:
+def _require_items(*sequences: Column) -> None:
     """That no string is empty or has whitespace, but for a no-break space or the like inside it."""
-    items = list(chain.from_iterable(sequence.distinct for sequence in sequences))
+    items = list(chain.from_iterable(sequence.names.tolist() for sequence in sequences))
     line = " ".join(items)
     require(split_items(line) == items and "\ufeff" not in line)
 
 
-def _require_cells(*sequences: Numbered) -> None:
+def _require_cells(*sequences: Column) -> None:
     """That each string can stand in a column as it is."""
     for sequence in sequences:
-        text = "".join(sequence.distinct)
-        if not (text.isprintable() and " " not in text and all(sequence.distinct)):
-            require(all(map(_is_tidy, sequence.distinct)))
+        text = "".join(sequence.names.tolist())
+        if not (text.isprintable() and " " not in text and all(sequence.names.tolist())):
+            require(all(map(_is_tidy, sequence.names.tolist())))
 
 
 def _is_tidy(cell: str) -> bool:
@@ -47,8 +51,11 @@ def _listed(found: Sentences, separator: str, *columns: Cells | str) -> Cells:
 def write_tagged(found: Sentences, tags: Tags, job: Job) -> bytes:
     labels = next(iter(tags.values()))
     _require_items(found.words, labels)
-    require(all(can_follow(job.separator, label) for label in labels.distinct))
-    return output(_listed(found, " ", found.words.cells(), labels.cells(job.separator)), "\n")
+    require(all(can_follow(job.separator, label) for label in labels.names.tolist()))
+    return output(
+        _listed(found, " ", Cells.of_column(found.words), Cells.of_column(labels, job.separator)),
+        "\n",
+    )
 
 
 def write_conll(found: Sentences, tags: Tags, job: Job) -> bytes:
@@ -59,20 +66,23 @@ def write_conll(found: Sentences, tags: Tags, job: Job) -> bytes:
     return found.with_tags(labels)
 
 
-def write_chunks(found: Sentences, tags: Numbered, labels: Numbered) -> bytes:
+def write_chunks(found: Sentences, columns: Tags, job: Job) -> bytes:
+    labels, tags = columns[CHUNK], [columns[name] for name in columns if name != CHUNK]
     if not isinstance(found, ConllRows):
-        return _new_columns(found, tags, labels)
+        return _new_columns(found, *tags[:1], labels)
     _require_items(labels)
     _require_cells(labels)
     return found.with_labels(labels)
 
 
-def _new_columns(found: Sentences, *columns: Numbered) -> bytes:
+def _new_columns(found: Sentences, *columns: Column) -> bytes:
     words = found.words
     _require_cells(words, *columns)
-    require(DOCUMENT_MARKER not in words.distinct and " =" not in "".join(words.distinct))
-    cells = (column.cells("\t") for column in columns)
-    blocks = merged(found.lengths, words.cells(), *cells, "\n")
+    require(
+        DOCUMENT_MARKER not in words.names.tolist() and " =" not in "".join(words.names.tolist())
+    )
+    cells = (Cells.of_column(column, "\t") for column in columns)
+    blocks = merged(found.lengths, Cells.of_column(words), *cells, "\n")
     return output(blocks.take(found.lengths > 0), "\n")
 
 
@@ -82,7 +92,7 @@ def write_conllu(found: Sentences, tags: Tags, job: Job) -> bytes:
     if isinstance(found, ConlluRows):
         return found.with_tags(tags)
     _require_cells(found.words)
-    words, is_spaced = found.words.cells(), found.ranks > 0
+    words, is_spaced = Cells.of_column(found.words), found.ranks > 0
     paragraphs = np.zeros(len(found.lengths), np.bool_)
     misc: list[Cells | str] = ["_"]
     if isinstance(found, Prose):
@@ -91,7 +101,9 @@ def write_conllu(found: Sentences, tags: Tags, job: Job) -> bytes:
         keys = Cells.of(["TokenRange=", "SpaceAfter=No|TokenRange="])
         key = keys.take(np.roll(is_joined, -1).astype(np.int64))
         misc = [key, Cells.numbers(found.starts), ":", Cells.numbers(found.ends)]
-    upos, xpos = (tags[x].cells("\t") if x in tags else "\t_" for x in conllu.TAG_COLUMNS)
+    upos, xpos = (
+        Cells.of_column(tags[x], "\t") if x in tags else "\t_" for x in conllu.TAG_COLUMNS
+    )
     ids, unset = Cells.numbers(found.ranks + 1), "\t_\t_\t_\t_\t"
     rows = merged(found.lengths, ids, "\t", words, "\t_", upos, xpos, unset, *misc, "\n")
     texts = merged(found.lengths, constant(" ").where(is_spaced), words)
@@ -104,8 +116,10 @@ def write_conllu(found: Sentences, tags: Tags, job: Job) -> bytes:
 def write_jsonl(found: Sentences, tags: Tags, job: Job) -> bytes:
     words, labels, lengths = found.words, next(iter(tags.values())), found.lengths
     require("start" not in job.names and lengths.all())
-    sizes = np.fromiter(map(len, words.distinct), np.int64, len(words.distinct))[words.ids]
-    spelled = _in_json(words.distinct).take(words.ids)
+    sizes = np.fromiter(map(len, words.names.tolist()), np.int64, len(words.names.tolist()))[
+        words.ids
+    ]
+    spelled = _in_json(words.names.tolist()).take(words.ids)
     name, result = (on_one_line(to_json(name)) for name in job.names)
     fields: list[Cells | str]
     if isinstance(found, Prose):
@@ -125,7 +139,7 @@ def write_jsonl(found: Sentences, tags: Tags, job: Job) -> bytes:
         '"],"offsets":[[',
         _listed(found, "],[", Cells.numbers(starts), ",", Cells.numbers(starts + sizes)),
         ']],"tags":["',
-        _listed(found, '","', _in_json(labels.distinct).take(labels.ids)),
+        _listed(found, '","', _in_json(labels.names.tolist()).take(labels.ids)),
         '"]}]}\n',
     )
 
@@ -137,9 +151,11 @@ def _in_json(strings: list[str]) -> Cells:
 
 
 WRITERS = {
-    "tagged": write_tagged,
-    "conll": write_conll,
-    "conllu": write_conllu,
-    "conllup": write_conllu,
-    "jsonl": write_jsonl,
+    (TAGS, "tagged"): write_tagged,
+    (TAGS, "conll"): write_conll,
+    (TAGS, "conllu"): write_conllu,
+    (TAGS, "conllup"): write_conllu,
+    (TAGS, "jsonl"): write_jsonl,
+    (CHUNKS, "conll"): write_chunks,
 }
+"""By the kind of result and the format."""

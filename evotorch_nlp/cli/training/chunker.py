@@ -41,7 +41,7 @@ def train_chunker(
         Intra, typer.Option(help="The intra-chunk objective of the counts model.")
     ] = Intra.bigram,
     column: Annotated[
-        options.Column | None,
+        options.TagKind | None,
         typer.Option(help="The CoNLL-U column with the tags. By default the base's, or upos."),
     ] = None,
     label_column: options.LabelColumn = None,

@@ -39,7 +39,7 @@ def train_tagger(
         FitnessModel, typer.Option(help="The fitness model.")
     ] = FitnessModel.learned,
     column: Annotated[
-        options.Column | None,
+        options.TagKind | None,
         typer.Option(help="The CoNLL-U column to learn. By default the base's, or upos."),
     ] = None,
     context: Annotated[
@@ -118,10 +118,9 @@ def train_tagger(
 def _usual_column(given: dict[str, Any]) -> str:
     if (name := guide(given)) is None:
         return "upos"
-    from ...bulk.annotators import column_of
     from ...tagging.core import TaggerCore
 
-    return column_of(Stored.read(name).open(TaggerCore, "cpu", "auto"))
+    return Stored.read(name).open(TaggerCore, "cpu", "auto")._gives[0]
 
 
 @dataclass

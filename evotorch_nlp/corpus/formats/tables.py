@@ -22,7 +22,7 @@ _NUMBER = re.compile(r"[-+](?:[0-9]++[.,]?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)
 _NEEDS_QUOTES = re.compile('[",;\t\r\n]')
 
 
-class Table(NamedTuple):
+class Header(NamedTuple):
     delimiter: str
     columns: tuple[str, ...]
     start: int
@@ -82,19 +82,19 @@ def _quoted_row(text: str, start: int, delimiter: str, width: int) -> tuple[list
     return cells, at + 1
 
 
-def find_header(head: str, format: str, field: str) -> Table | None:
+def find_header(head: str, format: str, field: str) -> Header | None:
     """The first row that names the text's column. A title may stand above it."""
     found = []
     for delimiter in "\t,;|" if format == "tsv" else ",;\t|":
         start = len(head) - len(head.lstrip("\n"))
         for cells, end in islice(rows(head[start:], delimiter), _TITLE_ROWS):
             if cells and find_name(map(_unguarded, cells), field) is not None:
-                found.append(Table(delimiter, _column_names(cells), start + end))
+                found.append(Header(delimiter, _column_names(cells), start + end))
                 break
     return min(found, key=lambda table: (table.start, -len(table.columns)), default=None)
 
 
-def header(head: str, format: str, field: str, source: str) -> Table:
+def header(head: str, format: str, field: str, source: str) -> Header:
     if table := find_header(head, format, field):
         return table
     firsts = (next(rows(head.lstrip(), delimiter))[0] or [] for delimiter in ",;\t|")
@@ -113,7 +113,7 @@ def _column_names(cells: Sequence[str]) -> tuple[str, ...]:
 
 
 def read(
-    text: str, source: str, table: Table, names: Names, abbreviations: frozenset[str]
+    text: str, source: str, table: Header, names: Names, abbreviations: frozenset[str]
 ) -> Iterator[DataRecord]:
     line, start, width = 1, 0, len(table.columns)
     for cells, end in rows(text, table.delimiter, width):

@@ -10,7 +10,6 @@ from ..fixed_point import IMPOSSIBLE, NAT
 from ..loop import Course
 from ..search import Search
 from .bucket import ChainSpace, Extra
-from .lattice import Spans
 from .neighbours import surroundings, surroundings_with
 from .solve import Solution, whole_course
 from .viterbi import viterbi
@@ -24,21 +23,24 @@ class Report(NamedTuple):
     confidence: Tensor
     """[N] float64."""
     course: Course
-    sequences: Spans
 
-    def fields(self, analyses: Sequence[Sequence[Any]]) -> Iterator[tuple[Any, ...]]:
-        """The fields of each sequence's `Record`. `analyses [n][S]` is what `symbols` stand for."""
-        shares, (generations, evaluations, history) = self.confidence.tolist(), self.course
+    def fields(
+        self, analyses: Sequence[Sequence[Any]], confidences: Sequence[list[float]]
+    ) -> Iterator[tuple[Any, ...]]:
+        """The fields of each sequence's `Record`.
+
+        `analyses [n][S]` and `confidences [S]` are `symbols` and `confidence` in lists.
+        """
+        generations, evaluations, history = self.course
         history = history[:, : int(generations.max()) + 1]
         nats = (self.totals.double() / NAT, history.double() / NAT)
         counts = (self.totals != IMPOSSIBLE).sum(1), generations, evaluations
-        columns = (column.tolist() for column in (*self.sequences[:2], *nats, *counts))
-        for ranked, start, length, totals, course, count, ran, evaluated in zip(
-            zip(*analyses, strict=True), *columns, strict=True
+        columns = (column.tolist() for column in (*nats, *counts))
+        for ranked, shares, totals, course, count, ran, evaluated in zip(
+            zip(*analyses, strict=True), confidences, *columns, strict=True
         ):
             nbest = list(zip(ranked[:count], totals, strict=False))
-            own = shares[start : start + length]
-            yield ranked[0], totals[0], nbest, own, ran, evaluated, course[: ran + 1]
+            yield ranked[0], totals[0], nbest, shares, ran, evaluated, course[: ran + 1]
 
 
 def report(
@@ -55,4 +57,4 @@ def report(
     symbols = space.lattice.symbols.gather(1, ranked.long().T).T.contiguous()
     # Rounding hides the last bits, which vary with the device and the padding.
     shares, course = shares.round(decimals=6), whole_course(solution, space.spans, totals[:, 0])
-    return Report(symbols, totals, shares, Course(*course), space.spans)
+    return Report(symbols, totals, shares, Course(*course))

@@ -1,14 +1,30 @@
 """Searching whole spans from given starts, with a caller's own code in the loop."""
 
+from collections.abc import Callable
+from typing import Protocol, TypeVar
+
 import torch
 from torch import Tensor
 
+from ..exact import Exact
+from ..registry import uses_shortcuts
 from ..search import Search
 from .bucket import ChainSpace
-from .evolution import Hooks
+from .evolution import NO_HOOKS, Hooks
 from .local_search import repair
 from .neighbours import cells_for_changes
 from .solve import Solution, solve
+
+_CELLS = 32
+"""About what a bucket holds for each gene when it scores one individual."""
+
+
+class _Answer(Protocol):
+    @property
+    def symbols(self) -> Tensor: ...
+
+
+Answer = TypeVar("Answer", bound=_Answer)
 
 
 def best_start(
@@ -40,11 +56,56 @@ def best_start(
     return alleles, is_open
 
 
-def steer(
-    search: Search, space: ChainSpace, starts: list[Tensor], hooks: Hooks, keep_history: bool
+def plain_or_steered(
+    search: Search,
+    start: Tensor | None,
+    hooks: Hooks,
+    takes_shortcuts: bool,
+    plain: Callable[[], Answer],
+    steered: Callable[[list[Tensor], Answer | None], Answer],
+) -> Answer:
+    """How every search of a chain begins, given a caller's symbols `start [N]` and `hooks`.
+
+    With neither, it is the model's `plain` search. Otherwise whole spans evolve over all their
+    symbols: `steered` gets the starts to choose from, and the plain answer if that is among them.
+    """
+    if (start is None and hooks == NO_HOOKS) or isinstance(search, Exact):
+        return plain()
+    starts = [] if start is None else [start]
+    if not (takes_shortcuts or hooks.extra):
+        return steered(starts, None)
+    own = plain()
+    return steered([*starts, own.symbols], own)
+
+
+def solve_steered(
+    search: Search,
+    plain: Callable[[], ChainSpace],
+    whole: Callable[[], ChainSpace],
+    start: Tensor | None,
+    hooks: Hooks,
+    keep_history: bool,
 ) -> Solution:
-    """Evolve whole spans. With an extra fitness, the model's own answer must be among `starts`."""
-    if not starts:
-        return solve(search, space, keep_history, hooks)
-    first, is_open = best_start(space, starts, hooks)
-    return solve(search, space.take(is_open), keep_history, hooks, first)
+    """Search for one objective. `plain` gives the space as the search prunes it."""
+
+    def steered(starts: list[Tensor], _: object) -> Solution:
+        space = whole()
+        if not starts:
+            return solve(search, space, keep_history, hooks)
+        first, is_open = best_start(space, starts, hooks)
+        return solve(search, space.take(is_open), keep_history, hooks, first)
+
+    def unsteered() -> Solution:
+        return solve(search, plain(), keep_history)
+
+    return plain_or_steered(search, start, hooks, uses_shortcuts(search), unsteered, steered)
+
+
+def falling_short(space: ChainSpace, symbols: Tensor, hooks: Hooks) -> Tensor:
+    """`[S]` bool: the spans in which `symbols [N]` earn less extra fitness than is enough."""
+    assert hooks.extra is not None and hooks.enough is not None
+    is_short = torch.zeros_like(space.spans.starts).bool()
+    for which, bucket in space.buckets(_CELLS):
+        shown = symbols[bucket.positions].long() * bucket.mask
+        is_short[which] = hooks.extra(bucket, shown[:, None])[:, 0] < hooks.enough
+    return is_short

@@ -18,10 +18,8 @@ from ..chain.bucket import MOST_WORK_CELLS, Bucket, ChainSpace
 from ..chain.evolution import Hooks
 from ..chain.fitness import Context, sample_space
 from ..chain.lattice import Lattice, keyed
-from ..chain.solve import solve as solve_chain
 from ..chain.solve import whole_course
-from ..chain.steered import steer
-from ..exact import Exact
+from ..chain.steered import solve_steered
 from ..fixed_point import NAT
 from ..genome import Individuals
 from ..random_numbers import sample_numbers
@@ -52,13 +50,6 @@ class ChainProblem(Problem):
         return list(self._names)
 
     @cached_property
-    def symbols(self) -> Tensor:
-        """`[B, L, K]`: what each allele means, as an index into `names`; -1 if there is none."""
-        table = self._space.lattice.symbols[self._positions].long()
-        alleles = torch.arange(table.shape[2], device=self.device)
-        return table.masked_fill(alleles >= self._sizes[..., None], -1)
-
-    @cached_property
     def _arrays(self) -> tuple[Any, Any, Any, kernels.Memo]:
         fitness, lattice, spans = self._space.arrays()
         return fitness, lattice, spans, kernels.memo(fitness, lattice, *spans[:2])
@@ -70,7 +61,7 @@ class ChainProblem(Problem):
         return lattice.tensors(), spans.tensors(len(lattice.sizes))
 
     def _by_kernel(self, kernel: Callable[..., Tensor], model: Any, genes: Tensor) -> Tensor:
-        """`evaluate` by a Triton kernel. The host waits once, to learn whether all were alleles."""
+        """Score by a Triton kernel. The host waits once, to learn whether all were alleles."""
         from evotorch_nlp_kernels.cuda.chain.evaluation import Given
 
         (lattice, spans), size = self._tensors, self._checked("genes", genes).shape[1]
@@ -85,7 +76,7 @@ class ChainProblem(Problem):
         )
         found = torch.cat([kernel(model, lattice, spans, part) for part in parts], 1)
         # The definition says which gene is out of range.
-        return Problem.evaluate(self, genes) if fault.item() else found.double() / NAT
+        return Problem._evaluate(self, genes) if fault.item() else found.double() / NAT
 
     def _keys(self, seed: int) -> Tensor:
         return keyed(self._salts, *self._space.spans[:2], seed, self.runtime).keys
@@ -148,16 +139,12 @@ class ChainProblem(Problem):
     ) -> SearchResult:
         """Solve for one objective. `likely` is the lattice as the search's shortcuts prune it."""
         space = self._seeded_space(seed)
-        starts = [] if start is None else [self._to_symbols("start", start)]
         plain = space._replace(lattice=likely) if uses_shortcuts(search) else space
-        if (start is None and callback is None) or isinstance(search, Exact):
-            solution = solve_chain(search, plain, keep_history=True)
-        else:
-            starts += [solve_chain(search, plain).symbols] if uses_shortcuts(search) else []
-            hooks = Hooks(watch=callback and partial(self._show, callback))
-            solution = steer(search, space, starts, hooks, keep_history=True)
+        first = None if start is None else self._to_symbols("start", start)
+        hooks = Hooks(watch=callback and partial(self._show, callback))
+        solution = solve_steered(search, lambda: plain, lambda: space, first, hooks, True)
         genes = self._to_genes(solution.symbols)
-        fitness = self.evaluate(genes[:, None])[:, 0]
+        fitness = self._evaluate(genes[:, None])[:, 0]
         *effort, history = whole_course(solution, space.spans, (fitness * NAT).long())
         return SearchResult(genes, fitness, effort[0], effort[1], history.double() / NAT)
 
@@ -170,7 +157,7 @@ class ChainProblem(Problem):
 @Operation
 def evaluate_chain(problem: ChainProblem, genes: Tensor) -> Tensor:
     """The chain's own fitness `[B, P]` of genes, in nats."""
-    return Problem.evaluate(problem, genes)
+    return Problem._evaluate(problem, genes)
 
 
 @evaluate_chain.numba
@@ -180,7 +167,7 @@ def _(problem: ChainProblem, genes: Tensor) -> Tensor:
     found, is_valid = kernels.evaluate(*problem._arrays, genes.numpy(), problem.runtime.threads)
     found /= NAT
     # The definition says which gene is out of range.
-    return torch.from_numpy(found) if is_valid else Problem.evaluate(problem, genes)
+    return torch.from_numpy(found) if is_valid else Problem._evaluate(problem, genes)
 
 
 def _check(runtime: Runtime, context: Context) -> list[Tensor]:

@@ -1,7 +1,8 @@
 """A batch of discrete problems, whose populations are tensors."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, Protocol
 
 import torch
 from torch import Tensor
@@ -16,7 +17,21 @@ from .checks import as_rate, check_integers, check_memory, check_range, check_te
 from .own import solve_own
 from .own_fitness import OwnFitness, check_objectives
 from .own_genome import OwnGenome
-from .results import SearchResult, Watcher
+from .results import Generation, SearchResult, Watcher
+
+
+class Spacing(Protocol):
+    """Converts between a caller's genes and a search's, where the search leaves some tokens out."""
+
+    @property
+    def sizes(self) -> Tensor:
+        """The problem's, as the caller sees them."""
+
+    def closed(self, name: str, genes: Tensor) -> Tensor:
+        """The search's genes from a caller's `[B, P, ...]`, which errors call `name`."""
+
+    def opened(self, genes: Tensor, rows: Tensor) -> Tensor:
+        """The caller's genes from those `[b, P, ...]` that the search has for `rows [b]`."""
 
 
 class Problem:
@@ -33,6 +48,10 @@ class Problem:
     >>> ones.evaluate(ones.sample(16)).shape
     torch.Size([2, 16])
     """
+
+    _spacing: Spacing | None = None
+    """Only the public methods know of it. All others take and give the search's genes."""
+    _gene_shape: tuple[int, ...] = ()
 
     def __init__(
         self,
@@ -56,7 +75,7 @@ class Problem:
     @property
     def sizes(self) -> Tensor:
         """`[B, L]`: each gene's number of alleles. A gene with 0 is padding, and is never read."""
-        return self._sizes.clone()
+        return (self._spacing.sizes if self._spacing else self._sizes).clone()
 
     @property
     def device(self) -> torch.device:
@@ -66,7 +85,7 @@ class Problem:
         return len(self._sizes)
 
     def __repr__(self) -> str:
-        return f"<Problem: {len(self)} rows of up to {self._sizes.shape[1]} genes on {self.device}>"
+        return f"<Problem: {len(self)} rows of up to {self.sizes.shape[1]} genes on {self.device}>"
 
     def sample(self, population: int, seed: int = 0) -> Tensor:
         """Random individuals `[B, population, L]`, in int64."""
@@ -76,10 +95,16 @@ class Problem:
                 numbered(_own_keys(keys[rows], Stream.DRAW, part)[..., None], genome.place)
             )
             genes[rows, part, : genome.length] = self._valid(genome, drawn).long()
-        return genes
+        return self._opened(genes)
 
     def evaluate(self, genes: Tensor) -> Tensor:
-        """The fitness `[B, P]`, or the objectives `[B, P, M]`, of `genes [B, P, L]`, in float64."""
+        """The fitness `[B, P]`, or the objectives `[B, P, M]`, of `genes [B, P, L]`, in float64.
+
+        A task's are in nats. A chunker has two objectives: intra-chunk and inter-chunk.
+        """
+        return self._evaluate(self._closed("genes", genes))
+
+    def _evaluate(self, genes: Tensor) -> Tensor:
         size, found = self._checked("genes", genes).shape[1], None
         check_memory(f"a population of {size:,}", 8 * len(self) * size, self.device)
         for rows, part, genome in self._pieces(size):
@@ -91,6 +116,7 @@ class Problem:
 
     def crossover(self, first: Tensor, second: Tensor, seed: int = 0) -> Tensor:
         """A child of each two parents `[B, P, L]`: the first up to a cut, then the second."""
+        first, second = self._closed("first", first), self._closed("second", second)
         check_tensor("second", second, self._checked("first", first).shape, self.device)
         children, keys = self._blank(first.shape[1]), self._seeded(seed)
         for rows, part, genome in self._pieces(first.shape[1]):
@@ -100,17 +126,18 @@ class Problem:
             cuts = 1 + cuts % (genome.lengths - 1).clamp(min=1)[:, None, None]
             mixed = torch.where(genome.place < cuts, head, tail)
             children[rows, part, : genome.length] = self._valid(genome, mixed)
-        return children
+        return self._opened(children)
 
     def mutate(self, genes: Tensor, rate: float = 0.05, seed: int = 0) -> Tensor:
         """A copy of `genes [B, P, L]` in which each is drawn again with probability `rate`."""
+        genes = self._closed("genes", genes)
         mutants, chance = self._blank(self._checked("genes", genes).shape[1]), as_rate("rate", rate)
         keys = self._seeded(seed)
         for rows, part, genome in self._pieces(genes.shape[1]):
             own = self._own("genes", genes, rows, part, genome)
             changed, _ = genome.mutate(own, _own_keys(keys[rows], Stream.MUTATE, part), chance)
             mutants[rows, part, : genome.length] = self._valid(genome, changed)
-        return mutants
+        return self._opened(mutants)
 
     def decode(self, genes: Tensor) -> list[Any]:
         """One individual for each row, `[B, L]`, as lists without their padding."""
@@ -149,6 +176,23 @@ class Problem:
         start = None if start is None else self._one_each("start", start)
         genome = self._genome(torch.arange(len(self), device=self.device))
         return solve_own(genome, search, self._keys(seed), callback, start)
+
+    def _closed(self, name: str, genes: Tensor, is_one: bool = False) -> Tensor:
+        """A caller's population, or one individual for each row, as the search has it."""
+        if self._spacing is None:
+            return genes
+        rows, width = self._spacing.sizes.shape
+        population = () if is_one else ("P",)
+        check_tensor(name, genes, (rows, *population, width, *self._gene_shape), self.device)
+        closed = self._spacing.closed(name, genes[:, None] if is_one else genes)
+        return closed[:, 0] if is_one else closed
+
+    def _opened(self, genes: Tensor, rows: Tensor | None = None) -> Tensor:
+        """The search's population for some rows, or for all, as the caller has it."""
+        if self._spacing is None:
+            return genes
+        every = torch.arange(len(self), device=self.device)
+        return self._spacing.opened(genes, every if rows is None else rows)
 
     def _seeded(self, seed: int) -> Tensor:
         return self._keys(signed(whole("seed", seed)))
@@ -223,7 +267,21 @@ def solve(
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of a generation, not {callback!r:.40}")
     survive_fork()
-    return problem._solve(search, signed(whole("seed", seed)), callback, start)
+    seed = signed(whole("seed", seed))
+    if problem._spacing is None:
+        return problem._solve(search, seed, callback, start)
+
+    def watch(shown: Generation) -> object:
+        assert callback is not None
+        return callback(replace(shown, genes=problem._opened(shown.genes, shown.rows)))
+
+    start = None if start is None else problem._closed("start", start, is_one=True)
+    found = problem._solve(search, seed, None if callback is None else watch, start)
+    rows = torch.arange(len(problem), device=problem.device)
+    fronts = found.fronts and [
+        problem._opened(front[None], rows[i : i + 1])[0] for i, front in enumerate(found.fronts)
+    ]
+    return replace(found, genes=problem._opened(found.genes[:, None])[:, 0], fronts=fronts)
 
 
 def _own_keys(keys: Tensor, stream: Stream, part: slice) -> Tensor:

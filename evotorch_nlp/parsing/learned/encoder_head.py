@@ -8,10 +8,10 @@ from torch.nn.utils.rnn import pad_sequence
 from ...runtime.transfers import upload
 from ...scoring.encoder.heads import Head
 from ...scoring.inheritance import Anchor
+from ...scoring.recurrent.weights import inherit_dense, quantise_dense
 from ...storage import Tensors
 from .fitting import judge_spans
-from .network import SpanLayers
-from .weights import inherit_dense, quantise_dense
+from .network import DENSE, SpanLayers
 
 WIDTH = 120
 """The widest whose sums fit the integer layers."""
@@ -29,8 +29,7 @@ class SpanHead(SpanLayers, Head):
 
     def __init__(self, labels: int, generator: torch.Generator) -> None:
         super().__init__()
-        self.add_upper_layers(labels, WIDTH)
-        self.draw_weights(generator)
+        self.add_upper_layers(labels, WIDTH, generator)
 
     def judge(self, outputs: list[Tensor], targets: list[Tensor]) -> tuple[Tensor, Tensor]:
         fences = hardtanh(joined(pad_sequence(outputs, True)))
@@ -38,7 +37,7 @@ class SpanHead(SpanLayers, Head):
         return judge_spans(self, fences, lengths, targets)
 
     def stored(self) -> Tensors:
-        return quantise_dense(self)
+        return quantise_dense(self, DENSE)
 
     def inherit(self, stored: Tensors, anchor: Anchor) -> None:
-        inherit_dense(self, stored, anchor)
+        inherit_dense(self, DENSE, stored, anchor)

@@ -1,20 +1,20 @@
 """The `learned` fitness on an encoder, whose one reading of the words gives fences and tags."""
 
 from collections.abc import Sequence
-from itertools import chain
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
-from evotorch_nlp_kernels.cpu.parsing.layers import STATE_BITS
+from evotorch_nlp_kernels.cpu.recurrent import STATE_BITS
 
 from ...corpus.formats.ptb import Analysis
+from ...corpus.tagsets import usual_blank_tag
 from ...evolve.fixed_point import NAT
 from ...runtime.choice import Runtime
 from ...runtime.transfers import Array, download, upload
-from ...scoring.batch import groups
 from ...scoring.encoder.files import Encoder
 from ...scoring.encoder.heads import ChainHead, Head, Lesson
 from ...scoring.encoder.reader import Reader
@@ -24,7 +24,9 @@ from ...scoring.examples import UNTAGGED
 from ...scoring.inheritance import BaseModel
 from ...scoring.training import learning
 from ...storage import PRETRAINED, Config, Tensors, section
-from ..model import Tokens
+from ...table.columns import Column
+from ...table.strings import Strings
+from ...table.table import FORM, XPOS, Table
 from ..packing import uploaded
 from ..treebank import all_labels
 from .encoder_head import SpanHead, joined
@@ -33,16 +35,11 @@ from .model import LearnedParseModel
 
 _ONE = 1 << STATE_BITS
 _MOST_WORDS = 1 << 14
-"""So many are read at a time."""
+"""The encoder reads so many words at a time."""
 _LONGER = 1.7
 """Phrases take this many times the epochs of tags."""
-
-
-class _Read(Tokens):
-    """A sentence that the encoder has read."""
-
-    fences: Tensor
-    """[L + 1, D] int16."""
+_FENCES = "fences"
+"""The field with each sentence's fences `[L + 1, D]` int16, on the device."""
 
 
 def train(
@@ -82,23 +79,22 @@ class EncoderParseModel(LearnedParseModel):
         self._reader = Reader(config[PRETRAINED], section("scorer", tensors), device)
         self._width = 2 * len(tensors["ends.weight"])
 
-    def read(self, sentences: Sequence[Tokens], runtime: Runtime) -> list[Tokens]:
-        parts = groups((sentence.words for sentence in sentences), _MOST_WORDS)
-        found = chain.from_iterable(self._read(part, runtime) for part in parts)
-        made: list[Tokens] = []
-        for (words, given), (tags, fences) in zip(sentences, found, strict=True):
-            one = _Read(words, given or [self.tagset[tag] for tag in tags])
-            one.fences = fences
-            made.append(one)
-        return made
+    def read(self, table: Table, runtime: Runtime) -> Table:
+        parts = [self._read(part, runtime) for part in table.without_blanks().groups(_MOST_WORDS)]
+        # A tag set with no tag for other material gives a blank token its rarest one.
+        blank = self._tag_ids[usual_blank_tag(self.tagset) or self.tagset[-1]]
+        ids = np.full(table.tokens, blank, np.int32)
+        is_word = slice(None) if table.blank is None else ~table.blank
+        ids[is_word] = np.concatenate([ids[:0], *(tags for tags, _ in parts)])
+        own = Column(ids, Strings(list(self.tagset)))
+        tags = table.columns[XPOS].otherwise(own)
+        fences = [one for _, each in parts for one in each]
+        return table.with_columns({XPOS: tags}).with_fields({_FENCES: fences})
 
-    def _read(
-        self, sentences: Sequence[Sequence[str]], runtime: Runtime
-    ) -> list[tuple[list[int], Tensor]]:
-        """Each sentence's best tags, and its fences."""
-        lengths, outputs = list(map(len, sentences)), self._reader.read(sentences, runtime)
-        best = download(outputs[:, self._width :].argmax(1), len(self.tagset))
-        tags = torch.from_numpy(best).split(lengths)
+    def _read(self, table: Table, runtime: Runtime) -> tuple[Array, Sequence[Tensor]]:
+        """Each word's best tag, and each sentence's fences."""
+        lengths, outputs = table.lengths.tolist(), self._reader.read(table.lists(FORM), runtime)
+        tags = download(outputs[:, self._width :].argmax(1), len(self.tagset))
         # A row of zeros between the sentences makes each one's fences a run of rows.
         owners = torch.repeat_interleave(torch.tensor(lengths))
         words = outputs.new_zeros(len(owners) + len(lengths) - 1, self._width)
@@ -106,20 +102,14 @@ class EncoderParseModel(LearnedParseModel):
         words[places] = outputs[:, : self._width]
         step = NAT // _ONE
         fences = ((joined(words) + step // 2) // step).clamp_(-_ONE, _ONE).short()
-        each = fences.split([length + 1 for length in lengths])
-        return [(own.tolist(), part) for own, part in zip(tags, each, strict=True)]
+        return tags, fences.split([length + 1 for length in lengths])
 
-    def _each(self, sentences: Sequence[Tokens], runtime: Runtime) -> list[Tensor]:
-        known = [sentence.fences for sentence in sentences if isinstance(sentence, _Read)]
-        is_read = len(known) == len(sentences)
-        return known if is_read else self._each(self.read(sentences, runtime), runtime)
-
-    def _fences(self, sentences: Sequence[Tokens], runtime: Runtime) -> tuple[Tensor, Tensor]:
-        lengths = torch.tensor([len(sentence.words) for sentence in sentences])
-        return pad_sequence(self._each(sentences, runtime), True), upload(lengths, runtime.device)
+    def _fences(self, table: Table, runtime: Runtime) -> tuple[Tensor, Tensor]:
+        lengths = upload(torch.from_numpy(table.lengths), runtime.device)
+        return pad_sequence(table.fields[_FENCES], True), lengths
 
     def _packed_fences(
-        self, sentences: Sequence[Tokens], keys: Array, runtime: Runtime
+        self, table: Table, keys: Array, runtime: Runtime
     ) -> tuple[Any, Tensor, Tensor]:
-        layout, (own,) = uploaded([len(words) for words, _ in sentences], 1, [keys], runtime)
-        return layout, own, torch.cat(self._each(sentences, runtime))
+        layout, (own,) = uploaded(table.lengths.tolist(), 1, [keys], runtime)
+        return layout, own, torch.cat(table.fields[_FENCES])

@@ -14,15 +14,15 @@ from torch.nn.utils.rnn import pad_sequence
 from ...corpus.formats.ptb import Analysis
 from ...runtime.transfers import upload
 from ...scoring.inheritance import Anchor
+from ...scoring.recurrent.features import GAP_ROW
+from ...scoring.recurrent.weights import quantise, quantise_dense
 from ...scoring.training import Learner
 from ...scoring.window.recipe import WordVectors
 from ...storage import Tensors
 from ..grammar import Label
 from ..treebank import labelled_spans
-from .network import SpanLayers, SpanNetwork
-from .weights import quantise
+from .network import DENSE, SpanLayers, SpanNetwork
 
-GAP_ROW = 1
 OPEN = -2
 """In place of a label: the span may be a phrase or not, and teaches nothing."""
 
@@ -159,7 +159,7 @@ class SpanLearner(Learner):
         self.anchor.pull(self.recipe.rate * share)
 
     def stored(self) -> Tensors:
-        return quantise(self.network)
+        return quantise(self.network) | quantise_dense(self.network, DENSE)
 
     @torch.no_grad()
     def judge(self) -> float | None:

@@ -17,30 +17,33 @@ from torch import Tensor
 from evotorch_nlp_kernels.cpu.jit import Array
 from evotorch_nlp_kernels.cpu.parsing.genes import CHAIN, COUNT, DEPTH, FIRST
 
-from ...corpus.formats.ptb import Analysis
+from ...corpus.formats.ptb import Analysis, unescape
 from ...evolve.fixed_point import NAT
 from ...runtime.choice import CPU, Runtime
 from ...runtime.transfers import upload, upload_together
 from ...scoring.inheritance import BaseModel, moved_rows
+from ...scoring.recurrent.bilstm import BILSTM
+from ...scoring.recurrent.dense import DENSE_LAYER
+from ...scoring.recurrent.features import SLOTS, token_rows, with_gaps, word_keys
+from ...scoring.recurrent.weights import inherit, inherit_dense
 from ...scoring.spelling import features, spell
 from ...scoring.training import learning, teach
 from ...storage import Config, Tensors
+from ...table.table import XPOS, Table
 from ..grammar import MOST_WORDS, Chain, Grammar, Rule
-from ..model import Favours, ParseSpace, Tokens, as_objects
+from ..model import INPUTS, Favours, ParseSpace, as_objects
 from ..packing import PackedSpace, uploaded
 from ..phrases import LABEL, NO_NAME, Phrases
 from ..search.genes import at_spans
-from ..treebank import TreebankModel, all_labels, analyses, labelled_spans
+from ..treebank import TreebankModel, all_labels, analyses, labelled_spans, tagged_words
 from . import doubts
-from .features import SLOTS, SpanFeatures
 from .fitting import Example, SpanLearner, SpanRecipe, span_target
 from .guide import COOLING, cooled, cooled_by_kernel
-from .network import SpanNetwork
-from .scorer import LABEL_UNIT, SPAN_NETWORK, SpanScorer
-from .weights import inherit
+from .network import DENSE, SpanNetwork
+from .scorer import LABEL_UNIT, SPAN_ODDS, SpanScorer
 
 _MOST_SPANS = 1 << 13
-"""So many are named at a time."""
+"""The spans whose labels are scored at a time."""
 
 _WORD, _SIBLINGS, _CHILD, _REST = range(4)
 _RULES = [Rule(_SIBLINGS, (_CHILD, _REST), 0)]
@@ -53,6 +56,11 @@ _CHAINS = [
 ]
 
 
+def _rows(table: Table, known: Tensor, tag_ids: dict[str, int], runtime: Runtime) -> Array:
+    """`[W, F]`: each token's embedding rows."""
+    return token_rows(table.words.mapped(unescape), table.columns[XPOS], known, tag_ids, runtime)
+
+
 def train(
     treebank: Sequence[Analysis],
     dev: Sequence[Analysis],
@@ -63,11 +71,8 @@ def train(
     recipe: SpanRecipe,
     base: BaseModel | None = None,
 ) -> tuple[Config, Tensors]:
-    def described(trees: Sequence[Analysis]) -> SpanFeatures:
-        return SpanFeatures([Tokens(tree.words, tree.tags) for tree in trees], runtime)
-
-    seen = described(treebank)
-    keys, counts = seen.keys[seen.types[seen.types > 0]].unique(return_counts=True)
+    seen = tagged_words(treebank).words.mapped(unescape)
+    keys, counts = word_keys(seen.names, runtime)[1:][seen.ids].unique(return_counts=True)
     known = keys[(keys != 0) & (counts >= counts[keys != 0].max().clamp(max=recipe.least_count))]
     if recipe.vectors:
         words = features(spell(recipe.vectors.words), Runtime(CPU, "numba")).keys[:, SLOTS[0]]
@@ -80,12 +85,12 @@ def train(
     label_ids = {label: i for i, label in enumerate(labels)}
 
     def examples(trees: Sequence[Analysis]) -> list[Example]:
-        found = described(trees)
-        rows, made = found.rows(known, tag_ids), []
-        for start, tree in zip(found.batch.starts.tolist(), trees, strict=True):
-            phrases = span_target(tree, label_ids)
-            made.append(Example(rows[start - 1 : start + len(tree.words) + 1], phrases))
-        return made
+        table = tagged_words(trees)
+        rows = with_gaps(_rows(table, known, tag_ids, runtime), table.lengths, table.lengths)
+        each = torch.from_numpy(rows).long().split((table.lengths + 2).tolist())
+        return [
+            Example(x, span_target(tree, label_ids)) for x, tree in zip(each, trees, strict=True)
+        ]
 
     generator = torch.Generator().manual_seed(seed % (1 << 63))
     with learning(runtime.device):
@@ -99,6 +104,7 @@ def train(
             tags = 2 + len(known) + torch.arange(len(base.config["tagset"]))
             rows = torch.cat([moved_rows(base.tensors["keys"], known, 2), tags])
             inherit(network, base.tensors, upload(rows, runtime.device), learner.anchor)
+            inherit_dense(network, DENSE, base.tensors, learner.anchor)
         tensors = teach(learner, "training the parser", progress) | {"keys": known}
     tensors["embeddings"][0] = 0
     return {"labels": labels}, tensors
@@ -116,22 +122,20 @@ class LearnedParseModel(TreebankModel):
         self.labels = as_objects([(), *map(tuple, config["labels"])])
         self.searched = len(self.labels)
 
-    def _rows(self, sentences: Sequence[Tokens], runtime: Runtime) -> tuple[Tensor, Tensor]:
-        """Embedding rows `[B, L + 2, F]` and lengths `[B]`, on the device."""
-        features = SpanFeatures(sentences, runtime)
-        batch, rows = features.batch, features.rows(self._tensors["keys"], self._tag_ids)
-        place = torch.arange(batch.lengths.numpy().max() + 2)
-        rows = rows[(batch.starts[:, None] + place - 1).clamp(max=len(rows) - 1)]
-        own, lengths = upload_together([rows.int().numpy(), batch.lengths.numpy()], runtime.device)
-        return own, lengths
+    def read(self, table: Table, runtime: Runtime) -> Table:
+        rows = _rows(table, self._tensors["keys"], self._tag_ids, runtime)
+        return table.with_columns({INPUTS: rows})
 
-    def _fences(self, sentences: Sequence[Tokens], runtime: Runtime) -> tuple[Tensor, Tensor]:
-        """Fences `[B, L + 1, D]` and lengths `[B]`."""
-        rows, lengths = self._rows(sentences, runtime)
+    def _fences(self, table: Table, runtime: Runtime) -> tuple[Tensor, Tensor]:
+        """Fences `[B, L + 1, D]` and lengths `[B]`, on the device."""
+        own = table.lengths
+        padded = with_gaps(table.columns[INPUTS], own, np.full_like(own, own.max()))
+        arrays = [padded.reshape(len(own), -1, padded.shape[1]), own]
+        rows, lengths = upload_together(arrays, runtime.device)
         return self._scorer.fences(rows, lengths, runtime), lengths
 
-    def space(self, sentences: Sequence[Tokens], runtime: Runtime) -> ParseSpace:
-        fences, lengths = self._fences(sentences, runtime)
+    def space(self, table: Table, runtime: Runtime) -> ParseSpace:
+        fences, lengths = self._fences(table, runtime)
         bonus = self._scorer.spans(fences, runtime)
         words = lengths.new_full((len(lengths), fences.shape[1] - 1), _WORD)
         return ParseSpace(self.grammar, words, lengths, bonus, runtime, fences)
@@ -140,30 +144,22 @@ class LearnedParseModel(TreebankModel):
         return cooled(space)
 
     def _packed_fences(
-        self, sentences: Sequence[Tokens], keys: Array, runtime: Runtime
+        self, table: Table, keys: Array, runtime: Runtime
     ) -> tuple[Any, Tensor, Tensor]:
         """The layout, and the keys and the fences on the device."""
-        found = SpanFeatures(sentences, runtime)
-        rows, lengths = (
-            found.rows(self._tensors["keys"], self._tag_ids),
-            found.batch.lengths.numpy(),
-        )
-        # A gap between two sentences is read with both.
-        times = np.ones(len(rows), np.int64)
-        times[found.batch.starts.numpy()[1:] - 1] = 2
-        each = rows.numpy().astype(np.int32).repeat(times, 0)
-        layout, (own, ids) = uploaded(lengths.tolist(), 2, [keys, each], runtime)
+        rows = with_gaps(table.columns[INPUTS], table.lengths, table.lengths)
+        layout, (own, ids) = uploaded(table.lengths.tolist(), 2, [keys, rows], runtime)
         return layout, own, self._scorer.packed_fences(layout, ids)
 
-    def packed(self, sentences: Sequence[Tokens], keys: Array, runtime: Runtime) -> PackedSpace:
-        layout, own, fences = self._packed_fences(sentences, keys, runtime)
+    def packed(self, table: Table, keys: Array, runtime: Runtime) -> PackedSpace:
+        layout, own, fences = self._packed_fences(table, keys, runtime)
         bonus = self._scorer.packed_spans(layout, fences, runtime)
         return PackedSpace(
             layout, own, own.new_full((layout.all_words,), _WORD), bonus, runtime, fences
         )
 
     def checks(self) -> list[tuple[Any, ...]]:
-        return [(SPAN_NETWORK,), (COOLING,)]
+        return [(BILSTM,), (DENSE_LAYER,), (SPAN_ODDS,), (COOLING,)]
 
     def packed_guide(self, space: PackedSpace) -> Tensor:
         return cooled_by_kernel(space)
@@ -254,13 +250,13 @@ class LearnedParseModel(TreebankModel):
     def fitness(self, trees: Sequence[Tree], runtime: Runtime) -> list[float]:
         label_ids = {label: i for i, label in enumerate(self.labels[1:])}
 
-        def one(tree: Analysis, sentence: Tokens) -> float:
+        def one(place: int, tree: Analysis) -> float:
             spans = labelled_spans(tree)
             if len(tree.words) > MOST_WORDS or not label_ids.keys() >= set(spans.values()):
                 return -math.inf
             if not spans:
                 return 0.0
-            space = self.space([sentence], runtime)
+            space = self.space(table.take(slice(place, place + 1)), runtime)
             phrases = [(*span, label_ids[label]) for span, label in spans.items()]
             first, end, label = upload(torch.tensor(phrases), runtime.device).unbind(1)
             names = self._names(space, 0, first, end).long()
@@ -268,7 +264,8 @@ class LearnedParseModel(TreebankModel):
             return int((space.bonus[0, first, end] - lags * LABEL_UNIT).sum()) / NAT
 
         given = analyses(trees)
-        return list(map(one, given, self.read([Tokens(x.words, x.tags) for x in given], runtime)))
+        table = self.read(tagged_words(given), runtime)
+        return [one(place, tree) for place, tree in enumerate(given)]
 
     def as_nltk(self) -> Any:
         raise NotImplementedError("a learned parser has no rules: train one with fitness='pcfg'")

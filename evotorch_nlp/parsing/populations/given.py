@@ -11,6 +11,7 @@ from ...evolve.random_numbers import sample_numbers
 from ...runtime.choice import Runtime
 from ...runtime.kernel_check import KernelCheck
 from ...runtime.operation import Operation
+from ..blanks import without_blanks
 from ..model import ParseModel, plain_form
 from ..phrases import END, FIRST, LABEL, trimmed, widened
 
@@ -18,12 +19,15 @@ _MOST_PAIRS = 1 << 22
 
 
 def encode(model: ParseModel, what: str, tree: Any, words: Sequence[str], size: int) -> Tensor:
-    """The table `[size, 3]` of a sentence's tree, on the host. Errors call the tree `what`."""
+    """The table `[size, 3]` of a sentence's tree, on the host. Errors call the tree `what`.
+
+    The table and `words` leave the blank tokens out.
+    """
     if not isinstance(tree, Tree):
         raise TypeError(
             f"{what} must be an nltk Tree, not {tree!r:.40}: read brackets with Tree.fromstring"
         )
-    leaves, spans = model.spans(tree, len(words))
+    leaves, spans = model.spans(without_blanks(tree, model.is_blank), len(words))
     if len(leaves) != len(words):
         raise ValueError(f"{what} has {len(leaves)} words, and the sentence has {len(words)}")
     for leaf, word in zip(leaves, words, strict=True):

@@ -1,9 +1,10 @@
 """Some sentences as a problem, whose individuals are trees."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -16,10 +17,13 @@ from ...evolve.search import Search
 from ...runtime.choice import survive_fork
 from ...runtime.transfers import upload
 from ...steering import Steering
+from ...table.lists import from_tokens
+from ...table.table import FORM, XPOS, Table
 from ...task import Call
-from .. import batches, trees
+from .. import batches, column, trees
+from ..blanks import TreeSpacing, WordPlaces
 from ..grammar import MOST_WORDS
-from ..model import ParseModel, Tokens
+from ..model import ParseModel
 from ..phrases import widened
 from ..ranking import Answers, Rivals
 from ..search.solve import check_search, solve
@@ -39,32 +43,48 @@ class ParseProblem(Problem):
 
     fields = ("first", "end", "label")
     """A gene covers `words[first:end]`, and its label is an index into `labels`."""
+    _gene_shape = (len(fields),)
 
-    def __init__(self, call: Call[ParseModel], sentences: Sequence[Tokens]) -> None:
-        model, device = call.model, call.runtime.device
-        for number, (words, _) in enumerate(sentences):
-            if len(words) > MOST_WORDS:
+    def __init__(self, call: Call[ParseModel], table: Table) -> None:
+        """The model has read the `table`."""
+        model, device, words = call.model, call.runtime.device, table.without_blanks()
+        lengths, refusals = words.lengths.tolist(), model.refusals(table)
+        for number, length in enumerate(lengths):
+            if length > MOST_WORDS:
                 raise ValueError(
-                    f"sentence {number} has {len(words):,} words, which is over the limit of "
+                    f"sentence {number} has {length:,} words, which is over the limit of "
                     f"{MOST_WORDS}: split it"
                 )
-            if refusal := model.refusal(words):
-                raise ValueError(f"in sentence {number}, {refusal}")
-        self._call, self._model, self._sentences = call, model, sentences
-        lengths = [len(sentence.words) for sentence in sentences]
-        size = max(1, 2 * max(lengths, default=0) - 1)
+            if number in refusals:
+                raise ValueError(f"in sentence {number}, {refusals[number]}")
+        self._call, self._model, self._table = call, model, table
+        size = max(1, 2 * int(table.lengths.max(initial=0)) - 1)
         needed = sum(48 * (length + 8) ** 2 + 16 * size for length in lengths)
         check_memory("scoring these sentences", needed, device)
         self._words = upload(torch.tensor(lengths, dtype=torch.int64), device)
-        is_gene = torch.arange(size, device=device) < 2 * self._words[:, None] - 1
-        self._lay_out(is_gene * len(model.labels), call.runtime)
+
+        def sizes(lengths: Tensor) -> Tensor:
+            return (torch.arange(size, device=device) < 2 * lengths[:, None] - 1) * len(
+                model.labels
+            )
+
+        self._lay_out(sizes(self._words), call.runtime)
+        if blanks := WordPlaces.of(table, device):
+            self._spacing = TreeSpacing(blanks, sizes(blanks.lengths))
         self._batches: list[tuple[Tensor, TreeOperators]] = []
         filled = {i: length for i, length in enumerate(lengths) if length}
         for places in batches.alike(filled, call.search, None, call.runtime):
-            space = model.space([sentences[i] for i in places], call.runtime)
+            space = model.space(words.take(np.array(places)), call.runtime)
             self._batches.append(
                 (upload(torch.tensor(places), device), TreeOperators(model, space))
             )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_table" not in state:  # Release 2 kept lists, and searched blank tokens too.
+            given = [list(zip(*x, strict=False)) or x.words for x in state["_sentences"]]
+            table = from_tokens(given, XPOS)
+            self._table = table.with_blank(np.zeros(table.tokens, np.bool_))
 
     @property
     def labels(self) -> list[tuple[str, ...]]:
@@ -73,18 +93,18 @@ class ParseProblem(Problem):
 
     @property
     def lengths(self) -> Tensor:
-        """`[B]`: each sentence's number of words."""
-        return self._words.clone()
+        """`[B]`: each sentence's number of tokens."""
+        return upload(torch.from_numpy(self._table.lengths), self.device)
 
     def sample(self, population: int, seed: int = 0) -> Tensor:
         """Random parses `[B, population, G, 3]` in int64, the likelier ones more often."""
         genes = self._blank(whole("population", population, 0))
         for operators, rows, part, owners, keys in self._parts(genes, self._seeded(seed)):
             _put(genes, rows, part, operators.sample(owners, keys))
-        return genes
+        return self._opened(genes)
 
-    def evaluate(self, genes: Tensor) -> Tensor:
-        """The fitness `[B, P]` in nats, as float64: minus infinity for a tree that is no parse."""
+    def _evaluate(self, genes: Tensor) -> Tensor:
+        """A tree that is no parse scores minus infinity."""
         size = self._checked("genes", genes).shape[1]
         check_memory(f"a population of {size:,}", 8 * len(self) * size, self.device)
         empty = -torch.inf if self._model.flat_label else 0.0
@@ -99,6 +119,7 @@ class ParseProblem(Problem):
 
         The phrase has the same span and name in both. Without one, the child is the first parent.
         """
+        first, second = self._closed("first", first), self._closed("second", second)
         check_tensor("second", second, self._checked("first", first).shape, self.device)
         self._check_empty("second", second)
         children = self._blank(first.shape[1])
@@ -106,31 +127,35 @@ class ParseProblem(Problem):
             receivers = self._tables("first", first, rows, part, operators)
             donors = self._tables("second", second, rows, part, operators)
             _put(children, rows, part, operators.cross(owners, receivers, donors, keys))
-        return children
+        return self._opened(children)
 
     def mutate(self, genes: Tensor, rate: float = 0.05, seed: int = 0) -> Tensor:
         """A copy in which each gene is removed with probability `rate`, and its words reparsed."""
+        genes = self._closed("genes", genes)
         mutants, odds = self._blank(self._checked("genes", genes).shape[1]), as_rate("rate", rate)
         for operators, rows, part, owners, keys in self._parts(genes, self._seeded(seed)):
             is_hit = chance(random(keys, 0, Stream.SELECT, operators.size), odds)
             tables = self._tables("genes", genes, rows, part, operators)
             _put(mutants, rows, part, operators.mutate(owners, tables, is_hit, keys))
-        return mutants
+        return self._opened(mutants)
 
     def decode(self, genes: Tensor) -> list[Any]:
         """The nltk trees of one individual for each sentence, `[B, G, 3]`."""
-        return trees.from_tables(self._model, self._one_each("genes", genes), self._sentences)
+        tables = self._one_each("genes", self._closed("genes", genes, is_one=True))
+        found = column.from_tables(self._model, self._table, tables)
+        return trees.model_trees(self._model, found, always=True)
 
     def encode(self, individuals: Iterable[Any]) -> Tensor:
         """The genes `[B, G, 3]` of an nltk tree for each sentence. Its tags are not read."""
         tables = torch.zeros(*self._sizes.shape, 3, dtype=torch.int64)
+        sentences = self._table.without_blanks().lists(FORM)
         for row, tree in enumerate(self._one_for_each_row(individuals)):
-            what, words = f"the tree of sentence {row}", self._sentences[row].words
+            what, words = f"the tree of sentence {row}", sentences[row]
             tables[row] = given.encode(self._model, what, tree, words, tables.shape[1])
-        return upload(tables, self.device)
+        return self._opened(upload(tables, self.device)[:, None])[:, 0]
 
     def _keys(self, seed: int) -> Tensor:
-        return upload(batches.keys(self._sentences, seed), self.device)
+        return upload(batches.keys(self._table, seed), self.device)
 
     def _blank(self, size: int) -> Tensor:
         check_memory(f"a population of {size:,}", 24 * self._sizes.numel() * size, self.device)
@@ -205,7 +230,7 @@ class ParseProblem(Problem):
             genes[rows] = widened(answers.best.tables[:, 0], genes.shape[1])
             generations[rows], evaluations[rows], steps = answers.course
             history[rows, : steps.shape[1]] = nats(steps)
-        fitness = self.evaluate(genes[:, None])[:, 0]
+        fitness = self._evaluate(genes[:, None])[:, 0]
         is_over = torch.arange(columns, device=self.device) >= generations[:, None]
         history = fitness[:, None].where(is_over, history)
         kept = max([columns - 1, 1, *(generations + 1).tolist()])

@@ -7,6 +7,7 @@ from ...evolve.fixed_point import IMPOSSIBLE, NAT
 from ...evolve.genome import Genome
 from ...runtime.transfers import as_float64
 from ...steering import Steering
+from ..blanks import WordPlaces
 from ..phrases import Phrases, trimmed
 from ..ranking import Rivals
 from .population import TreePopulation
@@ -14,10 +15,16 @@ from .variation import TreeOperators
 
 
 class SteeredTrees(Genome):
-    def __init__(self, operators: TreeOperators, steering: Steering, numbers: Tensor) -> None:
+    def __init__(
+        self,
+        operators: TreeOperators,
+        steering: Steering,
+        numbers: Tensor,
+        blanks: WordPlaces | None = None,
+    ) -> None:
         """`numbers [B]` are the sentences' places in the caller's input."""
         self.operators, self.steering, self.numbers = operators, steering, numbers
-        self.model, self.space = operators.model, operators.space
+        self.model, self.space, self.blanks = operators.model, operators.space, blanks
         self.rows = torch.arange(len(numbers), device=numbers.device)
 
     def has_choice(self) -> Tensor:
@@ -25,7 +32,8 @@ class SteeredTrees(Genome):
 
     def take(self, rows: Tensor) -> "SteeredTrees":
         operators = TreeOperators(self.model, self.space.take(rows))
-        return SteeredTrees(operators, self.steering, self.numbers[rows])
+        blanks = self.blanks and self.blanks.take(rows)
+        return SteeredTrees(operators, self.steering, self.numbers[rows], blanks)
 
     def shown(
         self,
@@ -34,10 +42,14 @@ class SteeredTrees(Genome):
         fitness: Tensor | None = None,
         generation: int | None = None,
     ) -> TreePopulation:
-        words = torch.arange(self.space.terminals.shape[1], device=rows.device)
-        mask, names = words < self.space.lengths[rows, None], self.model.vocabulary.names
-        spans = phrases.names, phrases.first, phrases.end
-        return TreePopulation(*spans, names, mask, self.numbers[rows], fitness, generation)
+        """A population as the caller sees it, with the blank tokens in their places."""
+        spans, lengths, width = phrases[:2], self.space.lengths, self.space.terminals.shape[1]
+        if blanks := self.blanks:
+            spans = blanks.over_tokens(rows[:, None, None], phrases.first, phrases.end)
+            lengths, width = blanks.lengths, blanks.places.shape[1] - 1
+        mask = torch.arange(width, device=rows.device) < lengths[rows, None]
+        names, numbers = self.model.vocabulary.names, self.numbers[rows]
+        return TreePopulation(phrases.names, *spans, names, mask, numbers, fitness, generation)
 
     def extra(self, rows: Tensor, tables: Tensor) -> Tensor:
         """`[b, M]`: the extra fitness of the tables `[b, M, G, 3]` of some `rows [b]`."""

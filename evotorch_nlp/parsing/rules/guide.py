@@ -42,6 +42,11 @@ def _size(tags: int) -> int:
     return min(_base(tags) ** 2, _MOST_ROWS)
 
 
+def shape(tags: int) -> tuple[int, int, int]:
+    """That of the weights, for so many tags."""
+    return _FEATURES, _size(tags), 2
+
+
 @cache
 def _widths(device: torch.device) -> Tensor:
     return upload(torch.tensor(_WIDTHS), device)

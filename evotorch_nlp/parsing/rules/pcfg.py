@@ -11,6 +11,7 @@ from functools import cached_property
 from itertools import repeat
 from typing import Any
 
+import numpy as np
 import torch
 from nltk.grammar import PCFG, Nonterminal, ProbabilisticProduction
 from nltk.tree import Tree
@@ -21,8 +22,9 @@ from ...evolve.fixed_point import NAT
 from ...runtime.choice import Runtime
 from ...runtime.transfers import upload
 from ...storage import Config, Tensors
+from ...table.table import XPOS, Table
 from ..grammar import Grammar, Rule, all_labels, closure, log_score
-from ..model import ParseSpace, Tokens, as_objects
+from ..model import INPUTS, ParseSpace, as_objects
 from ..packing import PackedSpace
 from ..phrases import NO_NAME
 from ..probable_tree import ProbableTree
@@ -122,8 +124,10 @@ class PcfgModel(TreebankModel):
         """An unknown tag counts as the most frequent one."""
         return list(map(self._tag_ids.get, tags, repeat(0)))
 
-    def terminals(self, sentence: Tokens) -> list[int]:
-        return self._known(sentence.tags)
+    def read(self, table: Table, runtime: Runtime) -> Table:
+        tags = table.columns[XPOS]
+        ids = np.array(self._known(tags.names.tolist()), np.int64)
+        return table.with_columns({INPUTS: ids[tags.ids]})
 
     def checks(self) -> list[tuple[Any, ...]]:
         return [(guide.GUIDE,)]

@@ -7,6 +7,7 @@ from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import torch
 from nltk.grammar import CFG, PCFG, Nonterminal, ProbabilisticProduction, Production
 from nltk.tree import Tree
@@ -17,16 +18,19 @@ from ...drawn_tree import DrawnTree
 from ...evolve.fixed_point import NAT
 from ...runtime.choice import Runtime
 from ...storage import Config
+from ...table.table import Table
+from ..blanks import preorder, without_blanks
 from ..grammar import Grammar, Label, Rule, all_labels, closure, log_score
-from ..model import ParseModel, ParseSpace, Tokens, as_objects, plain_form
+from ..model import INPUTS, ParseModel, ParseSpace, as_objects, plain_form
 from ..phrases import NO_NAME
 from ..probable_tree import ProbableTree
 from ..treebank import checked_trees
-from ..trees import constituents, preorder
+from ..trees import constituents
 from .scores import RuleScores, by_whole_rules, hashed, possible
 
 Item = tuple[bool, str]
 """Whether it is a terminal, and its name."""
+_UNKNOWN = -1
 
 
 def _item(symbol: Any) -> Item:
@@ -113,18 +117,28 @@ class WrittenModel(ParseModel):
             return word
         return self._spellings.get(plain_form(word), word)
 
-    def refusal(self, words: Sequence[str]) -> str | None:
-        unknown = list(dict.fromkeys(x for x in words if self._spelled(x) not in self._words))
-        if not unknown:
-            return None
-        listed = ", ".join(map(quoted, unknown[:5])) + ", ..." * (len(unknown) > 5)
-        return f"the grammar does not cover {listed}: give each word a rule"
+    def is_blank(self, word: str) -> bool:
+        """Whitespace that has a rule, as in a grammar of characters, is a word like any other."""
+        return super().is_blank(word) and self._spelled(word) not in self._words
 
-    def terminals(self, sentence: Tokens) -> list[int]:
-        return [self._words[self._spelled(word)] for word in sentence.words]
+    def read(self, table: Table, runtime: Runtime) -> Table:
+        words = table.words
+        ids = [self._words.get(self._spelled(word), _UNKNOWN) for word in words.names.tolist()]
+        return table.with_columns({INPUTS: np.array(ids, np.int64)[words.ids]})
 
-    def root(self, nodes: list[Any]) -> DrawnTree:
-        return nodes[0] if nodes else self.node(self._start, [])
+    def refusals(self, table: Table) -> dict[int, str]:
+        words = table.without_blanks()
+        is_unknown = words.columns[INPUTS] == _UNKNOWN
+        unknown, found = words.split(words.words.where(is_unknown).tolist()), {}
+        for place in np.flatnonzero(words.counts(is_unknown)).tolist():
+            own = [word for word in dict.fromkeys(unknown[place]) if word is not None]
+            listed = ", ".join(map(quoted, own[:5])) + ", ..." * (len(own) > 5)
+            found[place] = f"the grammar does not cover {listed}: give each word a rule"
+        return found
+
+    @property
+    def root_label(self) -> str:
+        return str(self._start)
 
     def _rule(self, node: Tree) -> tuple[str, tuple[Item, ...]]:
         body = (
@@ -137,7 +151,7 @@ class WrittenModel(ParseModel):
             scores = (self._scores.get(self._rule(node), -math.inf) for node in preorder(tree))
             return sum(scores) / NAT if tree.label() == self._start else -math.inf
 
-        return list(map(one, checked_trees(trees)))
+        return [one(without_blanks(tree, self.is_blank)) for tree in checked_trees(trees)]
 
     def factors(self, tree: Tree) -> list[list[float]]:
         return [[self._chances.get(self._rule(node), 0.0)] for node in preorder(tree)]

@@ -20,7 +20,9 @@ from ...runtime.choice import Runtime
 from ...runtime.devices import halves, halving
 from ...runtime.lanes import lanes
 from ...runtime.transfers import upload
+from ...shapes import reporting_damage, require
 from ...storage import PRETRAINED, Config, Tensors, section
+from ...table.table import FORM
 from ..batch import Batch
 from ..scorer import Scorer
 from .files import stamp
@@ -47,6 +49,8 @@ class AdaptedEncoder:
     def __init__(self, described: Config, adapters: Tensors, device: torch.device) -> None:
         self._stamp, pretrained = stamp(fetch(described)), open_pretrained(described)
         self.network, self.pieces = pretrained.network, pretrained.pieces
+        self.width = word_vectors(self.network, self.pieces.windows([["a"]])[0], 0).shape[1]
+        """The size of a word's vector."""
         layers = pretrained.linear_layers()
         if strays := {name.rpartition(".")[0] for name in adapters} - layers.keys():
             raise ValueError(
@@ -58,6 +62,8 @@ class AdaptedEncoder:
             if own := section(name, adapters):
                 # In float64 the sum is all but exact, so it is the same on any number of threads.
                 down, up = own["down"].cpu().double(), own["up"].cpu().double()
+                fits = (len(up), down.shape[1]) == weight.shape
+                require(fits, f"its adapters do not fit the encoder's layer {name}")
                 weight = weight.double().addmm_(up, down).float()
             if device.type == "cpu" and can_pack():
                 self.network.set_submodule(name, PackedLinear(layer, weight))
@@ -83,6 +89,21 @@ class AdaptedEncoder:
             return found
 
 
+def open_encoder(
+    described: Config,
+    tensors: Tensors,
+    device: torch.device,
+    source: str = "the model",
+    check_files: bool = False,
+) -> AdaptedEncoder:
+    """The encoder of a `Reader` with these tensors. If they do not fit it, `source` is damaged."""
+    with reporting_damage(source):
+        found = AdaptedEncoder.shared(described, section("adapters", tensors), device, check_files)
+        fits = tensors["weight"].shape[1] == found.width
+        require(fits, f"its last layer does not take the encoder's {found.width} numbers")
+    return found
+
+
 @contextmanager
 def sharing_readings() -> Iterator[None]:
     """Meanwhile, models with the same adapters read this thread's same sentences only once."""
@@ -97,12 +118,12 @@ class Reader:
     """Its tensors are `adapters.LAYER.down` and `.up`, and a last layer: `weight` and `bias`."""
 
     def __init__(self, described: Config, tensors: Tensors, device: torch.device) -> None:
-        self._described, self._adapters = described, section("adapters", tensors)
+        self._described, self._tensors = described, tensors
         self._weight, self._bias = (tensors[x].to(device).float() for x in ("weight", "bias"))
 
     @cached_property
     def _encoder(self) -> AdaptedEncoder:
-        return AdaptedEncoder.shared(self._described, self._adapters, self._weight.device)
+        return open_encoder(self._described, self._tensors, self._weight.device)
 
     def read(self, sentences: Sequence[Sequence[str]], runtime: Runtime) -> Tensor:
         """`[words, outputs]` int32 scores, for all the sentences' words in turn.
@@ -155,9 +176,7 @@ class EncoderScorer(Scorer):
 
     def scores(self, batch: Batch) -> Tensor:
         if self not in batch.scored:  # A search may ask twice, for a narrow and a wide lattice.
-            forms = iter(batch.forms[kind] for kind in batch.types.tolist() if kind)
-            sentences = [[next(forms) for _ in range(size)] for size in batch.lengths.tolist()]
-            own = self._reader.read(sentences, batch.runtime)
+            own = self._reader.read(batch.table.without_blanks().lists(FORM), batch.runtime)
             scores = batch.scored[self] = own.new_zeros(len(batch.types), own.shape[1])
-            scores[batch.upload_beside(batch.types.numpy().nonzero()[0])] = own
+            scores[batch.upload_beside(batch.types.nonzero()[0])] = own
         return batch.scored[self]

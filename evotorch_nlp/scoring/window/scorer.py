@@ -14,8 +14,8 @@ from torch.nn.functional import pad
 
 from evotorch_nlp_kernels.cpu import window as kernels
 from evotorch_nlp_kernels.cpu.context import MOST_HIDDEN, Context, no_context
+from evotorch_nlp_kernels.cpu.memo import Memos
 from evotorch_nlp_kernels.cpu.shortlist import Limits
-from evotorch_nlp_kernels.cpu.tagging.memo import Memos
 from evotorch_nlp_kernels.cpu.window import FIRST_SHIFT, MOST_SHARE, WINDOW
 
 from ...evolve.chain.lattice import Lattice
@@ -102,8 +102,7 @@ def embedding_rows(known: Tensor, keys: Tensor) -> Tensor:
 
 
 def _chain(batch: Batch) -> kernels.Chain:
-    tensors = batch.types, batch.features.cases, batch.starts, batch.lengths
-    return kernels.Chain(*(tensor.numpy() for tensor in tensors))
+    return kernels.Chain(batch.types, batch.features.cases.numpy(), batch.starts, batch.lengths)
 
 
 class WindowScorer(Scorer):

@@ -35,8 +35,8 @@ class TrainingText:
         every = Examples(examples.words + cased + dev.words, examples.tags * 3 + dev.tags)
         self.batch = batch = self._encode(every.words, runtime)
         self.types, self.starts, self.lengths, self.tags = (
-            tensor.to(runtime.device, torch.int64)
-            for tensor in (batch.types, batch.starts, batch.lengths, every.chain(batch, tag_ids))
+            torch.as_tensor(values).to(runtime.device, torch.int64)
+            for values in (batch.types, batch.starts, batch.lengths, every.chain(batch, tag_ids))
         )
         self.cases = sentence_cases(batch)
         self.positions = size = int(self.starts[self.sentences]) - GAP

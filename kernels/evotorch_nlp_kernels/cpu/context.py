@@ -59,7 +59,8 @@ def no_context() -> Context:
     return Context(none, matrix, none, matrix, none, matrix)
 
 
-def workspace(context: Context, length: int, units: int, columns: int) -> Workspace:
+def workspace(length: int, units: int, columns: int, read: int, mixed: int) -> Workspace:
+    """The last two are the sizes of the mixing layer's input and output."""
     return Workspace(
         inputs(length + 2, units),
         np.empty((length, columns), np.int32),
@@ -68,8 +69,8 @@ def workspace(context: Context, length: int, units: int, columns: int) -> Worksp
         np.empty(SUMMARY, np.int16),
         np.empty(TILE, np.int16),
         np.empty(TILE, np.int32),
-        inputs(1, 2 * context.mixing.shape[1])[0],
-        inputs(1, len(context.mixing_bias))[0],
+        inputs(1, read)[0],
+        inputs(1, mixed)[0],
     )
 
 

@@ -6,14 +6,15 @@ Python threads call at once, and starting one changes torch's thread count.
 """
 
 import re
+import threading
 import zlib
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, lru_cache
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
@@ -21,6 +22,9 @@ from numba.extending import overload
 
 Array = np.ndarray[Any, Any]
 Kernel = Callable[..., Any]
+Space = TypeVar("Space")
+
+_USUAL_LENGTH = 128
 
 # Without its runtime Numba keeps no reference counts, whose atomic updates dominate small calls.
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy"}
@@ -77,12 +81,27 @@ def by_type(choices: dict[type, Kernel]) -> Kernel:
     return generic
 
 
+def work_space(allocate: Callable[..., Space], length: int, *sizes: int) -> Space:
+    """`allocate(length, *sizes)`, or as much space that this thread has used before.
+
+    For one sentence, allocating a kernel's work space would take longer than the kernel does.
+    """
+    if length > _USUAL_LENGTH:
+        return allocate(length, *sizes)
+    return _kept_space(threading.get_ident(), allocate, sizes)
+
+
+@lru_cache(64)
+def _kept_space(thread: int, allocate: Callable[..., Any], sizes: tuple[int, ...]) -> Any:
+    return allocate(_USUAL_LENGTH, *sizes)
+
+
 def spread(work: Callable[[int, int], None], count: int, grain: int, threads: int) -> None:
     """Call `work(first, last)` over `range(count)`, in pieces of at least `grain` items."""
-    pieces = min(count // max(grain, 1), 8 * threads)
-    if threads < 2 or pieces < 2:
+    if threads < 2 or count < 2 or count < 2 * grain:
         work(0, count)
         return
+    pieces = min(count // max(grain, 1), 8 * threads)
     left = iter(list(pairwise(count * piece // pieces for piece in range(pieces + 1))))
 
     def take_pieces() -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .fitness import Fitness
-from .jit import Array, kernel, spread
+from .jit import Array, kernel, spread, work_space
 from .keys import fold
 from .population import IMPOSSIBLE, Lattice, Pool, Span, allocate, enter, express, gene_term
 
@@ -11,29 +11,46 @@ MOST_GENOMES = 1 << 40
 
 
 @kernel
-def _stretches(sizes: Array, owners: Array, owner_keys: Array, reach: int, found: Array) -> int:
-    starts, lengths, keys, genomes = found[0], found[1], found[2], found[3]
-    last, owner = -1, 0
-    for position in range(len(sizes)):
-        if sizes[position] == 1:
+def _stretches(
+    sizes: Array, owners: Array, owner_keys: Array, reach: int, budget: int, found: Array
+) -> tuple[int, int, int]:
+    """Fill `found [2, 4, :]` with the small stretches and the others.
+
+    Returns how many there are of each, and the length of the longest small one.
+    """
+    small = large = longest = owner = position = 0
+    while position < len(sizes):
+        start, end, genomes = position, position + 1, int(sizes[position])
+        position += 1
+        if genomes == 1:
             continue
-        if last < 0 or position - starts[last] - lengths[last] >= reach:
-            while owner + 1 < len(owners) and owners[owner + 1] <= position:
-                owner += 1
-            last += 1
-            starts[last], genomes[last] = position, 1
-            keys[last] = fold(owner_keys[owner], position - owners[owner])
-        lengths[last] = position + 1 - starts[last]
-        genomes[last] = min(genomes[last] * sizes[position], MOST_GENOMES)
-    return last + 1
+        while position < len(sizes) and position - end < reach:
+            if sizes[position] != 1:
+                end, genomes = position + 1, min(genomes * sizes[position], MOST_GENOMES)
+            position += 1
+        while owner + 1 < len(owners) and owners[owner + 1] <= start:
+            owner += 1
+        if genomes <= budget:
+            kind, at, small, longest = 0, small, small + 1, max(longest, end - start)
+        else:
+            kind, at, large = 1, large, large + 1
+        found[kind, 0, at], found[kind, 1, at], found[kind, 3, at] = start, end - start, genomes
+        found[kind, 2, at] = fold(owner_keys[owner], start - owners[owner])
+    return small, large, longest
 
 
 @kernel
 def _enumerate(
-    fitness: Fitness, lattice: Lattice, starts: Array, lengths: Array, pool: Pool, alleles: Array
+    fitness: Fitness,
+    lattice: Lattice,
+    found: Array,
+    first: int,
+    last: int,
+    pool: Pool,
+    alleles: Array,
 ) -> None:
-    reach = fitness.left + fitness.right
-    for s in range(len(starts)):
+    reach, starts, lengths = fitness.left + fitness.right, found[0, 0], found[0, 1]
+    for s in range(first, last):
         free = enter(fitness, lattice, pool, starts[s], lengths[s])
         span = Span(starts[s], lengths[s], free, 0, 1)
         for i in range(span.length):
@@ -60,6 +77,10 @@ def _enumerate(
                     break
 
 
+def _pool(length: int, reach: int) -> Pool:
+    return allocate(1, length, reach)
+
+
 def settle(
     fitness: Fitness,
     lattice: Lattice,
@@ -74,15 +95,12 @@ def settle(
     Returns the small stretches and the others, each `[4, S]`: start, length, key and genomes.
     """
     reach = fitness.left + fitness.right
-    found = np.empty((4, len(alleles) // (reach + 1) + 1), np.int64)
-    found = found[:, : _stretches(lattice.sizes, owners, owner_keys, reach, found)]
-    is_small = found[3] <= budget
-    small = found.compress(is_small, axis=1)
+    found = np.empty((2, 4, len(alleles) // (reach + 1) + 1), np.int64)
+    small, large, longest = _stretches(lattice.sizes, owners, owner_keys, reach, budget, found)
 
     def work(first: int, last: int) -> None:
-        starts, lengths = small[0, first:last], small[1, first:last]
-        _enumerate(fitness, lattice, starts, lengths, allocate(1, lengths.max(), reach), alleles)
+        _enumerate(fitness, lattice, found, first, last, work_space(_pool, longest, reach), alleles)
 
-    if small.size:
-        spread(work, small.shape[1], 1000, threads)
-    return small, found.compress(~is_small, axis=1)
+    if small:
+        spread(work, small, 1000, threads)
+    return found[0, :, :small], found[1, :, :large]

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .context import MOST_HIDDEN, Context, Workspace, look_again, workspace
-from .jit import Array, helper, inline, kernel, spread
+from .jit import Array, helper, inline, kernel, spread, work_space
+from .memo import Memo, Memos, recall
 from .population import Lattice
 from .shortlist import Limits, shortlist
 from .simd import ROW_BYTES, TILE, aligned, inputs, multiply, prefetch, sum_rows, tiles
-from .tagging.memo import Memo, Memos, recall
 from .vectors import add_tile
 
 WINDOW = 5
@@ -188,6 +188,17 @@ def _score_all(
                 found[chain.starts[sentence] + i, tag] = space.scores[i, tag]
 
 
+@kernel
+def _as_gaps(tables: Array, sizes: Array, gap: int) -> None:
+    """Make each gene of a lattice a gap. `tables` are its symbols, scores and weights."""
+    for position in range(len(sizes)):
+        tables[0, position, 0], sizes[position] = gap, 1
+
+
+def _projection_space(words: int, slots: int, width: int) -> tuple[Array, Array, Array]:
+    return np.empty((words, slots), np.int64), inputs(words, width), np.empty(TILE, np.int32)
+
+
 def _shares(
     network: Network, memo: Memo, shares: Array, keys: Array, chain: Chain, threads: int
 ) -> tuple[Array, Array]:
@@ -195,8 +206,7 @@ def _shares(
     places, missing = np.empty(len(keys), np.int32), np.empty(len(keys), np.int32)
 
     def project(first: int, last: int) -> None:
-        vectors = inputs(_BLOCK, network.embeddings.shape[1])
-        space = np.empty((_BLOCK, keys.shape[1]), np.int64), vectors, np.empty(TILE, np.int32)
+        space = work_space(_projection_space, _BLOCK, keys.shape[1], network.embeddings.shape[1])
         _project(network, keys, missing[first:last], places, *space, shares)
 
     if count := recall(memo, keys, places, missing):
@@ -206,7 +216,9 @@ def _shares(
 
 def _workspace(network: Network, chain: Chain, first: int, last: int) -> Workspace:
     longest = max(chain.lengths[first:last].tolist(), default=0)
-    return workspace(network.context, longest, network.cases.shape[1], len(network.second) * TILE)
+    context, units, columns = network.context, network.cases.shape[1], len(network.second) * TILE
+    read, mixed = 2 * context.mixing.shape[1], len(context.mixing_bias)
+    return work_space(workspace, longest, units, columns, read, mixed)
 
 
 def lattice(
@@ -221,10 +233,9 @@ def lattice(
     """The `most` best tags of each token. Gaps get the tag after the last."""
     positions, borrowed = len(chain.types), memos.borrow(*keys.shape)
     shares = _shares(network, *borrowed, keys, chain, threads)
-    tables = np.zeros((3, positions, most), np.int32)
-    found = Lattice(tables[0], tables[1], tables[2], np.empty(positions, np.int32))
-    found.symbols[:, 0] = network.tags
-    found.sizes.fill(1)
+    tables, sizes = np.zeros((3, positions, most), np.int32), np.empty(positions, np.int32)
+    found = Lattice(tables[0], tables[1], tables[2], sizes)
+    _as_gaps(tables, sizes, network.tags)
 
     def score(first: int, last: int) -> None:
         space = _workspace(network, chain, first, last)

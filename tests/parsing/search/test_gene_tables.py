@@ -6,19 +6,14 @@ from collections import Counter
 import pytest
 import torch
 from nltk import PCFG
-from parser_fixtures import KINDS, sentences, small
+from parser_fixtures import KINDS, sentences, small, space_of
 
 from evotorch_nlp import Parser
 from evotorch_nlp.evolve.fixed_point import IMPOSSIBLE, NAT
-from evotorch_nlp.parsing import batches
 from evotorch_nlp.parsing.search import chart, genes, growth
 from evotorch_nlp_kernels.cpu.parsing.genes import CHAIN, COUNT, FIRST, LEFT, SYMBOL
 
 SIZE = 12
-
-
-def problem_of(parser, given):
-    return parser._model.space(list(map(batches.tokens, given)), parser._runtime)
 
 
 def check(table, terminals, rules):
@@ -51,7 +46,7 @@ def check(table, terminals, rules):
 
 def operate(parser, kind, seed):
     """The result of every operator, by name."""
-    space = problem_of(parser, sentences(kind))
+    space = space_of(parser, sentences(kind))
     generator, lengths = torch.Generator().manual_seed(seed), space.lengths[:, None]
 
     def draw(size=SIZE):
@@ -110,13 +105,13 @@ def grow(space, count, by_rules):
 def test_growth_draws_by_probability_among_the_rules_that_fit():
     rules = "S -> 'a' 'b' [0.3] | 'b' 'a' [0.1] | 'a' [0.2] | 'a' 'a' 'a' [0.4]"
     parser = Parser.from_grammar(PCFG.fromstring(rules), "cpu")
-    tables = grow(problem_of(parser, [["a", "b"]]), 4000, by_rules=True)
+    tables = grow(space_of(parser, [["a", "b"]]), 4000, by_rules=True)
     assert (tables[:, 0, CHAIN] >= 0).all()
     assert (tables[:, 1, SYMBOL] == 0).float().mean() == pytest.approx(0.75, abs=0.02)
 
 
 def test_guided_growth_draws_each_tree_by_its_odds():
-    tables = grow(problem_of(small("grammar"), [["owls"] * 4]), 9000, by_rules=False)
+    tables = grow(space_of(small("grammar"), [["owls"] * 4]), 9000, by_rules=False)
     shapes = Counter(str(table[:, [FIRST, COUNT]].tolist()) for table in tables)
     assert len(shapes) == 5
     for shape, count in shapes.items():
@@ -124,8 +119,6 @@ def test_guided_growth_draws_each_tree_by_its_odds():
 
 
 def test_the_integer_network_is_the_same_on_both_backends():
-    fast, plain = (
-        problem_of(small("learned", b), sentences("learned")) for b in ("numba", "torch")
-    )
+    fast, plain = (space_of(small("learned", b), sentences("learned")) for b in ("numba", "torch"))
     assert fast.fences.any() and torch.equal(fast.fences, plain.fences)
     assert torch.equal(fast.bonus, plain.bonus)

@@ -1,1 +1,1 @@
-"""What the window network keeps from one batch to the next."""
+"""The tagger's own kernels."""

@@ -1,30 +1,18 @@
-"""Many strings at once, as slices of one array of UTF-8."""
+"""Many strings at once, as slices of one array of UTF-8: a file's bytes into columns, and back.
+
+Importing this module imports Numba.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from evotorch_nlp_kernels.cpu.files import cells as kernels
-from evotorch_nlp_kernels.cpu.jit import Array
 
-
-class Unsure(Exception):
-    """The plain way might give other bytes, a warning or an error."""
-
-
-def require(condition: object) -> None:
-    if not condition:
-        raise Unsure
-
-
-def utf8(*texts: str, end: bytes = b"") -> Array:
-    """The texts one after another, each with `end` behind it."""
-    try:
-        return np.frombuffer(end.join([*map(str.encode, texts), b""]), np.uint8)
-    except UnicodeEncodeError:  # Half of a surrogate pair.
-        raise Unsure from None
+from .arrays import Array
+from .columns import Column
+from .strings import Strings
 
 
 @dataclass(frozen=True)
@@ -41,12 +29,14 @@ class Cells:
 
     @classmethod
     def of(cls, strings: Iterable[str]) -> "Cells":
-        """From strings that hold no line feed."""
-        strings = [*strings, ""]
-        data = utf8("\n".join(strings))
-        ends = np.flatnonzero(data == ord("\n"))
-        require(len(ends) == len(strings) - 1)
-        return cls(data, np.append(0, ends + 1)[:-1], ends)
+        data, offsets = Strings(list(strings)).utf8()
+        return cls(data, offsets[:-1], offsets[1:])
+
+    @classmethod
+    def of_column(cls, column: Column, before: str = "") -> "Cells":
+        """Each token's value, with a text `before` it. None may be missing."""
+        data, offsets = (column.mapped(before.__add__) if before else column).names.utf8()
+        return cls(data, offsets.take(column.ids), offsets[1:].take(column.ids))
 
     @classmethod
     def numbers(cls, values: Array) -> "Cells":
@@ -65,28 +55,18 @@ class Cells:
         starts[places], ends[places] = self.starts, self.ends
         return Cells(self.data, starts, ends)
 
-    def strings(self) -> list[str]:
-        return output(self, "\n").decode().split("\n")[:-1]
+    def strings(self) -> Strings:
+        packed = joined(self)
+        return Strings.from_utf8(packed.data, np.append(0, packed.ends))
 
-    def numbered(self) -> "Numbered":
+    def numbered(self) -> Column:
+        """The same strings, each of which is then held once."""
         ids, firsts = kernels.number(self.data, self.starts, self.ends)
-        return Numbered(self.take(firsts).strings(), ids)
-
-
-class Numbered(NamedTuple):
-    """A sequence of strings, each of which is held once."""
-
-    distinct: list[str]
-    ids: Array
-
-    def cells(self, before: str = "") -> Cells:
-        spelled = map(before.__add__, self.distinct) if before else self.distinct
-        return Cells.of(spelled).take(self.ids)
+        return Column(ids, self.take(firsts).strings())
 
 
 def constant(text: str) -> Cells:
-    data = utf8(text)
-    return Cells(data, np.zeros(1, np.int64), np.full(1, len(data), np.int64))
+    return Cells.of([text])
 
 
 def joined(*columns: Cells | str) -> Cells:

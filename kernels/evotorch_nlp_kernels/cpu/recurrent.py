@@ -1,4 +1,4 @@
-"""The span network's layers in integers. Stored models depend on the constants here.
+"""Dense layers and an LSTM in integers. Stored models depend on the constants here.
 
 An LSTM's inputs and outputs have STATE_BITS after the point, a rectifier's outputs ACTIVE_BITS,
 weights WEIGHT_BITS, and gates and the cell GATE_BITS. With inputs within MOST_INPUT and weights
@@ -9,8 +9,8 @@ Both kernels take a block of vectors through one tile of weights while that tile
 
 import numpy as np
 
-from ..jit import Array, inline, kernel
-from ..simd import TILE, inputs, multiply
+from .jit import Array, inline, kernel
+from .simd import TILE, inputs, multiply
 
 STATE_BITS, ACTIVE_BITS, WEIGHT_BITS, GATE_BITS, TABLE_BITS = 9, 6, 10, 12, 7
 MOST_INPUT, MOST_WEIGHT = 2047, 4095

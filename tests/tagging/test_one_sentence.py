@@ -1,4 +1,4 @@
-"""`tag` on its short way, and the memo of words' shares, against their definitions."""
+"""`tag`, the fused search and the memo of words' shares, against their definitions."""
 
 import random
 
@@ -6,13 +6,15 @@ import numpy as np
 import pytest
 
 from evotorch_nlp import CHC, GA, Annealing, Exact, Islands, Tagger
-from evotorch_nlp.tagging.short_way import MOST_WORDS
-from evotorch_nlp_kernels.cpu.tagging import memo
+from evotorch_nlp_kernels.cpu import memo
+from evotorch_nlp_kernels.cpu.tagging import search as kernels
 from samples import corpus, words
 
 COMMON = "the a that saw saws run runs set light back well like up Mark MARK US us can 's , . 3.5"
 ODD = ["’s", "café", "cafe\u0301", "\ufb01nal", "com-\nmittee", "東京", "\ud800", "🙂", "\0"]
 WORDS = COMMON.split() + ODD
+MOST_WORDS = 128
+"""Longer sentences get work space of their own."""
 
 
 def text(count, seed):
@@ -40,11 +42,19 @@ def test_one_sentence_equals_a_batch_of_one(english, search):
     assert list(map(tagger.tag, sentences)) == english.tag_sents(sentences, search)
 
 
-def test_most_sentences_take_the_short_way_and_equal_the_torch_definition(english):
-    sentences = text(60, 1)
-    assert sum(english._short_way.tags(sentence) is not None for sentence in sentences) > 30
-    plain = Tagger.load(backend="torch", device="cpu")
-    assert [english.tag(iter(sentence)) for sentence in sentences] == plain.tag_sents(sentences)
+@pytest.mark.parametrize("search", [GA(), GA(2, 1), CHC(2, generations=1)], ids=repr)
+def test_all_sentences_take_the_fused_search_and_equal_the_definition(english, search, monkeypatch):
+    sentences, tagger, fused, calls = (
+        text(60, 1),
+        english.with_search(search),
+        kernels.best_tags,
+        [],
+    )
+    monkeypatch.setattr(kernels, "best_tags", lambda *given: calls.append(1) or fused(*given))
+    expected = Tagger.load(backend="torch", device="cpu").tag_sents(sentences, search)
+    assert [tagger.tag(iter(sentence)) for sentence in sentences] == expected
+    assert tagger.tag_sents(sentences) == expected
+    assert len(calls) == len(sentences) + 1
 
 
 def test_tokens_come_back_as_the_objects_that_they_were(english):

@@ -1,40 +1,39 @@
-"""The span network's weights, from floats to the integers of a model file and back."""
+"""A BiLSTM's and dense layers' weights, from floats to the integers of a model file and back."""
+
+from collections.abc import Iterable
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
-from evotorch_nlp_kernels.cpu.parsing.layers import MOST_INPUT, MOST_WEIGHT, STATE_BITS, WEIGHT_BITS
+from evotorch_nlp_kernels.cpu.recurrent import MOST_INPUT, MOST_WEIGHT, STATE_BITS, WEIGHT_BITS
 
-from ...scoring.inheritance import Anchor
 from ...storage import Tensors
-from .network import LAYERS, SpanLayers, SpanNetwork
-
-DIRECTIONS = ("forward", "backward")
-SWEEPS = [f"{direction}{layer}" for layer in range(LAYERS) for direction in DIRECTIONS]
-DENSE = ("ends", "pair", "hidden", "names")
+from ..inheritance import Anchor
+from .bilstm import SWEEPS
+from .network import RecurrentNetwork
 
 _STATE, _WEIGHT = 1 << STATE_BITS, 1 << WEIGHT_BITS
 _SWEEP_PARTS = ("weight_ih", "weight_hh", "bias_ih", "bias_hh")
 
 
-def quantise(network: SpanNetwork) -> Tensors:
-    """A `SpanScorer`'s tensors."""
+def quantise(network: RecurrentNetwork) -> Tensors:
+    """A `BiLstm`'s tensors."""
     found = {name: weight.cpu() for name, weight in network.state_dict().items()}
     layers = {}
     for i, name in enumerate(SWEEPS):
         weight, state, bias, more = (found[_in_torch(i, part)] for part in _SWEEP_PARTS)
         layers[name] = torch.cat([weight, state], 1), bias + more
     embeddings = (network.table().cpu() * _STATE).round().clamp(-MOST_INPUT, MOST_INPUT)
-    return {"embeddings": embeddings.short()} | quantise_dense(network) | _whole(layers)
+    return {"embeddings": embeddings.short()} | _whole(layers)
 
 
-def quantise_dense(network: SpanLayers) -> Tensors:
-    """Those of the layers above the fences."""
+def quantise_dense(network: nn.Module, names: Iterable[str]) -> Tensors:
+    """The tensors of a `Dense` for each of the network's linear layers `names`."""
     found = {name: weight.cpu() for name, weight in network.state_dict().items()}
-    return _whole({name: (found[f"{name}.weight"], found[f"{name}.bias"]) for name in DENSE})
+    return _whole({name: (found[f"{name}.weight"], found[f"{name}.bias"]) for name in names})
 
 
-def inherit(network: SpanNetwork, tensors: Tensors, rows: Tensor, anchor: Anchor) -> None:
+def inherit(network: RecurrentNetwork, tensors: Tensors, rows: Tensor, anchor: Anchor) -> None:
     """Undo `quantise`. `rows` says where the stored embeddings go."""
     anchor.inherit_rows(network.embeddings, tensors["embeddings"] / _STATE, rows)
     for i, name in enumerate(SWEEPS):
@@ -42,11 +41,13 @@ def inherit(network: SpanNetwork, tensors: Tensors, rows: Tensor, anchor: Anchor
         parts = *weight.tensor_split([-(len(bias) // 4)], 1), bias, torch.zeros_like(bias)
         for part, old in zip(_SWEEP_PARTS, parts, strict=True):
             anchor.inherit(network.get_parameter(_in_torch(i, part)), old)
-    inherit_dense(network, tensors, anchor)
 
 
-def inherit_dense(network: SpanLayers, tensors: Tensors, anchor: Anchor) -> None:
-    for name in DENSE:
+def inherit_dense(
+    network: nn.Module, names: Iterable[str], tensors: Tensors, anchor: Anchor
+) -> None:
+    """Undo `quantise_dense`."""
+    for name in names:
         for part, old in zip(("weight", "bias"), _floats(tensors, name), strict=True):
             anchor.inherit(network.get_parameter(f"{name}.{part}"), old)
 

@@ -1,4 +1,4 @@
-"""The span network. One launch takes both directions of an LSTM layer through every word."""
+"""A BiLSTM. One launch takes both directions of a layer through every word."""
 
 from typing import NamedTuple
 
@@ -8,16 +8,24 @@ import triton.language as tl
 from torch import Tensor
 from triton.language import tensor as Tile
 
-from ...cpu.parsing import layers
+from ...cpu import recurrent as layers
 from ..launch import Shape, launch, row_shape, whole
 from ..products import Layer, dense, product
 from ..tiles import clamp, items
-from .layout import Layout, enter, span_of
 
 _MOST_INPUT, _REACH = tl.constexpr(layers.MOST_INPUT), tl.constexpr(layers.REACH)
 _SUM_SHIFT, _CELL_SHIFT = tl.constexpr(layers.SUM_SHIFT), tl.constexpr(layers.CELL_SHIFT)
 _GATE_BITS, _OUTPUT_SHIFT = tl.constexpr(layers.GATE_BITS), tl.constexpr(layers.OUTPUT_SHIFT)
-_HALF, _ONE = tl.constexpr(1 << layers.OUTPUT_SHIFT - 1), tl.constexpr(1 << layers.ACTIVE_BITS)
+_HALF = tl.constexpr(1 << layers.OUTPUT_SHIFT - 1)
+
+
+class Sentences(NamedTuple):
+    """Where the sentences lie among the rows. Each has two more rows, for the gaps around it."""
+
+    number: int
+    lengths: Tensor
+    words: Tensor
+    """The room for words before each sentence, which may be padded."""
 
 
 class Recurrence(NamedTuple):
@@ -66,7 +74,7 @@ def _look(p_curve: Tile, values: Tile, SHIFT: tl.constexpr) -> Tile:
 @triton.jit
 def sweep_kernel(
     layer: Recurrence,
-    layout: Layout,
+    sentences: Sentences,
     p_direct: Tile,
     p_work: Tile,
     p_states: Tile,
@@ -76,9 +84,12 @@ def sweep_kernel(
 ) -> None:
     """Each sentence and direction has work space for its four gates, and for two cells in turn."""
     program, width = tl.program_id(0).to(tl.int64), whole(layer.width)
-    side, sheet = program & 1, enter(layout, (program >> 1) * B + tl.arange(0, B)[:, None])
-    steps, first = tl.where(sheet.length > 0, sheet.length + 2, 0), sheet.word + 2 * sheet.sentence
-    p_gates, ahead = p_work + (2 * sheet.sentence + side) * 6 * width, 1 - 2 * side
+    side, sentence = program & 1, (program >> 1) * B + tl.arange(0, B)[:, None]
+    is_real = sentence < whole(sentences.number)
+    length = tl.load(sentences.lengths + sentence, is_real, 0)
+    steps = tl.where(length > 0, length + 2, 0)
+    first = tl.load(sentences.words + sentence, is_real, 0) + 2 * sentence
+    p_gates, ahead = p_work + (2 * sentence + side) * 6 * width, 1 - 2 * side
     p_weights, shape = layer.states + side * 4 * width * width, (width, 4 * width)
     for step in range(tl.max(steps)):
         own, is_on = 2 * (first + side * (steps - 1) + ahead * step) + side, step < steps
@@ -105,63 +116,29 @@ def sweep_kernel(
         tl.debug_barrier()
 
 
-def states(table: Tensor, recurrences: list[Recurrence], layout: Layout, rows: Tensor) -> Tensor:
-    """`[N, 2 width]`: the last layer's, forwards and backwards, for embedding `rows [N, F]`.
-
-    Each sentence has a row for each word of its room, and two more for the gaps around its words.
-    """
+def states(
+    table: Tensor, recurrences: list[Recurrence], sentences: Sentences, rows: Tensor
+) -> Tensor:
+    """`[N, 2 width]`: the last layer's, forwards and backwards, for embedding `rows [N, F]`."""
     device, found = table.device, table.new_empty(len(rows), table.shape[1])
     sizes = (*rows.shape, table.shape[1])
     launch(embedding_kernel, len(rows), row_shape(len(rows)), device, sizes, table, rows, found)
     for layer in recurrences:
         direct, found = dense(layer.inputs, found), table.new_zeros(len(rows), 2 * layer.width)
-        work = direct.new_empty(layout.number, 2, 6 * layer.width)
+        work = direct.new_empty(sentences.number, 2, 6 * layer.width)
         shape = Shape(16, 128, 32, 8).widened(
-            layout.number, 512, min(4 * layer.width, 512), min(layer.width, 128)
+            sentences.number, 512, min(4 * layer.width, 512), min(layer.width, 128)
         )
         launch(
             sweep_kernel,
-            layout.number,
+            sentences.number,
             shape,
             device,
             layer,
-            layout,
+            sentences,
             direct,
             work,
             found,
             repeats=2,
         )
-    return found
-
-
-@triton.jit
-def bonus_kernel(
-    layout: Layout,
-    sizes: Tile,
-    p_pairs: Tile,
-    p_ends: Tile,
-    p_bonus: Tile,
-    B: tl.constexpr,
-    G: tl.constexpr,
-) -> None:
-    cell, width, unit, most = items(B)[:, None], whole(sizes[0]), whole(sizes[1]), whole(sizes[2])
-    sheet, first, end = span_of(layout, cell)
-    fence = tl.load(layout.fences + sheet.sentence)
-    p_pair, p_end = (
-        p_pairs + (fence + first) * (width + 1),
-        p_ends + (2 * (fence + end) + 1) * width,
-    )
-    total = tl.load(p_pair + width).to(tl.int64) * _ONE
-    for at in range(0, width, G):
-        i = at + tl.arange(0, G)[None, :]
-        terms = tl.load(p_pair + i, i < width, 0).to(tl.int64) * tl.load(p_end + i, i < width, 0)
-        total += tl.sum(terms, 1, keep_dims=True)
-    tl.store(p_bonus + cell, clamp(total * unit, -most, most), cell < whole(layout.all_cells))
-
-
-def bonus(layout: Layout, pairs: Tensor, ends: Tensor, unit: int, most: int) -> Tensor:
-    """For each cell, its first fence's `pairs [F, E + 1]` times the last E of `ends [F, 2 E]`."""
-    found, cells = layout.lengths.new_empty(layout.all_cells), layout.all_cells
-    arguments = layout, (ends.shape[-1] // 2, unit, most), pairs, ends, found
-    launch(bonus_kernel, cells, row_shape(cells, 8), found.device, *arguments)
     return found

@@ -1,0 +1,1 @@
+"""A BiLSTM over words and tags with dense layers on top, in floats to train and in integers."""
