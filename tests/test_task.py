@@ -8,14 +8,18 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 import pytest
 import torch
 from forest import tagged, treebank
 from parser_fixtures import TINY
 from phrases import chunked, pairs
 
+from blank_tokens import with_some_blanks
 from evotorch_nlp import GA, NSGA2, Chunker, Parser, Tagger, task
 from evotorch_nlp.parsing import training
+from evotorch_nlp.parsing.trees import plain_trees
+from evotorch_nlp.table.lists import from_words
 from running import ROOT
 from samples import corpus, words
 
@@ -89,6 +93,33 @@ def test_a_batch_gives_what_single_sentences_give(case, model, monkeypatch):
     assert together != case.analyse(model, case.sentences, case.weak, 2)
     monkeypatch.setattr(task, "MOST_TOKENS", 15)
     assert together == case.analyse(model, iter(case.sentences), case.weak, 1)
+
+
+@pytest.mark.parametrize("most_tokens", [15, task.MOST_TOKENS])
+def test_a_table_gets_what_lists_get(case, model, monkeypatch, most_tokens):
+    monkeypatch.setattr(task, "MOST_TOKENS", most_tokens)
+    sentences = with_some_blanks(case.sentences, model._tag_column and "_SP")
+    given = replace(model._table(sentences), documents=np.array([0, 4, 4, len(sentences)]))
+    given = given.with_columns({"own": np.arange(given.tokens)})
+    assert set(model._needs) <= given.columns.keys()
+    found = model._annotate(given, case.weak, 1)
+    assert list(found.columns) == [*given.columns, *model._gives]
+    assert found.documents is given.documents and found.columns["own"] is given.columns["own"]
+    expected = case.analyse(model, sentences, case.weak, 1)
+    if case.kind is Parser:
+        assert list(map(str, plain_trees(found)[:-1])) == [str(tree) for (tree,) in expected[:-1]]
+    else:
+        assert found.lists(model._gives[0]) == [[x[-1] for x in one] for one in expected]
+
+
+@pytest.mark.filterwarnings("ignore:.*tag sets")
+def test_a_table_of_bare_words_gets_the_columns_that_the_task_needs(case, model):
+    for sentences in words(corpus(3, 4)), [[]], []:
+        found = model._annotate(from_words(sentences), confidence=True)
+        assert set(found.columns) - {"confidence"} == {*model._needs, *model._gives}
+        assert not any(found.lacks(name).any() for name in model._needs)
+        if any(sentences):
+            assert found.lists("confidence") == [x.confidence for x in model.evolve(sentences)]
 
 
 def test_threads_can_share_a_new_model(case, model):

@@ -13,7 +13,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from ..corpus.files.compression import ArchiveError, Unpacked
-from ..corpus.files.decoding import decode, has_mark
+from ..corpus.files.decoding import count_line_feeds, decode, has_mark
 from ..corpus.files.sources import name_of, open_input, regular_status
 from ..corpus.formats.records import Names
 from ..corpus.layout import MAX_RECORD_CHARACTERS, Layout, endless
@@ -22,7 +22,6 @@ from ..corpus.reading import take_head
 from ..corpus.sentence import InputError
 
 _FILE_WEIGHT = 200  # In characters, so that a batch of empty files is bounded too.
-_LEAST_FOR_NUMPY = 100_000
 
 
 class Position(NamedTuple):
@@ -34,20 +33,12 @@ class Position(NamedTuple):
     checksum: int = 0
     opens_paragraph: bool = True
 
-    def after(self, text: str, opens_paragraph: bool = True) -> "Position":
-        data = text.encode("utf-8", "surrogatepass")
-        characters, lines = self.characters + len(text), self.lines + _count_lines(data)
+    def after(self, text: str, opens_paragraph: bool = True, data: bytes = b"") -> "Position":
+        """`data` is the text in UTF-8, if that is to hand."""
+        data = data or text.encode("utf-8", "surrogatepass")
+        characters, lines = self.characters + len(text), self.lines + count_line_feeds(data)
         checksum = zlib.crc32(data, self.checksum)
         return Position(self.file, characters, lines, checksum, opens_paragraph)
-
-
-def _count_lines(data: bytes) -> int:
-    """On a long text NumPy is several times as fast, and lets other threads run."""
-    if len(data) < _LEAST_FOR_NUMPY:
-        return data.count(b"\n")
-    import numpy as np
-
-    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
 
 
 class Piece(NamedTuple):
@@ -56,6 +47,19 @@ class Piece(NamedTuple):
     text: str
     start: Position
     is_last: bool = False
+    data: bytes = b""
+    """The text in UTF-8, if that is to hand. It is not sent to another process."""
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Piece, self[:-1]
+
+
+def _in_utf8(text: str) -> bytes:
+    """Nothing, if the text has half of a surrogate pair."""
+    try:
+        return text.encode()
+    except UnicodeEncodeError:
+        return b""
 
 
 class TextBatch(NamedTuple):
@@ -191,8 +195,9 @@ class Inputs:
             while cut := file.cut(size, at.opens_paragraph):
                 piece: Piece | InputError
                 if cut[0]:
-                    piece = Piece(file.source, file.layout, file.take(cut[0]), at)
-                    at = at.after(piece.text, cut[1])
+                    text = file.take(cut[0])
+                    piece = Piece(file.source, file.layout, text, at, data=_in_utf8(text))
+                    at = at.after(text, cut[1], piece.data)
                 else:
                     piece = endless(file.source, at.lines + 1)
                     if not self._skip:

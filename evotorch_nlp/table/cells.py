@@ -49,12 +49,6 @@ class Cells:
         """The others are empty. A lone cell stands for as many as there are flags."""
         return Cells(self.data, self.starts * is_kept, self.ends * is_kept)
 
-    def spread(self, places: Array, count: int) -> "Cells":
-        """At these places among `count` cells, of which the others are empty."""
-        starts, ends = np.zeros((2, count), np.int64)
-        starts[places], ends[places] = self.starts, self.ends
-        return Cells(self.data, starts, ends)
-
     def strings(self) -> Strings:
         packed = joined(self)
         return Strings.from_utf8(packed.data, np.append(0, packed.ends))

@@ -5,22 +5,13 @@ import random
 import pytest
 import torch
 
+from blank_tokens import with_some_blanks
 from evotorch_nlp import CHC, GA, Exact, Tagger, solve
 from evotorch_nlp.corpus.tagsets import usual_blank_tag
 from samples import corpus, tags, words
 
-BLANKS = (" ", "  ", "\n", "\t \r\n", "\xa0", "\u3000", "")
 PLAIN = [*words(corpus(12, seed=5)), [], []]
-
-
-def with_some_blanks(sentence, draw):
-    spaced = list(sentence)
-    for _ in range(draw.randrange(4)):
-        spaced.insert(draw.randint(0, len(spaced)), draw.choice(BLANKS))
-    return spaced
-
-
-SPACED = [with_some_blanks(s, random.Random(i)) for i, s in enumerate(PLAIN[:-1])] + [[" ", "\n"]]
+SPACED = [*with_some_blanks(PLAIN[:-1]), [" ", "\n"]]
 
 
 def spread(rows, blank):

@@ -3,11 +3,19 @@
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
 from evotorch_nlp_kernels.cpu.files import lines as kernels
-from evotorch_nlp_kernels.cpu.files.lines import FOREIGN, MAY_COMBINE, NO_WORD, SPACED, UNTIDY
+from evotorch_nlp_kernels.cpu.files.lines import (
+    FOREIGN,
+    HASHED,
+    MAY_COMBINE,
+    NO_WORD,
+    SPACED,
+    UNTIDY,
+)
 from evotorch_nlp_kernels.cpu.jit import Array
 
 from ...corpus.formats import conllu
@@ -15,7 +23,8 @@ from ...corpus.formats.columns import DOCUMENT_MARKER, Columns, is_comment, is_m
 from ...corpus.formats.lines import MAX_BLOCK_LINES
 from ...corpus.iob import OUTSIDE, is_label
 from ...table.cells import Cells, output
-from ...table.columns import Column
+from ...table.columns import MISSING, Column
+from ...table.strings import Strings
 from ...table.table import Table
 from ..pieces import Piece
 from ..reading import has_long_line
@@ -28,28 +37,27 @@ class Lines:
 
     def __init__(self, pieces: Sequence[Piece], separator: str) -> None:
         require(not any(has_long_line(piece.text) for piece in pieces))
-        self.data, self.separator = utf8(*(piece.text for piece in pieces), end=b"\n\n"), separator
-        self._edges, firsts, trimmed, flags = kernels.find_lines(self.data, separator)
-        require(not (flags & FOREIGN).any())
-        breaks = self._edges[firsts]
-        kept = np.flatnonzero(trimmed > breaks[:-1] + 1)
-        self._firsts, self.flags = firsts[kept], flags[kept]
-        self.widths = firsts[kept + 1] - self._firsts
-        self.whole = Cells(self.data, breaks[kept] + 1, breaks[kept + 1])
-        self.trimmed = Cells(self.data, self.whole.starts, trimmed[kept])
-        self.has_hash = self.data[self.whole.starts] == ord("#")
-        self._closes = np.diff(kept, append=len(flags) + 1) > 1
-        self._blocks = self._closes.cumsum() - self._closes
-        self.block_sizes = np.bincount(self._blocks)[self._blocks]
+        self.data, self.separator = (
+            utf8(*(x.data or x.text for x in pieces), end=b"\n\n"),
+            separator,
+        )
+        self._table = table = kernels.find_lines(self.data, separator)
+        self.flags, self.widths, self.blocks = table.flags, table.widths, table.blocks
+        require(not (self.flags & FOREIGN).any())
+        self.whole = Cells(self.data, table.starts, table.ends)
+        self.trimmed = Cells(self.data, table.starts, table.trimmed)
+        self.has_hash = self.flags & HASHED > 0
+        self.block_sizes = np.bincount(self.blocks)
         require(self.block_sizes.max(initial=0) <= MAX_BLOCK_LINES)
 
     def column(self, rows: Array, index: int) -> Cells:
-        cells = self._firsts[rows] + index
-        return Cells(self.data, self._edges[cells] + 1, self._edges[cells + 1])
+        starts, ends = np.empty((2, len(rows)), np.int64)
+        kernels.cell_bounds(self._table, rows, index, starts, ends)
+        return Cells(self.data, starts, ends)
 
     def sentences(self, rows: Array, column: int) -> Sentences:
         """A sentence for each block that has any of these rows."""
-        lengths = np.bincount(self._blocks[rows])
+        lengths = np.bincount(self.blocks[rows])
         return Sentences(self.column(rows, column).numbered(), lengths[lengths > 0])
 
     def holding(self, text: str, among: Array) -> Iterator[tuple[int, str]]:
@@ -64,19 +72,25 @@ class Lines:
 
     def patched(self, lines: Cells, rows: Array, columns: Mapping[int, Column]) -> bytes:
         """`lines`, with these columns replaced in `rows`."""
-        parts, done = list[Cells](), lines.starts
-        for index in sorted(columns):
-            old, starts, ends = self.column(rows, index), lines.ends.copy(), lines.ends.copy()
-            starts[rows], ends[rows] = old.starts, old.ends
-            parts += (
-                Cells(self.data, done, starts),
-                Cells.of_column(columns[index]).spread(rows, len(done)),
-            )
-            done = ends
-        return self.written(*parts, Cells(self.data, done, lines.ends))
+        edits = [(self.column(rows, i), Cells.of_column(columns[i])) for i in sorted(columns)]
+        return self._edited(lines, rows, edits)
 
-    def written(self, *parts: Cells) -> bytes:
-        return output(*parts, Cells(utf8("\n\n"), 0 * self._blocks, 1 + self._closes))
+    def extended(self, rows: Array, cells: Cells) -> bytes:
+        """The whole lines, with a cell added to each of `rows`."""
+        ends = self.whole.ends[rows]
+        return self._edited(self.whole, rows, [(Cells(self.data, ends, ends), cells)])
+
+    def _edited(self, lines: Cells, rows: Array, edits: list[tuple[Cells, Cells]]) -> bytes:
+        """Each edit has the cells that go, and those that come in their place."""
+        shifts = accumulate((len(cells.data) for _, cells in edits), initial=0)
+        old = np.array([(cells.starts, cells.ends) for cells, _ in edits])
+        new = np.array(
+            [(x.starts + at, x.ends + at) for (_, x), at in zip(edits, shifts, strict=False)]
+        )
+        data = np.concatenate([cells.data for _, cells in edits])
+        return kernels.edited(
+            self.data, self._table, lines.ends, kernels.Edits(rows, old, data, new)
+        )
 
 
 @dataclass(frozen=True)
@@ -147,18 +161,17 @@ class ConllRows(Rows):
             self.given_tags()
             return lines.patched(lines.whole, self.rows, {self.columns.tag: tags})
         require(lines.separator == "\t" or self.columns.width == 1)
-        return lines.written(
-            lines.whole, Cells.of_column(tags, "\t").spread(self.rows, len(lines.flags))
-        )
+        return lines.extended(self.rows, Cells.of_column(tags, "\t"))
 
     def with_labels(self, labels: Column) -> bytes:
-        lines, count = self.lines, len(self.lines.flags)
-        outside = Cells.of(separator + OUTSIDE for separator in self.markers.values())
-        return lines.written(
-            lines.whole,
-            Cells.of_column(labels, lines.separator).spread(self.rows, count),
-            outside.spread(np.array(list(self.markers), np.int64), count),
-        )
+        """conlleval wants a label for a document marker too."""
+        names = [self.lines.separator + name for name in labels.names.tolist()]
+        ids = np.full(len(self.lines.flags), MISSING, np.int32)
+        ids[self.rows] = labels.ids
+        ids[list(self.markers)] = len(names) + np.arange(len(self.markers))
+        names += (separator + OUTSIDE for separator in self.markers.values())
+        rows = np.flatnonzero(ids != MISSING)
+        return self.lines.extended(rows, Cells.of_column(Column(ids[rows], Strings(names))))
 
 
 def read_conll(pieces: Sequence[Piece]) -> ConllRows:
@@ -172,7 +185,7 @@ def read_conll(pieces: Sequence[Piece]) -> ConllRows:
     others = np.flatnonzero(is_word)
     for index, line in lines.holding(DOCUMENT_MARKER, others):
         place, row, separator = int(others[index]), split_row(line), "\t" if "\t" in line else " "
-        require(lines.block_sizes[place] == 1 and separator.join(row) == line)
+        require(lines.block_sizes[lines.blocks[place]] == 1 and separator.join(row) == line)
         require(is_marker(row, columns, is_alone=True, opens=True))
         is_word[place], markers[place] = False, separator
     rows = np.flatnonzero(is_word)

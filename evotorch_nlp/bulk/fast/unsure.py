@@ -14,9 +14,10 @@ def require(condition: object) -> None:
         raise Unsure
 
 
-def utf8(*texts: str, end: bytes = b"") -> Array:
+def utf8(*texts: str | bytes, end: bytes = b"") -> Array:
     """The texts one after another, each with `end` behind it."""
     try:
-        return np.frombuffer(end.join([*map(str.encode, texts), b""]), np.uint8)
+        parts = [text.encode() if isinstance(text, str) else text for text in texts]
+        return np.frombuffer(end.join([*parts, b""]), np.uint8)
     except UnicodeEncodeError:  # Half of a surrogate pair.
         raise Unsure from None

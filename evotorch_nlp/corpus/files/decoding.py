@@ -49,6 +49,7 @@ def decode(
     first = True
     while True:
         last = len(data) < CHUNK_BYTES  # Reading on would wait for a second Ctrl-D at a terminal.
+        had_return = newlines.getstate()[1]  # It holds back a CR that ends a chunk.
         text = newlines.decode(decoder.decode(data, last), last)
         if "\0" in text and (not lenient or (first and _is_binary(text))):
             raise error_at(
@@ -57,7 +58,8 @@ def decode(
                 "a NUL byte, so the file is damaged or is not a text file; "
                 "remove the byte, or name the file's --encoding",
             )
-        decoder.line += text.count("\n")
+        is_plain = decoder.is_utf8 and b"\r" not in data and not had_return
+        decoder.line += count_line_feeds(data) if is_plain else text.count("\n")
         if first:
             text, first = text.removeprefix("\ufeff"), False
         if last:
@@ -67,6 +69,15 @@ def decode(
         if last:
             return
         data = stream.read(CHUNK_BYTES)
+
+
+def count_line_feeds(data: bytes) -> int:
+    """On a long text NumPy is several times as fast, and lets other threads run."""
+    if len(data) < CHUNK_BYTES:
+        return data.count(b"\n")
+    import numpy as np
+
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
 
 
 def _is_binary(text: str) -> bool:
@@ -134,6 +145,10 @@ class _Decoder:
         self._undecided = declared is None
         self._guessed = False
         self._read = 0
+
+    @property
+    def is_utf8(self) -> bool:
+        return self._encoding == "utf-8"
 
     def decode(self, data: bytes, last: bool) -> str:
         self._read += len(data)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..jit import Array, inline, kernel
+from .blocks import copy_bytes
 
 _FACTOR = np.uint64(0x9E3779B97F4A7C15)
 _ZERO = ord("0")
@@ -54,8 +55,7 @@ def append(data: Array, starts: Array, ends: Array, target: Array, places: Array
     for row in range(len(places)):
         start, place = starts[row * stride], places[row]
         size = ends[row * stride] - start
-        for step in range(size):
-            target[np.uint64(place + step)] = data[np.uint64(start + step)]
+        copy_bytes(data, start, target, place, size)
         places[row] = place + size
 
 

@@ -3,9 +3,11 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ..jit import Array, inline, kernel
 from ..text.characters import is_space
+from .blocks import BLOCK, copy_bytes, unprintable
 
 UNTIDY = 1
 """The line has whitespace at an end or twice in a row. An empty cell is a case of that."""
@@ -15,25 +17,32 @@ MAY_COMBINE = 4
 """It has a character from U+0300 up. Text without one is in normal form C."""
 FOREIGN = 8
 """It has a NUL or a byte-order mark."""
+HASHED = 16
+"""It starts with #."""
 
 NO_WORD, NO_ID = 0, -1
 """For the ID of a range or an empty node, and for any other cell that is no number from 1 up."""
 
-_LINE_FEED, _SPACE = ord("\n"), ord(" ")
+_LINE_FEED, _SPACE, _HASH = map(ord, "\n #")
 _ZERO, _NINE, _DASH, _POINT = map(ord, "09-.")
 
 
 class LineTable(NamedTuple):
-    """L lines with C cells in all. Each array is int64."""
+    """The L lines that are not blank, with C cells in all. Blank ones divide them into blocks."""
 
     edges: Array
-    """[C + 1]: -1, and then the place of the separator or line feed that ends each cell."""
+    """[C + 1] int32: -1, and then the place of the separator or line feed that ends each cell."""
     firsts: Array
-    """[L + 1]: the number of cells before each line."""
+    """[L] int64, like all below: the number of cells before each line."""
+    widths: Array
+    """The line's number of cells."""
+    starts: Array
+    ends: Array
     trimmed: Array
-    """[L]: where each line ends without its trailing whitespace."""
+    """Where it ends without its trailing whitespace."""
     flags: Array
-    """[L]."""
+    blocks: Array
+    """The number of its block."""
 
 
 @inline
@@ -47,45 +56,120 @@ def _decode(data: Array, at: int) -> tuple[int, Any]:
     return 4, 0x10000
 
 
+@inline
+def _unprintable(data: Array, start: int) -> Any:
+    """`unprintable`, also for the short block at the end."""
+    if start + BLOCK <= len(data):
+        return unprintable(data, start)
+    bits = np.uint64(0)
+    for at in range(start, len(data)):
+        bits |= np.uint64(np.int8(data[at]) <= _SPACE) << np.uint64(at - start)
+    return bits
+
+
 @kernel
-def _find_lines(data: Array, separator: int, table: LineTable) -> int:
-    edges, firsts, trimmed, flags = table
-    edges[0], firsts[0] = -1, 0
-    at = cells = lines = found = 0
+def _find_lines(data: Array, separator: int, table: LineTable) -> tuple[int, int]:
+    edges, is_parted = table.edges, False
+    edges[0] = -1
+    cells = lines = blocks = found = first = start = 0
     ink_end = space_end = 0  # Of the last character of each kind, or else the line's start.
-    while at < len(data):
-        while np.int8(data[np.uint64(at)]) > _SPACE:
-            at += 1
-        code, size = np.int64(data[np.uint64(at)]), 1
-        if code >= 128:
-            size, code = _decode(data, at)
-            found |= MAY_COMBINE * (code >= 0x300)
-        if is_space(code):
-            if at == space_end:
-                found |= UNTIDY
-            else:
-                ink_end = at
-            space_end = at + size
-            if code in (separator, _LINE_FEED):
-                cells += 1
-                edges[cells] = at
-            else:
+    for block in range(0, len(data), BLOCK):
+        bits = _unprintable(data, block)
+        while bits:
+            at = block + int(np.int64(trailing_zeros(bits)))
+            bits &= bits - np.uint64(1)
+            code, size = np.int64(data[np.uint64(at)]), 1
+            if code != separator and code != _LINE_FEED:
+                if 0x80 <= code < 0xC0:  # It is not a character's first byte.
+                    continue
+                if code >= 128:
+                    size, code = _decode(data, at)
+                    found |= MAY_COMBINE * (code >= 0x300)
+                if not is_space(code):
+                    found |= FOREIGN * (code == 0 or code == 0xFEFF)
+                    continue
                 found |= SPACED
-            if code == _LINE_FEED:
-                trimmed[lines], flags[lines], firsts[lines + 1] = ink_end, found, cells
-                lines, found, ink_end = lines + 1, 0, space_end
-        elif code == 0 or code == 0xFEFF:
-            found |= FOREIGN
-        at += size
-    return cells
+            else:
+                cells += 1
+                edges[np.uint64(cells)] = at
+            found |= UNTIDY * (at == space_end)
+            ink_end = ink_end if at == space_end else at
+            space_end = at + size
+            if code != _LINE_FEED:
+                continue
+            if ink_end > start:
+                blocks += is_parted
+                table.firsts[lines], table.widths[lines] = first, cells - first
+                table.starts[lines], table.ends[lines], table.trimmed[lines] = start, at, ink_end
+                table.flags[lines] = found | HASHED * (data[start] == _HASH)
+                table.blocks[lines] = blocks
+                lines += 1
+            is_parted = ink_end <= start and lines > 0
+            first, start, found, ink_end = cells, space_end, 0, space_end
+    return cells, lines
+
+
+@kernel
+def _count(data: Array, separator: int) -> tuple[int, int]:
+    """How many separators and line feeds there are."""
+    separators = line_feeds = np.int32(0)
+    for at in range(len(data)):
+        separators = np.int32(separators + (data[at] == np.uint8(separator)))
+        line_feeds = np.int32(line_feeds + (data[at] == np.uint8(_LINE_FEED)))
+    return int(separators), int(line_feeds)
 
 
 def find_lines(data: Array, separator: str) -> LineTable:
-    most = np.count_nonzero(data == _LINE_FEED)
-    sizes = len(data) + 1, most + 1, most, most
-    table = LineTable(*(np.empty(size, np.int64) for size in sizes))
-    cells = _find_lines(data, ord(separator), table)
-    return table._replace(edges=table.edges[: cells + 1])
+    separators, most = _count(data, ord(separator))
+    edges, rest = np.empty(1 + separators + most, np.int32), np.empty((7, most), np.int64)
+    cells, lines = _find_lines(data, ord(separator), LineTable(edges, *rest))
+    return LineTable(edges[: cells + 1], *rest[:, :lines])
+
+
+@kernel
+def cell_bounds(table: LineTable, rows: Array, column: int, starts: Array, ends: Array) -> None:
+    """Where the cell in one column of each of some lines starts and ends."""
+    for i in range(len(rows)):
+        cell = table.firsts[rows[i]] + column
+        starts[i], ends[i] = table.edges[cell] + 1, table.edges[cell + 1]
+
+
+class Edits(NamedTuple):
+    """E replacements in each of some lines, from left to right."""
+
+    rows: Array
+    """[R]: those lines, ascending."""
+    old: Array
+    """[E, 2, R]: where the bytes that go start and end."""
+    data: Array
+    new: Array
+    """[E, 2, R]: where those that come in their place start and end in `data`."""
+
+
+@kernel
+def _edit(data: Array, table: LineTable, ends: Array, edits: Edits, target: Array) -> int:
+    rows, old, new, place, row = edits.rows, edits.old, edits.new, 0, 0
+    for line in range(len(ends)):
+        done = table.starts[line]
+        if row < len(rows) and rows[row] == line:
+            for i in range(len(old)):
+                kept, added = old[i, 0, row] - done, new[i, 1, row] - new[i, 0, row]
+                copy_bytes(data, done, target, place, kept)
+                copy_bytes(edits.data, new[i, 0, row], target, place + kept, added)
+                done, place = old[i, 1, row], place + kept + added
+            row += 1
+        copy_bytes(data, done, target, place, ends[line] - done)
+        place += ends[line] - done
+        target[place] = target[place + 1] = _LINE_FEED
+        place += 1 + (line + 1 == len(ends) or table.blocks[line + 1] != table.blocks[line])
+    return place
+
+
+def edited(data: Array, table: LineTable, ends: Array, edits: Edits) -> bytes:
+    """The lines up to their `ends`, edited, with one blank line after each block."""
+    added = int((edits.new[:, 1] - edits.new[:, 0]).sum())
+    target = np.empty(len(data) + added + 2, np.uint8)
+    return target[: _edit(data, table, ends, edits, target)].tobytes()
 
 
 @kernel

@@ -9,7 +9,7 @@ from corpora import use_small_batches
 from forest import treebank
 from phrases import chunked
 
-from evotorch_nlp import Chunker, Parser, Tagger
+from evotorch_nlp import Chunker, Parser, Tagger, storage
 from evotorch_nlp.bulk import output, stream_files, work
 from samples import corpus, words
 
@@ -80,3 +80,52 @@ def test_the_place_of_an_encoder_reaches_a_chunkers_tagger_and_streams(command_l
     records = stream_files(Tagger.load("model", encoder="moved"), "in")
     tagged = command_line("tag in --model model --encoder moved --to jsonl").out
     assert list(records) == [json.loads(tagged)]
+
+
+@pytest.fixture
+def large_taggers(tuned, tmp_path, monkeypatch):
+    """Small stand-ins under the large taggers' names, each with tags of its own."""
+    config, tensors, real = tuned(Tagger)._config, tuned(Tagger)._tensors, storage.locate
+    for column in ("xpos", "upos"):
+        own = {"tagset": [f"{column}{tag}" for tag in config["tagset"]]}
+        data = storage.pack("tagger", config | own | {"metadata": {"column": column}}, tensors)
+        (tmp_path / f"en-{column}-large").write_bytes(data)
+
+    def locate(model):
+        return tmp_path / model if str(model).endswith("-large") else real(model)
+
+    monkeypatch.setattr(storage, "locate", locate)
+
+
+def tag_columns(text):
+    """What the cells of UPOS and of XPOS begin with."""
+    rows = [line.split("\t") for line in text.splitlines() if line[:1].isdigit()]
+    return [{row[index][:4] for row in rows} for index in (3, 4)]
+
+
+@pytest.mark.usefixtures("large_taggers")
+@pytest.mark.filterwarnings("ignore:.*tag sets")
+@pytest.mark.parametrize("model", ["en-xpos-large", "en-upos-large"])
+def test_the_large_taggers_are_partners(command_line, model):
+    own = "1\tta\t_\tMINE\tOWN\t_\t_\t_\t_\t_\n\n"
+    for options, expected in {
+        "": [{"upos"}, {"xpos"}],
+        "--column upos": [{"upos"}, {"OWN"}],
+        "--column xpos": [{"MINE"}, {"xpos"}],
+    }.items():
+        assert tag_columns(command_line(f"tag in --model {model} {options}", own).out) == expected
+    found = command_line(f"chunk in --tagger {model} --to conllu", "Ta malo.").out
+    assert tag_columns(found) == [{"upos"}, {"xpos"}]
+
+
+@pytest.mark.usefixtures("large_taggers")
+def test_a_run_that_began_without_its_partner_ends_so(command_line, stop, monkeypatch):
+    use_small_batches(monkeypatch)
+    monkeypatch.setattr(output, "CHECKPOINT_SECONDS", 0)
+    Path("in").write_text(TEXT[:4000])
+    command = "tag in --from tokens --model en-xpos-large -o out.conllu"
+    with monkeypatch.context() as release_2:
+        release_2.setattr("evotorch_nlp.bulk.companions.partners", lambda _: [])
+        stop(command)
+    assert not command_line(f"{command} --resume").err
+    assert tag_columns(Path("out.conllu").read_text()) == [{"_"}, {"xpos"}]

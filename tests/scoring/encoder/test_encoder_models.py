@@ -13,6 +13,7 @@ from forest import tagged, treebank
 from phrases import chunked, is_iob2, labels, pairs
 from tiny import WINDOW, make_encoder
 
+from blank_tokens import with_some_blanks
 from evotorch_nlp import CHC, GA, Annealing, Chunker, Exact, Islands, Parser, Tagger, solve, storage
 from evotorch_nlp.corpus.formats.ptb import analyse
 from evotorch_nlp.metrics.brackets import Brackets
@@ -36,6 +37,17 @@ def analysed(model, sentences, *rest, **named):
         return [next(trees, None) for trees in model.parse_sents(sentences, *rest, **named)]
     run = model.tag_sents if isinstance(model, Tagger) else model.chunk_sents
     return run(sentences, *rest, **named)
+
+
+@pytest.mark.filterwarnings("ignore:.*tag sets")
+def test_blank_tokens_sway_nothing(kind, tuned):
+    model, plain = tuned(kind), TEXT[kind]
+    spaced = with_some_blanks(plain)
+    records = model.evolve(spaced)
+    assert [r.fitness for r in records] == [r.fitness for r in model.evolve(plain)]
+    assert [r.best for r in records] == analysed(model, spaced)
+    found = [r.best.leaves() if kind is Parser else [x[0] for x in r.best] for r in records]
+    assert found == spaced
 
 
 def test_the_tagger_learns_from_context(tuned):
