@@ -68,7 +68,7 @@ class ChainTask(Task[Model]):
         """`[N]` on the device, from a caller's start for each sentence."""
 
     def _predict(self, call: Call[Model], table: Table) -> Table:
-        space, search, columns = self._space(call, table), call.search, {}
+        space, columns = self._space(call, table), {}
         if call.confidence:
             report = self._reported(call, space, 1)[1]
             ids = space.batch.gather(download(report.symbols[0], len(self._names)))
@@ -76,7 +76,7 @@ class ChainTask(Task[Model]):
         elif START in table.fields or call.steering.has_functions:
             ids = self._steered(call, space)
         else:
-            ids = space.batch.gather(space.best(search, len(self._names)))
+            ids = space.batch.gather(space.best(call.search, len(self._names)))
         return table.with_columns({self._gives[0]: Column(ids, self._names), **columns})
 
     def _results(self, call: Call[Model], table: Table) -> list[list[Any]]:

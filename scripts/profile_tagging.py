@@ -14,7 +14,11 @@ from lib.profile_report import Stages, Text, report
 STAGES: Stages = {
     "Strings to ids": [groups, from_words, Batch.__init__],
     "Features, the network and pruning": [spelled_arrays, spelling.features, window.lattice],
-    "Cutting, enumeration and evolution": [shortcuts.settle, evolution.evolve],
+    "Cutting, enumeration and evolution": [
+        shortcuts.cut,
+        shortcuts.enumerate_small,
+        evolution.evolve,
+    ],
     "Ids to lists of pairs": [rows],
 }
 

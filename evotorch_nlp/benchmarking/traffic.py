@@ -19,6 +19,9 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 from ..runtime.choice import GET_TRITON, has_triton, is_interpreted
 from ..runtime.transfers import observer
+from ..table.columns import Column
+from ..table.strings import Strings
+from ..table.table import FORM, Table
 from ..tagging import Tagger
 from .throughput import TASKS
 
@@ -27,6 +30,7 @@ MOST_TOKENS = 25_000
 
 _WAITING = {torch.Tag.data_dependent_output, torch.Tag.dynamic_output_shape}
 _ROUNDS = 7
+_TIMES = "host_seconds", "table_seconds", "cpu_seconds"
 
 
 @dataclass(frozen=True)
@@ -44,8 +48,10 @@ class Traffic:
     bytes_down: int
     host_seconds: float
     """The call's time when no kernel or operation takes any."""
+    table_seconds: float
+    """The same from a table of numbered words to the task's columns, as for a file."""
     cpu_seconds: float
-    """The same call's whole time on the CPU's kernels."""
+    """The first call's whole time on the CPU's kernels."""
 
 
 class _Mode(TorchDispatchMode):
@@ -138,26 +144,40 @@ def _seconds(work: Callable[..., object], *arguments: Any) -> float:
     return time.perf_counter() - start
 
 
+def _as_read(table: Table) -> Table:
+    """The table as a file's reader gives it: its words are in a buffer, and no Python strings."""
+    words = Column(table.words.ids, Strings.from_utf8(*table.words.names.utf8()))
+    return table.with_columns({FORM: words})
+
+
 def _counted(task: str, batches: Sequence[list[list[str]]]) -> Iterator[Traffic]:
     (kind, call), tagger = TASKS[task], Tagger.load(device="cpu")
     model = kind.load(device="cpu" if is_interpreted() else "cuda", backend="triton")
     plain = kind.load(device="cpu")
     for words in batches:
-        text, meter = words if task == "tag" else tagger.tag_sents(words), Meter()
+        text, meter, table_meter = (
+            words if task == "tag" else tagger.tag_sents(words),
+            Meter(),
+            Meter(),
+        )
         # This arranges the weights, and checks the kernels.
         call(model, [text[0][:2]], model.search)
         with meter.counting() as counts:
             call(model, text, model.search)
+        with table_meter.counting():
+            model._annotate(_as_read(model._table(text)))
         rounds = [
-            (_Replay(meter).seconds(call, model, text, None), _seconds(call, plain, text, None))
+            (
+                _Replay(meter).seconds(call, model, text, None),
+                _Replay(table_meter).seconds(model._annotate, _as_read(model._table(text))),
+                _seconds(call, plain, text, None),
+            )
             for _ in range(_ROUNDS)
         ]
-        host, cpu = map(min, zip(*rounds, strict=True))
+        times = dict(zip(_TIMES, map(min, zip(*rounds, strict=True)), strict=True))
         names = "kernels", "operations", "waits", "uploads", "bytes_up", "downloads", "bytes_down"
         sizes = {"sentences": len(text), "tokens": sum(map(len, text))}
-        yield Traffic(
-            task, **sizes, **{x: counts[x] for x in names}, host_seconds=host, cpu_seconds=cpu
-        )
+        yield Traffic(task, **sizes, **{x: counts[x] for x in names}, **times)
 
 
 def check_counting() -> None:

@@ -25,10 +25,10 @@ if TYPE_CHECKING:
 _MOST_SENTENCES = 50_000
 _ROW = "{:6}{:8}{:8}{:11}{:>7}{:>11}{:>8}{:>11}{:>12}{:>14}{:>8}{:>15}"
 _HEADER = "task device backend varied batch population context tokens/s sentences/s evaluations/s"
-_TRAFFIC_ROW = "{:6}{:>10}{:>8}{:>9}{:>11}{:>7}{:>9}{:>10}{:>11}{:>12}{:>9}{:>9}"
+_TRAFFIC_ROW = "{:6}{:>10}{:>8}{:>9}{:>11}{:>7}{:>9}{:>10}{:>11}{:>12}{:>9}{:>10}{:>9}"
 _TRAFFIC_HEADER = (
     *("task", "sentences", "tokens", "kernels", "torch ops", "waits", "uploads", "bytes up"),
-    *("downloads", "bytes down", "host ms", "CPU ms"),
+    *("downloads", "bytes down", "host ms", "table ms", "CPU ms"),
 )
 
 
@@ -172,6 +172,6 @@ def _row(result: "Measurement") -> str:
 
 
 def _traffic_row(count: "Traffic") -> str:
-    task, *numbers, host, cpu = asdict(count).values()
-    times = (f"{1000 * seconds:,.1f}" for seconds in (host, cpu))
+    task, *numbers, host, table, cpu = asdict(count).values()
+    times = (f"{1000 * seconds:,.1f}" for seconds in (host, table, cpu))
     return _TRAFFIC_ROW.format(task, *(f"{number:,}" for number in numbers), *times)

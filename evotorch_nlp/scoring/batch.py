@@ -58,7 +58,7 @@ class Batch:
     def __init__(self, table: Table, gap: int, runtime: Runtime) -> None:
         self.table, self.runtime, types = table, runtime, self._type_ids(table)
         if table.blank is None:
-            is_one = len(table) == 1 and len(types) <= _USUAL_SENTENCE
+            is_one = len(table.offsets) == 2 and len(types) <= _USUAL_SENTENCE
             laid = _lay_out_one(len(types), gap) if is_one else _lay_out(table.offsets, gap)
             self.starts, self.lengths, words, size = laid
             self.positions = words

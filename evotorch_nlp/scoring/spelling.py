@@ -98,19 +98,15 @@ def spelled_arrays(words: Strings, normalises: bool = True) -> tuple[Array, Arra
 
     Python looks only at the few words that `normalise` may change.
     """
-    text, own = words.text()
-    offsets = np.zeros(len(own) + 1, np.int64)
-    offsets[1:] = own
-    is_ascii = text.isascii()
-    if normalises and not (is_ascii and text.isprintable()):
+    text, offsets = words.text(after_empty=True)
+    if normalises and not (text.isascii() and text.isprintable()):
         text = _normalised_text(text, offsets)
+    if text.isascii():
+        return _ASCII.take(np.frombuffer(text.encode(), np.uint8), 0), offsets
     codes = _codes(text)
-    characters = _ASCII.take(codes, 0, mode="clip")
-    if not is_ascii:
-        beyond = (codes >= 128).nonzero()[0]
-        distinct, inverse = distinct_codes(codes[beyond], int(codes.max(initial=0)) + 1)
-        described = np.array(list(map(_describe, distinct.tolist())), np.int32).reshape(-1, 3)
-        characters[beyond] = described[inverse]
+    characters, beyond = _ASCII.take(codes, 0, mode="clip"), (codes >= 128).nonzero()[0]
+    distinct, inverse = distinct_codes(codes[beyond], int(codes.max()) + 1)
+    characters[beyond] = np.array(list(map(_describe, distinct.tolist())), np.int32)[inverse]
     return characters, offsets
 
 

@@ -77,7 +77,8 @@ def _column(sentences: Sequence[Sequence[Any]], total: int) -> Column:
         ids, names = _numbered(chain.from_iterable(sentences), total)
         if set(map(type, names)) == {str}:
             return Column(ids, Strings(names))
-    return Column(np.arange(total, dtype=np.int32), Strings(list(chain.from_iterable(sentences))))
+    tokens = [*sentences[0]] if len(sentences) == 1 else [*chain.from_iterable(sentences)]
+    return Column(np.arange(total, dtype=np.int32), Strings(tokens))
 
 
 def from_words(sentences: Sequence[Sequence[str]], documents: Sequence[int] = ()) -> Table:

@@ -41,17 +41,21 @@ class Strings:
             self._utf8 = data, offsets if text.isascii() else _character_starts(data)[offsets]
         return self._utf8
 
-    def text(self) -> tuple[str, Array]:
-        """The strings end to end, and their offsets `[V + 1]` in characters."""
+    def text(self, after_empty: bool = False) -> tuple[str, Array]:
+        """The strings end to end, and a new array of their offsets `[V + 1]` in characters.
+
+        With `after_empty`, an empty string stands before them, so there is one more offset.
+        """
         if (listed := self._list) is not None:
+            listed = ["", *listed] if after_empty else listed
             sizes = accumulate(map(len, listed), initial=0)
             return "".join(listed), np.fromiter(sizes, np.int64, len(listed) + 1)
         data, offsets = self.utf8()
         text = str(data.data, "utf-8", "surrogatepass")
-        if text.isascii():
-            return text, offsets
-        # A character has one first byte, so a place moves back by the other bytes before it.
-        return text, offsets - np.flatnonzero(data & 0xC0 == 0x80).searchsorted(offsets)
+        offsets = np.concatenate([offsets[: int(after_empty)], offsets])
+        if not text.isascii():  # A place moves back by the bytes before it that open no character.
+            offsets -= np.flatnonzero(data & 0xC0 == 0x80).searchsorted(offsets)
+        return text, offsets
 
     def tolist(self) -> list[str]:
         if self._list is None:

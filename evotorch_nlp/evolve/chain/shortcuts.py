@@ -41,10 +41,13 @@ def settle(space: ChainSpace, budget: int, alleles: Tensor) -> tuple[Spans, Tens
 def _(space: ChainSpace, budget: int, alleles: Tensor) -> tuple[Spans, Tensor, Spans]:
     fitness, lattice, sequences, runtime = space
     owners = sequences.starts.numpy(), sequences.keys.numpy()
-    found = kernels.settle(
-        fitness.arrays(), lattice.arrays(), *owners, budget, alleles.numpy(), runtime.threads
+    stretches = kernels.cut(lattice.sizes.numpy(), *owners, fitness.left + fitness.right, budget)
+    arrays = fitness.arrays(), lattice.arrays()
+    kernels.enumerate_small(*arrays, stretches, alleles.numpy(), runtime.threads)
+    small, large = (
+        [*map(torch.from_numpy, columns[:, :count])]
+        for columns, count in zip(stretches[0], stretches[1:3], strict=True)
     )
-    small, large = ([*map(torch.from_numpy, columns)] for columns in found)
     return Spans(*small[:3]), small[3], Spans(*large[:3])
 
 

@@ -14,7 +14,15 @@ from ...evolve.fixed_point import IMPOSSIBLE
 from ...evolve.ga import GA
 from ...evolve.genome import Genome, Individuals, pick
 from ...evolve.loop import Algorithm, State, migrates
-from ...evolve.random_numbers import RATE_ONE, Stream, chance, random, roulette
+from ...evolve.random_numbers import (
+    RATE_ONE,
+    Stream,
+    chance,
+    numbers_of,
+    random,
+    roulette,
+    stream_keys,
+)
 from ...evolve.selection import migration
 from ..model import ParseSpace
 from . import chart, growth
@@ -49,15 +57,16 @@ class GuidedGenome(Genome):
         return chart.best(self.space, pool, genes[:, 0])
 
 
-def _regrown(search: GA, best: Tensor, key: Tensor, generation: int, size: int) -> Tensor:
+def _regrown(search: GA, best: Tensor, luck: Tensor) -> Tensor:
     """`[B, M]`: the gene of `best` that each individual regrows, drawn by its width.
 
     The first is `best` itself. One that does not descend from it regrows the root.
+    `luck [streams, B, M]` has a random number of each stream for each individual.
     """
-    bits = random(key, generation, Stream.MUTATE, size)
+    bits = luck[Stream.MUTATE]
     rows = roulette((best[..., COUNT] - 2).clamp(min=0), bits)
     rows = torch.where(chance(bits, round(search.mutation * RATE_ONE)), rows, NONE)
-    rows *= chance(random(key, generation, Stream.CROSS, size), round(search.crossover * RATE_ONE))
+    rows *= chance(luck[Stream.CROSS], round(search.crossover * RATE_ONE))
     rows[:, 0] = NONE
     return rows
 
@@ -76,8 +85,10 @@ def _step(
     best, fitness = state.individuals.genes.view_as(genome.roots), state.individuals.fitness
     has_parse = fitness.flatten() > IMPOSSIBLE
     is_parent = has_parse & (genome.space.lengths > 2)
-    rows = _regrown(search, best, key.flatten(), generation, size) * is_parent[:, None]
-    genes = genome.mutate(best, rows, random(key.flatten(), generation, Stream.DRAW, size))
+    luck = numbers_of(stream_keys(key.flatten(), generation, range(Stream.MUTATE + 1), size))
+    genes = genome.mutate(
+        best, _regrown(search, best, luck) * is_parent[:, None], luck[Stream.DRAW]
+    )
     if migrates(plan, generation):
         # A mutant has no rules yet, so it ranks as its island's best tree does.
         holders = migration(plan, fitness.expand(-1, -1, size), key, generation).flatten(1)

@@ -9,15 +9,18 @@ from .population import IMPOSSIBLE, Lattice, Pool, Span, allocate, enter, expres
 
 MOST_GENOMES = 1 << 40
 
+Stretches = tuple[Array, int, int, int]
+"""`[2, 4, :]`, with the start, length, key and genomes of each small stretch and of each other.
+
+Then how many there are of the two kinds, and the length of the longest small one.
+"""
+
 
 @kernel
 def _stretches(
     sizes: Array, owners: Array, owner_keys: Array, reach: int, budget: int, found: Array
 ) -> tuple[int, int, int]:
-    """Fill `found [2, 4, :]` with the small stretches and the others.
-
-    Returns how many there are of each, and the length of the longest small one.
-    """
+    """Fill the array of `Stretches`, and return the rest."""
     small = large = longest = owner = position = 0
     while position < len(sizes):
         start, end, genomes = position, position + 1, int(sizes[position])
@@ -81,26 +84,21 @@ def _pool(length: int, reach: int) -> Pool:
     return allocate(1, length, reach)
 
 
-def settle(
-    fitness: Fitness,
-    lattice: Lattice,
-    owners: Array,
-    owner_keys: Array,
-    budget: int,
-    alleles: Array,
-    threads: int,
-) -> tuple[Array, Array]:
-    """Cut the sequences that start at `owners`, and write the best alleles of small stretches.
+def cut(sizes: Array, owners: Array, owner_keys: Array, reach: int, budget: int) -> Stretches:
+    """Cut the sequences that start at `owners`. A small stretch has up to `budget` genomes."""
+    found = np.empty((2, 4, len(sizes) // (reach + 1) + 1), np.int64)
+    small, large, longest = _stretches(sizes, owners, owner_keys, reach, budget, found)
+    return found, small, large, longest
 
-    Returns the small stretches and the others, each `[4, S]`: start, length, key and genomes.
-    """
-    reach = fitness.left + fitness.right
-    found = np.empty((2, 4, len(alleles) // (reach + 1) + 1), np.int64)
-    small, large, longest = _stretches(lattice.sizes, owners, owner_keys, reach, budget, found)
+
+def enumerate_small(
+    fitness: Fitness, lattice: Lattice, stretches: Stretches, alleles: Array, threads: int
+) -> None:
+    """Write the best alleles of the small stretches that `cut` gave."""
+    (found, small, _, longest), reach = stretches, fitness.left + fitness.right
 
     def work(first: int, last: int) -> None:
         _enumerate(fitness, lattice, found, first, last, work_space(_pool, longest, reach), alleles)
 
     if small:
         spread(work, small, 1000, threads)
-    return found[0, :, :small], found[1, :, :large]

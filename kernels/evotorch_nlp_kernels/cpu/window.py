@@ -215,7 +215,7 @@ def _shares(
 
 
 def _workspace(network: Network, chain: Chain, first: int, last: int) -> Workspace:
-    longest = max(chain.lengths[first:last].tolist(), default=0)
+    longest = max([0, *chain.lengths[first:last].tolist()])
     context, units, columns = network.context, network.cases.shape[1], len(network.second) * TILE
     read, mixed = 2 * context.mixing.shape[1], len(context.mixing_bias)
     return work_space(workspace, longest, units, columns, read, mixed)

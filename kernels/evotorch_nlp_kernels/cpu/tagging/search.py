@@ -54,12 +54,14 @@ def best_tags(
     alleles = np.zeros(len(types), np.int32)
     limits = Limits(masks, np.zeros(len(types), np.int32), margins, half_life, bits)
     lattice = window.lattice(model.network, model.memos, keys, chain, limits, model.most, threads)
-    own = span_keys(keys[:, 0].take(types), starts, lengths, seed)
-    _, left = shortcuts.settle(model.pairs, lattice, starts, own, search.budget, alleles, threads)
-    if left.size:
-        spans = left[0], left[1], left[2]
-        evolution.evolve(
-            search.plan, search.schedule, model.pairs, lattice, spans, alleles, False, threads
-        )
+    # Only evolution draws random numbers, and most sentences need none. Until then, any keys do.
+    reach, budget = model.pairs.left, search.budget
+    stretches = shortcuts.cut(lattice.sizes, starts, starts, reach, budget)
+    shortcuts.enumerate_small(model.pairs, lattice, stretches, alleles, threads)
+    if count := stretches[2]:
+        own = span_keys(keys[:, 0].take(types), starts, lengths, seed)
+        left = shortcuts.cut(lattice.sizes, starts, own, reach, budget)[0][1, :, :count]
+        plan, schedule, spans = search.plan, search.schedule, (left[0], left[1], left[2])
+        evolution.evolve(plan, schedule, model.pairs, lattice, spans, alleles, False, threads)
     _express(lattice.symbols, alleles)
     return alleles
