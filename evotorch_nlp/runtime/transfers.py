@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
+from functools import cache
 from itertools import accumulate
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ observer: ContextVar[Callable[[str, int], None] | None] = ContextVar("observer",
 """It is told of each "upload" and "download" with its bytes, even where the device is the CPU."""
 
 _ALIGNMENT = 16
+_INT64 = np.dtype(np.int64)
 
 
 def upload(tensor: Tensor, device: torch.device) -> Tensor:
@@ -30,19 +33,30 @@ def upload(tensor: Tensor, device: torch.device) -> Tensor:
 
 def upload_together(arrays: Sequence[Array], device: torch.device) -> list[Tensor]:
     """Several arrays on the device, by one upload. Each is aligned as if it stood alone."""
-    tensors = list(map(torch.from_numpy, arrays))
     if device.type == "cpu" and not observer.get():
-        return tensors
+        return list(map(torch.from_numpy, arrays))
     rooms = (-(-array.nbytes // _ALIGNMENT) * _ALIGNMENT for array in arrays)
     *starts, size = accumulate(rooms, initial=0)
     packed = np.empty(size, np.uint8)
     for start, array in zip(starts, arrays, strict=True):
         packed[start : start + array.nbytes] = array.ravel().view(np.uint8)
-    whole = upload(torch.from_numpy(packed), device)
+    whole = upload(torch.from_numpy(packed.view(np.int64)), device)
+    typed = {_INT64: whole}
+    for kind in {array.dtype for array in arrays} - {_INT64}:
+        typed[kind] = whole.view(_torch_type(kind))
     return [
-        whole[start : start + own.nbytes].view(own.dtype).view(own.shape)
-        for start, own in zip(starts, tensors, strict=True)
+        typed[own.dtype].as_strided(own.shape, _strides(own.shape), start // own.itemsize)
+        for start, own in zip(starts, arrays, strict=True)
     ]
+
+
+@cache
+def _torch_type(kind: np.dtype[Any]) -> torch.dtype:
+    return torch.from_numpy(np.empty(0, kind)).dtype
+
+
+def _strides(shape: tuple[int, ...]) -> list[int]:
+    return [prod(shape[axis + 1 :]) for axis in range(len(shape))]
 
 
 def download(ids: Tensor, most: int) -> Array:

@@ -17,7 +17,7 @@ from ..table.lists import from_words, rows
 from ..table.strings import Strings
 from ..table.table import FORM, Table
 from .blanks import BlankSymbols
-from .spelling import SPELLING, Features, Spelling, features, spelled_arrays
+from .spelling import SPELLING, Features, Spelling, features, lettered
 
 BATCH_CHECKS = (SPELLING,), (SPAN_KEYS,)
 """The checks of the Triton kernels that a `Batch` uses."""
@@ -68,7 +68,7 @@ class Batch:
             gaps = gap * np.arange(1, len(table) + 1)
             self.positions, types = before[:-1] + gaps.repeat(table.lengths), types[~table.blank]
         self.types = np.zeros(size, np.int32)
-        self.types.put(words, types + 1)
+        self.types[words] = types + 1
 
     def _type_ids(self, table: Table) -> Array:
         """`[W]`: each token's word type, less one."""
@@ -100,11 +100,11 @@ class Batch:
         return []
 
     def _upload(self, beside: list[Array]) -> tuple[Uploaded, list[Tensor]]:
-        own = self.types, self.starts, self.lengths, *spelled_arrays(self.table.words.names)
+        own = self.types, self.starts, self.lengths, *lettered(self.table.words.names)
         tensors = upload_together([*beside, *own, *self._more()], self.runtime.device)
-        types, starts, lengths, characters, offsets, *more = tensors[len(beside) :]
-        uploaded = Uploaded(types, starts, lengths, Spelling(characters, offsets), more)
-        return uploaded, tensors[: len(beside)]
+        types, starts, lengths, alphabet, letters, offsets, *more = tensors[len(beside) :]
+        spelling = Spelling(alphabet.index_select(0, letters), offsets)
+        return Uploaded(types, starts, lengths, spelling, more), tensors[: len(beside)]
 
     @property
     def chain(self) -> Tensor:

@@ -94,29 +94,41 @@ def spell(words: Sequence[str]) -> Spelling:
 
 
 def spelled_arrays(words: Strings, normalises: bool = True) -> tuple[Array, Array]:
-    """The arrays of a `Spelling`: the gap, which has no characters, and then the words.
+    """The arrays of a `Spelling`: the gap, which has no characters, and then the words."""
+    alphabet, letters, offsets = lettered(words, normalises)
+    return alphabet.take(letters, 0), offsets
+
+
+def lettered(words: Strings, normalises: bool = True) -> tuple[Array, Array, Array]:
+    """The same in less room: distinct characters `[M, 3]`, the number `[C]` of each, and offsets.
 
     Python looks only at the few words that `normalise` may change.
     """
     text, offsets = words.text(after_empty=True)
-    if normalises and not (text.isascii() and text.isprintable()):
-        text = _normalised_text(text, offsets)
-    if text.isascii():
-        return _ASCII.take(np.frombuffer(text.encode(), np.uint8), 0), offsets
     codes = _codes(text)
-    characters, beyond = _ASCII.take(codes, 0, mode="clip"), (codes >= 128).nonzero()[0]
-    distinct, inverse = distinct_codes(codes[beyond], int(codes.max()) + 1)
-    characters[beyond] = np.array(list(map(_describe, distinct.tolist())), np.int32)[inverse]
-    return characters, offsets
+    may_change = normalises and not (text.isascii() and text.isprintable())
+    if may_change and (plain := _normalised_text(text, codes, offsets)) is not text:
+        text, codes = plain, _codes(plain)
+    if text.isascii():
+        return _ASCII, codes, offsets
+    beyond = (codes >= len(_ASCII)).nonzero()[0]
+    rare = codes[beyond]
+    distinct, inverse = distinct_codes(rare, int(rare.max()) + 1)
+    codes[beyond] = inverse + len(_ASCII)
+    described = np.array(list(map(_describe, distinct.tolist())), np.int32)
+    return np.concatenate([_ASCII, described]), codes, offsets
 
 
 def _codes(text: str) -> Array:
-    return np.frombuffer(text.encode("utf-32-le", "surrogatepass"), np.int32)
+    """`[C]` int32. It is a new array that can be written, as torch asks."""
+    if text.isascii():
+        return np.frombuffer(text.encode(), np.uint8).astype(np.int32)
+    return np.frombuffer(text.encode("utf-32-le", "surrogatepass"), np.int32).copy()
 
 
-def _normalised_text(text: str, offsets: Array) -> str:
+def _normalised_text(text: str, codes: Array, offsets: Array) -> str:
     """Words end to end, each of them normalised. Their `offsets` are moved to fit."""
-    places = _MAY_CHANGE.take(_codes(text), mode="clip").nonzero()[0]
+    places = _MAY_CHANGE.take(codes, mode="clip").nonzero()[0]
     doubtful = np.fromiter(dict.fromkeys(offsets.searchsorted(places, "right").tolist()), np.int64)
     parts, done, growth = list[str](), 0, np.zeros(len(offsets), np.int64)
     edges = doubtful.tolist(), offsets[doubtful - 1].tolist(), offsets[doubtful].tolist()
@@ -124,6 +136,8 @@ def _normalised_text(text: str, offsets: Array) -> str:
         if (plain := normalise(word := text[start:end])) != word:
             parts += text[done:start], plain
             done, growth[place] = end, len(plain) - len(word)
+    if not parts:
+        return text
     offsets += growth.cumsum()
     return "".join([*parts, text[done:]])
 

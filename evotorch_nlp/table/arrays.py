@@ -22,7 +22,7 @@ def ranges(starts: Array, sizes: Array) -> Array:
 
 def distinct_codes(codes: Array, limit: int) -> tuple[Array, Array]:
     """`np.unique` with its inverse, for codes under `limit`. A small limit needs no sort."""
-    if limit > 32 * len(codes):
+    if limit > max(32 * len(codes), 1 << 14):
         return np.unique(codes, return_inverse=True)
     seen, ranks = np.zeros(limit, np.bool_), np.empty(limit, np.int32)
     seen[codes] = True

@@ -64,7 +64,8 @@ class Table:
         return Table(own, self.offsets, self.blank, self.fields, self.documents)
 
     def with_fields(self, fields: Mapping[str, Any]) -> "Table":
-        return replace(self, fields={**self.fields, **fields})
+        own = {**self.fields, **fields}
+        return Table(self.columns, self.offsets, self.blank, own, self.documents)
 
     def with_blank(self, is_blank: Array) -> "Table":
         """With the tokens `is_blank [W]`, and no others, counting as blank."""
@@ -76,7 +77,7 @@ class Table:
             {name: values for name, values in part.items() if name in names}
             for part in (self.columns, self.fields)
         )
-        return replace(self, columns=columns, fields=fields)
+        return Table(columns, self.offsets, self.blank, fields, self.documents)
 
     def counts(self, is_counted: Array) -> Array:
         """`[S]`: how many of each sentence's tokens are True in `is_counted [W]`."""
@@ -127,6 +128,9 @@ class Table:
 
     def groups(self, size: int) -> Iterator["Table"]:
         """Consecutive sentences, cut where `lists.groups` cuts them."""
+        if len(self.words.names) <= self.tokens < size - len(self) and len(self):
+            yield self
+            return
         totals, first = self.offsets + np.arange(len(self.offsets)), 0
         while first < len(self):
             end = min(max(int(totals.searchsorted(totals[first] + size)), first + 1), len(self))

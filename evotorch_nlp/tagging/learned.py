@@ -78,7 +78,7 @@ class LearnedTagModel:
             masks = (self.lexicon.dense(entries, self.tags) > 0) | (entries <= UNKNOWN)[:, None]
             rows = batch.chain.clone()
         else:
-            rows = torch.zeros_like(batch.chain)
+            rows = batch.chain.new_zeros(len(batch.types))
         if constraints is not None:
             own = constraints.narrow(masks[rows[constraints.positions]])
             rows[constraints.positions] = len(masks) + torch.arange(

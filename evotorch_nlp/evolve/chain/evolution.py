@@ -99,10 +99,13 @@ def _(space: ChainSpace, algorithm: Algorithm, alleles: Tensor, keep_history: bo
     plan, schedule = algorithm.plan, algorithm.schedule
     tensors = space.fitness.tensors(), space.lattice.tensors()
     cells = schedule.population * (schedule.migration.islands + schedule.bits // 4)
-    course = Course.blank(schedule, space.spans.starts, keep_history)
+    parts = []
     for which, spans in space.launches(cells):
         part = Course(*evolve(plan, schedule, *tensors, spans, alleles, keep_history))
         if which is None:
             return part
+        parts.append((which, part))
+    course = Course.blank(schedule, space.spans.starts, keep_history)
+    for which, part in parts:
         course.put(which, part)
     return course

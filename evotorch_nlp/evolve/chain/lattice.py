@@ -39,12 +39,14 @@ class Lattice(NamedTuple):
     def arrays(self) -> kernels.Lattice:
         return kernels.Lattice(*(table.numpy() for table in self))
 
-    def tensors(self) -> Any:
-        """The same lattice, for the Triton kernels."""
+    def tensors(self, draws: bool = True) -> Any:
+        """The same lattice, for the Triton kernels. Only one that `draws` reads the weights."""
         from evotorch_nlp_kernels.cuda.chain.population import Lattice
+        from evotorch_nlp_kernels.cuda.launch import nothing
 
         symbols, scores, weights, sizes = self
-        return Lattice(symbols.shape[1], symbols, scores, weights.cumsum(1), sizes)
+        totals = weights.cumsum(1) if draws else nothing(sizes.device)
+        return Lattice(symbols.shape[1], symbols, scores, totals, sizes)
 
     def to(self, device: torch.device) -> "Lattice":
         return Lattice(*(table.to(device) for table in self))

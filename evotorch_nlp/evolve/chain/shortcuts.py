@@ -110,7 +110,8 @@ def _(space: ChainSpace, budget: int, alleles: Tensor) -> tuple[Spans, Tensor, S
 
     fitness, lattice, sequences, _ = space
     positions, reach = len(alleles), fitness.left + fitness.right
-    small, large = cut(lattice.sizes, sequences.tensors(positions), reach, budget)
-    spans, genomes = Spans(*small[:3]), small[3]
-    enumerate_all(fitness.tensors(), lattice.tensors(), spans.tensors(positions), genomes, alleles)
-    return spans, genomes, Spans(*large[:3])
+    rows = cut(lattice.sizes, sequences.tensors(positions), reach, budget).unbind()
+    spans, genomes = Spans(*rows[:3]), rows[3]
+    tables = fitness.tensors(), lattice.tensors(draws=False)
+    enumerate_all(*tables, spans.tensors(positions), genomes, alleles)
+    return spans, genomes, Spans(*rows[4:7])

@@ -58,7 +58,7 @@ def solve(
         lattice = lattice.promote(start)
     if schedule.bits and lattice.symbols.shape[1] > 1 << schedule.bits:
         lattice = lattice.head(1 << schedule.bits)
-    space, alleles = space._replace(lattice=lattice), torch.zeros_like(lattice.sizes)
+    space, alleles = space._replace(lattice=lattice), lattice.sizes.new_zeros(lattice.sizes.shape)
     shortcuts = uses_shortcuts(search)
     if shortcuts and start is None:
         enumerated, genomes, evolved = settle(space, chosen.evaluations, alleles)

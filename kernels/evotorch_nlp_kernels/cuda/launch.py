@@ -19,8 +19,18 @@ LARGE_TILES = IS_INTERPRETED
 
 _ALIGNMENT = 16
 _MARK = tl.constexpr(1 << 62)
+_ZERO = _MARK.value + 2
 _LOCK = threading.Lock()
 """The interpreter keeps its state in globals."""
+
+
+def cdiv(count: int, size: int) -> int:
+    """`triton.cdiv`. That and the next take ten times as long, since kernels may call them too."""
+    return -(-count // size)
+
+
+def next_power_of_2(count: int) -> int:
+    return 1 << (count - 1).bit_length() if count else 0
 
 
 class Shape(NamedTuple):
@@ -36,12 +46,12 @@ class Shape(NamedTuple):
         if not LARGE_TILES:
             return self
         sizes = max(1, min(count, spans)), rows or self.rows, lanes or self.lanes
-        return Shape(*map(triton.next_power_of_2, sizes))
+        return Shape(*map(next_power_of_2, sizes))
 
 
 def shape_for(spans: int, rows: int) -> Shape:
     """A tile for so many individuals, with one cell a thread where that can be."""
-    rows = triton.next_power_of_2(max(rows, 2))
+    rows = next_power_of_2(max(rows, 2))
     own, lanes = max(1, 16 // rows), max(1, min(8, 256 // rows))
     shape = Shape(own, rows, lanes, min(8, own * rows * lanes // 32))
     return shape.widened(spans, 2048 // rows, lanes=32)
@@ -69,19 +79,22 @@ def whole(packed: Tile) -> Tile:
     return (packed - _MARK) >> 2
 
 
-def _plain(value: Any) -> Any:
-    """An argument in the one form that its kernel is compiled for.
+def _plain(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Arguments in the one form that their kernel is compiled for.
 
     Triton compiles anew for a number that is 1, small or a multiple of 16, and for a pointer that
     is not aligned. This way, the code that passed a check on a tiny input is the code that runs.
     """
-    if isinstance(value, int):
-        return _MARK.value + 4 * value + 2
-    if isinstance(value, tuple):
-        return getattr(value, "_make", tuple)(map(_plain, value))
-    if value.is_contiguous() and value.data_ptr() % _ALIGNMENT == 0:
-        return value
-    return value.clone(memory_format=torch.contiguous_format)
+    found = []
+    for value in arguments:
+        if isinstance(value, int):
+            value = _ZERO + 4 * value
+        elif isinstance(value, tuple):
+            value = _plain(value)
+        elif not value.is_contiguous() or value.data_ptr() % _ALIGNMENT:
+            value = value.clone(memory_format=torch.contiguous_format)
+        found.append(value)
+    return tuple.__new__(type(arguments), found)
 
 
 def launch(
@@ -97,10 +110,11 @@ def launch(
 
     Each tile of spans gets `repeats` programs in a row.
     """
-    tile = zip("BPG", shape, strict=False)
-    constants |= {axis: size for axis, size in tile if axis in kernel.arg_names}
-    constants |= {"num_warps": shape.warps, "num_stages": 1, "enable_fp_fusion": False}
-    if programs := triton.cdiv(spans, shape.spans) * repeats:
+    for axis, size in zip("BPG", shape, strict=False):
+        if axis in kernel.arg_names:
+            constants[axis] = size
+    constants.update(num_warps=shape.warps, num_stages=1, enable_fp_fusion=False)
+    if programs := cdiv(spans, shape.spans) * repeats:
         start(kernel, programs, device, _plain(arguments), constants)
 
 

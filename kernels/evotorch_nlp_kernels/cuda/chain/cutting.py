@@ -106,7 +106,7 @@ def listing_kernel(
 
 
 def cut(sizes: Tensor, sequences: Spans, reach: int, budget: int) -> Tensor:
-    """`[2, 4, S]`: the stretches of up to `budget` genomes, and the others.
+    """`[8, S]`: four rows for the stretches of up to `budget` genomes, and four for the others.
 
     Each has a start, a length, a key and a number of genomes. Zeros fill up both lists.
     """
@@ -115,6 +115,6 @@ def cut(sizes: Tensor, sequences: Spans, reach: int, budget: int) -> Tensor:
     found = Openings(positions, *sizes.new_empty(3, positions + positions % 2, dtype=torch.int64))
     launch(opening_kernel, positions, shape, device, sizes, reach, budget, found)
     found = found._replace(counts=found.counts[:positions].cumsum(0))
-    lists = found.counts.new_zeros(2, 4, most)
+    lists = found.counts.new_zeros(8, most)
     launch(listing_kernel, positions, shape, device, sequences, budget, found, most, lists)
     return lists

@@ -8,7 +8,7 @@ import triton.language as tl
 from torch import Tensor
 from triton.language import tensor as Tile
 
-from ..launch import Shape, launch, whole
+from ..launch import Shape, cdiv, launch, whole
 from ..tiles import crossed_items
 from .fitness import TERMS, Fitness
 from .population import Lattice, Spans
@@ -79,6 +79,6 @@ def evaluate(fitness: Fitness, lattice: Lattice, spans: Spans, given: Given) -> 
     symbols = totals.new_empty(spans.room, 2 * given.size, dtype=torch.int32)
     shape = Shape(1, 16, 16).widened(spans.number, 64, min(given.size, 64), 32)
     arguments = fitness, lattice, spans, given, symbols, totals
-    named = {"repeats": triton.cdiv(given.size, shape.rows), "TERM": TERMS[type(fitness)]}
+    named = {"repeats": cdiv(given.size, shape.rows), "TERM": TERMS[type(fitness)]}
     launch(evaluation_kernel, spans.number, shape, totals.device, *arguments, **named)
     return totals

@@ -7,7 +7,7 @@ import triton.language as tl
 from torch import Tensor
 from triton.language import tensor as Tile
 
-from ..launch import launch, shape_for, whole
+from ..launch import cdiv, launch, shape_for, whole
 from ..tiles import items, log, logs
 
 
@@ -142,7 +142,7 @@ def context_terms(model: Contexts, symbols: Tensor, positions: Tensor) -> Tensor
     """Scores `[B, P, W]` of `symbols [B, P, left + W + right]`, at `positions [B, W]`."""
     terms = symbols.new_empty(*symbols.shape[:2], positions.shape[1])
     if cells := terms.numel():
-        shape = shape_for(triton.cdiv(cells, 512), 16)
-        tiles, sizes = triton.cdiv(cells, shape.rows * shape.lanes), (cells, *terms.shape[1:])
+        shape = shape_for(cdiv(cells, 512), 16)
+        tiles, sizes = cdiv(cells, shape.rows * shape.lanes), (cells, *terms.shape[1:])
         launch(context_kernel, tiles, shape, terms.device, model, sizes, symbols, positions, terms)
     return terms

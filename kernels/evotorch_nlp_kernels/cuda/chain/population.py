@@ -12,7 +12,7 @@ from torch import Tensor
 from triton.language import tensor as Tile
 
 from ..keys import chance, random, spin
-from ..launch import Shape, whole
+from ..launch import Shape, cdiv, whole
 from ..tiles import IMPOSSIBLE, items
 from .fitness import Fitness
 
@@ -80,7 +80,7 @@ class Block(NamedTuple):
 
 
 def allocate(spans: Spans, shape: Shape, rows: int, size: int) -> Pool:
-    count, empty = triton.cdiv(spans.number, shape.spans) * shape.spans, spans.starts.new_empty
+    count, empty = cdiv(spans.number, shape.spans) * shape.spans, spans.starts.new_empty
     genes, symbols = (empty(spans.room, cells, dtype=torch.int32) for cells in (rows, 2 * size))
     return Pool(rows, genes, empty(spans.room, rows), symbols, *empty(3, count, rows + rows % 2))
 

@@ -16,7 +16,7 @@ from ...cpu.chunking import genome
 from ...cpu.survival import MultiPlan
 from ..chain.population import Lattice, Spans
 from ..keys import CROSS, CUT, DRAW, MUTATE, SELECT, chance, fold, random, spin
-from ..launch import launch, shape_for, whole
+from ..launch import cdiv, launch, shape_for, whole
 from ..pareto import Crowd, objective
 from ..tiles import IMPOSSIBLE, items
 from .genome import Objectives, Tally, continues, continuing, look_up, opening, repaired, tallied
@@ -264,7 +264,7 @@ def evolve(
 ) -> None:
     rows, empty = 2 * plan.population, spans.starts.new_empty
     shape = shape_for(spans.number, rows)
-    count = triton.cdiv(spans.number, shape.spans) * shape.spans
+    count = cdiv(spans.number, shape.spans) * shape.spans
     work = empty(spans.room, rows, dtype=torch.int32), empty(count, _COLUMNS.value, rows)
     arguments = plan, model, lattice, spans, *work, results
     launch(chunk_evolution_kernel, spans.number, shape, work[0].device, *arguments, KIND=plan.kind)

@@ -15,7 +15,7 @@ from triton.language import tensor as Tile
 from ...cpu.parsing import chart as bits
 from ...cpu.parsing.genes import Rules
 from .. import launch as launching
-from ..launch import Shape, launch, nothing, whole
+from ..launch import Shape, cdiv, launch, next_power_of_2, nothing, whole
 from ..tiles import IMPOSSIBLE, anywhere, items
 from .genes import FIELDS, NONE, divide, read
 from .layout import Layout, Sheet, enter
@@ -197,9 +197,7 @@ def _tile(layout: Layout, rules: int) -> tuple[Shape, int]:
     """The tile, and its K."""
     if not launching.LARGE_TILES:
         return (Shape(1, 32, 1, 8), 8) if rules <= bits.FEW_RULES else (Shape(1, 1, 256, 8), 1)
-    near, lanes = (
-        triton.next_power_of_2(x) for x in (min(layout.most, 16), max(1, min(rules, 256)))
-    )
+    near, lanes = (next_power_of_2(x) for x in (min(layout.most, 16), max(1, min(rules, 256))))
     return Shape(1, near, lanes).widened(layout.number, (1 << 16) // (near * near * lanes)), near
 
 
@@ -214,7 +212,7 @@ def best(
 ) -> None:
     """Where a sentence has a parse within the pool, write it and its fitness."""
     counts = len(rules.left) - 1, len(rules.top) - 1  # The last of each only fills its table.
-    tables = fitness.new_empty(2, 2 * triton.cdiv(layout.all_cells * rules.symbols, 2))
+    tables = fitness.new_empty(2, 2 * cdiv(layout.all_cells * rules.symbols, 2))
     chart, (shape, splits) = Chart(*counts, is_last_resort, pool, *tables), _tile(layout, counts[0])
     arguments = rules, layout, words, chart, genes, fitness
     launch(chart_kernel, layout.number, shape, genes.device, *arguments, K=splits)

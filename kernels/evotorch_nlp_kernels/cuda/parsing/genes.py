@@ -10,7 +10,7 @@ from triton.language import tensor as Tile
 
 from ...cpu.parsing import genes as table
 from ...cpu.parsing.genes import Rules
-from ..launch import Shape, launch, row_shape, whole
+from ..launch import Shape, cdiv, launch, row_shape, whole
 from ..tiles import anywhere, count, crossed_items, items, log, logs
 from .layout import Layout, enter
 
@@ -35,7 +35,7 @@ class Gene(NamedTuple):
 def population_shape(sentences: int, individuals: int, lanes: int) -> tuple[Shape, int]:
     """A tile of individuals, and how many of those a sentence needs."""
     shape = Shape(1, 8, 16).widened(sentences, 256, min(individuals, 16), min(lanes, 32))
-    return shape, triton.cdiv(individuals, shape.rows)
+    return shape, cdiv(individuals, shape.rows)
 
 
 @triton.jit

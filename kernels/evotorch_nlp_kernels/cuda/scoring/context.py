@@ -94,7 +94,7 @@ def look_again(own: Context, chain: Chain, hidden: Tensor, first: Tensor) -> Ten
     launch(
         summaries_kernel, chain.sentences, shape, device, chain, dense(own.gates, hidden), around
     )
-    near = hidden.flatten().unfold(0, 3 * units, units)
+    near = hidden.as_strided((positions - 2, 3 * units), (units, 1))  # Three rows in each.
     changes = dense(own.last, dense(own.mixing, torch.cat([near, around[1:-1]], 1)))
     scores = first.new_empty(first.shape)
     arguments = chain, first.shape[1], own.doubt, first, changes, scores

@@ -37,11 +37,11 @@ class Alleles(NamedTuple):
 
 def blank(positions: int, width: int, device: torch.device) -> Alleles:
     """Zeros. One allocation holds the four tables, each of them aligned."""
-    room, cells = -(-positions // 4) * 4, positions * width
+    room = -(-positions // 4) * 4
     memory = torch.zeros(room * (3 * width + 1), dtype=torch.int32, device=device)
-    *tables, sizes = memory.split([room * width] * 3 + [room])
-    shaped = (table[:cells].view(positions, width) for table in tables)
-    return Alleles._make([positions, width, *shaped, sizes[:positions]])
+    tables = (memory.as_strided((positions, width), (width, 1), i * room * width) for i in range(3))
+    sizes = memory.as_strided((positions,), (1,), 3 * room * width)
+    return Alleles._make([positions, width, *tables, sizes])
 
 
 @triton.jit

@@ -9,7 +9,7 @@ from torch import Tensor
 from triton.language import tensor as Tile
 
 from ...cpu import context, window
-from ..launch import Shape, launch, row_shape, whole
+from ..launch import Shape, launch, next_power_of_2, row_shape, whole
 from ..products import Layer, dense
 from ..tiles import clamp, count, find, items, last_up_to
 
@@ -116,7 +116,7 @@ def hidden_layer(network: Network, keys: Tensor, cases: Tensor, chain: Chain) ->
     (words, slots), device = keys.shape, keys.device
     width, units = network.embeddings.shape[1], network.cases.shape[1]
     vectors = keys.new_empty(words, width, dtype=torch.int16)
-    shape = Shape(1, triton.next_power_of_2(slots), 32).widened(words, 512)
+    shape = Shape(1, next_power_of_2(slots), 32).widened(words, 512)
     tables = network.keys, network.embeddings, keys, vectors
     launch(vectors_kernel, words, shape, device, (words, slots, len(network.keys), width), *tables)
 
