@@ -1,9 +1,13 @@
+import gc
 import os
+import sys
+import tempfile
 from pathlib import Path
 
 import pytest
 import torch
 
+import trained_once
 from evotorch_nlp import Tagger
 from evotorch_nlp.bulk import output
 from evotorch_nlp.cli import main
@@ -11,6 +15,7 @@ from evotorch_nlp.runtime import choice, kernel_check
 from samples import corpus
 from simulated_gpu import GPU, MPS, SimulatedGPU
 
+gc.set_threshold(100_000)  # The collector would walk all of torch again and again.
 os.environ["HF_HUB_OFFLINE"] = "1"  # No test downloads anything.
 HAS_GPU = torch.cuda.is_available()
 if not HAS_GPU:
@@ -20,6 +25,24 @@ if not HAS_GPU:
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "cuda: needs a real GPU, and is skipped without one")
+    if not hasattr(config, "workerinput"):  # The processes of xdist inherit the variable.
+        folder = tempfile.TemporaryDirectory()
+        os.environ[trained_once.FOLDER] = folder.name
+        config.add_cleanup(folder.cleanup)
+    config.add_cleanup(gc.unfreeze)  # Triton would report frozen objects as leaks.
+
+
+def pytest_collection_modifyitems(items):
+    """While one process compiles for the GPU, another compiles Numba's kernels for both."""
+    items.sort(key=lambda item: item.path.name != "test_compiling.py")
+
+
+def pytest_collection_finish():
+    if "triton" in sys.modules and not HAS_GPU:
+        import quick_interpreter
+
+        quick_interpreter.install()
+    gc.freeze()
 
 
 def pytest_runtest_setup(item):
@@ -107,15 +130,14 @@ def english():
 
 
 @pytest.fixture(scope="session")
-def trained(tmp_path_factory):
+def trained():
     """`trained(fitness, backend)`: a small tagger of the made-up language, trained once."""
-    folder = tmp_path_factory.mktemp("models")
 
     def get(fitness, backend="numba"):
-        path = folder / fitness
-        if not path.exists():
+        def make(path):
             Tagger.train(corpus(120, seed=1), fitness, device="cpu").save(path)
-        return Tagger.load(path, "cpu", backend)
+
+        return Tagger.load(trained_once.path_of(f"tagger-{fitness}", make), "cpu", backend)
 
     return get
 

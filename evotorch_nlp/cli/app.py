@@ -7,7 +7,8 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Annotated
+from functools import cache
+from typing import Annotated, Any
 
 import typer
 
@@ -91,8 +92,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
+@cache
+def _command() -> Any:
+    """Building it takes longer than a small job, so a program that calls `main` does so once."""
+    return typer.main.get_command(app)
+
+
 def _run(arguments: list[str]) -> None:
-    command = typer.main.get_command(app)
+    command = _command()
     try:
         with command.make_context(PROGRAM, arguments) as context:
             command.invoke(context)

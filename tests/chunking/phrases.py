@@ -2,10 +2,11 @@
 
 import itertools
 import random
-from functools import cache
+from functools import cache, partial
 
 from evotorch_nlp import Chunker
 from samples import corpus
+from trained_once import bytes_of
 
 KINDS = ["learned", "bigram", "unigram", "sum"]
 """The learned model, and the three readings of the counts model."""
@@ -52,7 +53,8 @@ def every_chunking(sentence):
 @cache
 def _packed(kind):
     options = {"fitness": "learned"} if kind == "learned" else {"fitness": "counts", "intra": kind}
-    return Chunker.train(chunked(150, 1, noise=0.15), device="cpu", **options)._pack()
+    train = partial(Chunker.train, chunked(150, 1, noise=0.15), device="cpu", **options)
+    return bytes_of(f"chunker-{kind}", lambda: train()._pack())
 
 
 def small(kind, backend="numba", device="cpu"):

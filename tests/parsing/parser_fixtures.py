@@ -8,17 +8,22 @@ from evotorch_nlp import Parser, Tagger, storage
 from evotorch_nlp.parsing import training
 from evotorch_nlp.parsing.learned.fitting import SpanRecipe
 from evotorch_nlp.runtime.choice import Runtime
+from trained_once import bytes_of
 
 KINDS = ["grammar", "pcfg", "learned"]
 TINY = SpanRecipe(width=12, epochs=1, least_steps=300, tokens=200, rate=0.02, dropout=0.05)
 
 
-@cache
-def _packed(kind):
+def _train(kind):
     trees = treebank(150)
     tagger = Tagger.train(map(tagged, trees), "counts", device="cpu")
     stored = training.train(trees, kind, trees[:9], 0, tagger, Runtime.choose("cpu"), False, TINY)
     return storage.pack("parser", *stored)
+
+
+@cache
+def _packed(kind):
+    return bytes_of(f"parser-{kind}", lambda: _train(kind))
 
 
 @cache
