@@ -57,7 +57,7 @@ class SymbolSpace(ABC):
 
 class ChainTask(Task[Model]):
     _names: Strings
-    """Those of its symbols."""
+    """The names of the task's symbols, by their ids."""
 
     @abstractmethod
     def _space(self, call: Call[Model], table: Table) -> SymbolSpace:
@@ -129,7 +129,7 @@ class SentenceProblem(ChainProblem):
     _batch: Batch
 
     def _take_batch(self, batch: Batch) -> None:
-        """Call it once the problem has its sizes."""
+        """Keep the batch and its blank tokens. The problem must have its sizes already."""
         self._batch = batch
         if batch.blanks:
             genes = BlankGenes(batch.table, batch.blanks, self.device)

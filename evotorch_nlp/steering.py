@@ -36,7 +36,7 @@ class Population:
     fitness: Tensor | None = None
     """[B, P] float64 in nats, for a callback."""
     generation: int | None = None
-    """For a callback. The first population is generation 0."""
+    """The generation that a callback sees. The first population is generation 0."""
 
 
 ExtraFitness = Callable[[Population], Tensor]

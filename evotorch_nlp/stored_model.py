@@ -24,7 +24,7 @@ Model = TypeVar("Model")
 
 
 class StoredModel(ABC, Generic[Model]):
-    """It does not change once it is open, so threads can share it."""
+    """A model that does not change once it is open, so threads can share it."""
 
     _name: ClassVar[str]
     """The task, as a model file names it."""
@@ -90,7 +90,7 @@ class StoredModel(ABC, Generic[Model]):
         backend: str,
         encoder: Encoder | None = None,
     ) -> Self:
-        """Its encoder, if it has one, is not opened until it is needed."""
+        """The model in a file's bytes. Its encoder is not opened until it is needed."""
         opened, place = cls.__new__(cls), None if encoder is None else full_name(encoder)
         state = {"model": data, "source": source, "device": device, "backend": backend}
         opened.__setstate__(state | {"encoder": place})
@@ -150,7 +150,7 @@ class StoredModel(ABC, Generic[Model]):
 
     @property
     def fitness_model(self) -> str:
-        """Its kind of fitness: "learned", or another that `train` takes, or "grammar"."""
+        """The kind of fitness: "learned", or another that `train` takes, or "grammar"."""
         return str(self._config["fitness"])
 
     @property

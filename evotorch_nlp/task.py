@@ -28,7 +28,7 @@ from .table.lists import from_tokens, from_words, groups
 from .table.table import CONFIDENCE, FAULT, FORM, Table
 
 MOST_TOKENS = 1 << 17
-"""In a group, however little memory each takes."""
+"""The most tokens in a group, however little memory each takes."""
 NUMBER, START = "number", "start"
 """The fields with each sentence's place in the call's input, and with a caller's start for it."""
 
@@ -47,7 +47,7 @@ class Call(Generic[Model]):
     confidence: bool = False
     """Whether the result is to say how sure it is."""
     tagger: "Task[Any] | None" = None
-    """It gives the tags that the input lacks, in place of the task's own tagger."""
+    """The model that gives the tags that the input lacks, in place of the task's own tagger."""
     choices: Choices | None = None
     """The devices of the job that this call belongs to."""
 
@@ -64,7 +64,7 @@ class Task(StoredModel[Model]):
     _known_tags: Sequence[str] = ()
     """The tags that it reads. With none, it needs only the words."""
     _least_unknown = 1
-    """So many kinds of unknown tag suggest that the input has another tag set."""
+    """The fewest kinds of unknown tag that suggest that the input has another tag set."""
 
     @property
     def _needs(self) -> tuple[str, ...]:

@@ -55,6 +55,7 @@ def _chunks(search: Search) -> tuple[Any, ...]:
 KERNELS: dict[str, tuple[Any, ...]] = {
     "Spelling": (SPELLING,),
     "Random keys": (lattice.SPAN_KEYS,),
+    "Dense layers": (DENSE_LAYER,),
     "Window network": (WINDOW_NETWORK, ContextScorer),
     "Pruning": (pruning.PRUNING,),
     "Dictionary": (DICTIONARY,),
@@ -79,7 +80,6 @@ KERNELS: dict[str, tuple[Any, ...]] = {
     "SPEA2": _chunks(SPEA2(12)),
     "Weighted sum": _chunks(WeightedSum(12)),
     "Chunkings evaluated": (OBJECTIVES,),
-    "Dense layers": (DENSE_LAYER,),
     "BiLSTM": (BILSTM,),
     "Scores of spans": (SPAN_ODDS,),
     "Guide, learned": (COOLING,),

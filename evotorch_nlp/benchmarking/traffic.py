@@ -26,7 +26,7 @@ from ..tagging import Tagger
 from .throughput import TASKS
 
 MOST_TOKENS = 25_000
-"""So many fit in one batch of any task."""
+"""The most tokens that fit in one batch of every task."""
 
 _WAITING = {torch.Tag.data_dependent_output, torch.Tag.dynamic_output_shape}
 _ROUNDS = 7
@@ -40,7 +40,7 @@ class Traffic:
     tokens: int
     kernels: int
     operations: int
-    """Of torch, with allocations, copies and those on the host, but without views."""
+    """Torch operations, with allocations, copies and those on the host, but without views."""
     waits: int
     uploads: int
     bytes_up: int
@@ -49,7 +49,7 @@ class Traffic:
     host_seconds: float
     """The call's time when no kernel or operation takes any."""
     table_seconds: float
-    """The same from a table of numbered words to the task's columns, as for a file."""
+    """The host's time from a table of numbered words to the task's columns, as for a file."""
     cpu_seconds: float
     """The first call's whole time on the CPU's kernels."""
 

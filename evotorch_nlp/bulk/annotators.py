@@ -29,7 +29,7 @@ class Annotator:
     retag: bool = False
     """Whether the input's tags are ignored."""
     tagger: "Task[Any] | None" = None
-    """It tags bare words in place of the task's own tagger."""
+    """The model that tags bare words in place of the task's own tagger."""
     partners: Sequence["Annotator"] = ()
     """Taggers that fill in other columns."""
     choices: Choices | None = None
@@ -65,7 +65,7 @@ class Annotator:
     def __call__(
         self, sentences: Sequence[Sentence], documents: Sequence[int] = ()
     ) -> list[Annotation]:
-        """The same as `annotate`, between the plain readers and writers.
+        """Annotate the plain readers' sentences, for the plain writers.
 
         `documents` are the table's, if the sentences make up several, as those of records do.
         """

@@ -20,13 +20,13 @@ def _family(name: str) -> dict[str, str]:
 
 
 def partners(model: str | Stored) -> list[str]:
-    """For a bundled tagger, the one that fills the other column of CoNLL-U."""
+    """The bundled tagger that fills the other column of CoNLL-U, if `model` is bundled too."""
     name = model if isinstance(model, str) else model.name
     return [other for other in _family(name).values() if other != name]
 
 
 def for_column(model: str, column: str | None) -> str:
-    """Of a bundled tagger and its partner, the one for this column. Any other model stays."""
+    """A bundled tagger or its partner, whichever fills this column. Any other model stays."""
     return _family(model).get(column or "", model)
 
 

@@ -36,7 +36,7 @@ class Stored(NamedTuple):
 
     @classmethod
     def of(cls, model: Any, name: str = "the model") -> "Stored":
-        """From a `Tagger`, `Chunker` or `Parser`."""
+        """The stored form of a `Tagger`, `Chunker` or `Parser`."""
         state = model.__getstate__()
         return cls(name, state["model"], state.get("encoder"))
 
@@ -83,15 +83,15 @@ class Job:
     skip_bad: bool = False
     names: Names = field(default_factory=Names)
     columns: tuple[str, ...] = ()
-    """Of a table that is written, without the result's; or of CoNLL-U."""
+    """The columns of the CoNLL-U that is written, or of the CSV without the result's own."""
     opening: str = ""
     """What the output starts with, such as a table's header."""
     separator: str = "/"
     """What is written between a word and its tag."""
     root_label: str | None = None
-    """Of written trees. None leaves the model's own."""
+    """The root label of written trees. None leaves the model's own."""
     width: int = 80
-    """Of drawn trees."""
+    """The width of drawn trees, in characters."""
     column: str | None = None
     """The one column of CoNLL-U that `tag` is to fill."""
     companions: Mapping[str, Stored] | None = None
@@ -115,7 +115,7 @@ class Job:
         return TASKS[self.task]
 
     def with_encoders(self) -> list[Stored]:
-        """Those of its models that have an encoder."""
+        """The job's models that have an encoder."""
         models = (Stored.read(model) for model in (self.model, self.tagger) if model is not None)
         return [model for model in models if model.has_encoder]
 

@@ -50,7 +50,7 @@ def _has_both_columns(partial: str) -> bool:
 
 
 def _first_companions(job: Job, began: Mapping[str, Any], partial: str) -> dict[str, str]:
-    """Those of release 1, which took a partner for a bundled name, and none for the same file."""
+    """Release 1's companions: it took a partner for a bundled name, but not for the same file."""
     names = list(companions(job))
     if named_tagger(job):
         name = _old_name(began.get("--tagger" if job.tagger else "model"))

@@ -74,7 +74,7 @@ def ngram_rows(known: Tensor, keys: Tensor) -> Tensor:
 
 
 class Ngrams:
-    """Its tensors: sorted `keys [R]`, and `weights [1 + R, T]` int8, whose first row is zero."""
+    """N-gram weights: sorted `keys [R]`, and `weights [1 + R, T]` int8 with a zero first row."""
 
     def __init__(self, templates: Templates, tensors: Tensors) -> None:
         self.templates, self.keys, self.weights = templates, tensors["keys"], tensors["weights"]

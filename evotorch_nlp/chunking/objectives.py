@@ -27,7 +27,7 @@ from .samples import LABELS, TAGGED, sample_scores
 WEIGHT_ONE = 16
 """A weight is a whole number of sixteenths."""
 WEIGHTS = (16, 14, 20, 12, 24, 10, 28, 8, 32, 6, 4)
-"""Those that training tries, the more natural first."""
+"""The weights of the inter-chunk objective that training tries, the more natural first."""
 
 _FORBIDDEN = -(1 << 30)
 
@@ -51,7 +51,7 @@ class Objectives:
     pairs: Tensor
     """[T + 1, T + 1] int32, earlier label first."""
     weight: int
-    """Of the inter-chunk objective, in the fitness."""
+    """The weight of the inter-chunk objective in the fitness."""
     pooled: bool = False
     """Own scores are probabilities, and a chunk scores the logarithm of their sum."""
 

@@ -68,7 +68,7 @@ class Chunkings(NamedTuple):
 
 
 def kernel_checks(model: ChunkModel, search: Search) -> list[tuple[Any, ...]]:
-    """Those of all the Triton kernels that a plain call uses, or none if its search has none."""
+    """The checks of the Triton kernels that a plain call uses; none if its search has none."""
     if isinstance(search, Exact) or (loop := variant(registry.algorithm(search))) is None:
         return []
     own = model.scorer.checks() if isinstance(model.scorer, LearnedScorer) else []

@@ -117,7 +117,7 @@ def _tags(examples: Examples) -> set[str]:
 
 
 def _read_as(column: str | None, examples: Examples, runtime: Runtime) -> Examples:
-    """With the parts of speech that a model of this `tag_column` would read."""
+    """The examples, with the parts of speech that a model of this `tag_column` would read."""
     words, name = _bare(examples).words, bundled_tagger(column)
     if name is None:
         unread: list[Any] = [[(word, NO_TAG) for word in sentence] for sentence in words]

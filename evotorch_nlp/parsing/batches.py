@@ -23,7 +23,7 @@ _MOST_SENTENCES = 96
 _MOST_CELLS = 1 << 22
 _MOST_PACKED_BYTES = 1 << 29
 MOST_PACKED_WORDS = 1 << 15
-"""In a packed batch, so that one batch's trees are built while the next is searched."""
+"""The limit of a packed batch, so that one's trees are built while the next is searched."""
 
 
 def too_long(model: ParseModel, table: Table) -> dict[int, str]:
@@ -82,7 +82,7 @@ def alike(
 def unlike(
     lengths: dict[int, int], search: Search, grammar: Grammar, runtime: Runtime
 ) -> Iterator[Sequence[int]]:
-    """The same for packed batches, which have no padding. The longest still go first."""
+    """The sentences of each packed batch, which has no padding. The longest go first."""
     per_word = 6000 + 64 * getattr(registry.core(search), "population", 1)
     per_cell, most = 50 + 16 * grammar.host.symbols, batch_size(_MOST_PACKED_BYTES, runtime.device)
     batch: list[int] = []

@@ -49,7 +49,7 @@ def unparsed(model: ParseModel, table: Table) -> Table:
 def from_genes(
     model: ParseModel, table: Table, space: ParseSpace, genes: Tensor, is_parse: Tensor
 ) -> Table:
-    """From the parses in `genes [B, G, FIELDS]`, without the symbols of binarisation.
+    """The table with the parses in `genes [B, G, FIELDS]`, less the symbols of binarisation.
 
     All that leaves the device is one number a gene, which holds its label and its count of words.
     """
@@ -62,7 +62,7 @@ def from_genes(
 def from_packed_genes(
     model: ParseModel, table: Table, space: PackedSpace, genes: Tensor, is_parse: Tensor
 ) -> Table:
-    """The same, for trees `[rows, FIELDS]` end to end."""
+    """The table with the parses in `[rows, FIELDS]`, which lie end to end."""
     base, lengths = space.layout.most + 1, table.without_blanks().lengths
     codes = base * model.packed_label_ids(space, genes) + genes[:, COUNT]
     both = download(torch.cat([codes, is_parse]), base * model.searched)
@@ -74,7 +74,7 @@ def from_packed_genes(
 def _from_counts(
     model: ParseModel, table: Table, ids: Array, counts: Array, lengths: Array
 ) -> Table:
-    """From all genes' labels and counts of words. Without a parse, those and the length are 0."""
+    """The table with phrases from each gene's label and word count, which are 0 with no parse."""
     is_word, offsets = counts == 1, offsets_of(lengths)
     rows = np.flatnonzero((ids > 0) & (counts > 0))
     before = (is_word.cumsum() - is_word)[rows]
@@ -86,7 +86,7 @@ def _from_counts(
 def from_tables(
     model: ParseModel, table: Table, tables: Tensor, is_parse: Tensor | None = None
 ) -> Table:
-    """From a table of phrases for each sentence, `[B, G, 3]`. By default, all are parses."""
+    """The table with each sentence's phrases `[B, G, 3]`. By default, all are parses."""
     own = tables.cpu().numpy()
     found = table.without_blanks().lengths > 0 if is_parse is None else is_parse.cpu().numpy()
     owners, rows = (own[..., LABEL] * found[:, None]).nonzero()

@@ -125,7 +125,7 @@ class ParseModel(ABC):
     searched: int
     """How many of the labels, from the first, the search can make."""
     flat_label = 0
-    """That of a flat tree."""
+    """The label of a flat tree."""
     node: type[DrawnTree] = DrawnTree
     """The class of its trees."""
     calibration: Sequence[float] | None = None
@@ -151,13 +151,13 @@ class ParseModel(ABC):
         return ParseSpace.plain(self.grammar, table.columns[INPUTS], table.lengths, runtime)
 
     def packed(self, table: Table, keys: Array, runtime: Runtime) -> PackedSpace:
-        """The same space without padding. The sentences' random `keys` go up in its one copy."""
+        """The search space without padding. The sentences' random `keys` are uploaded with it."""
         arrays = [keys, table.columns[INPUTS]]
         layout, (own, terminals) = uploaded(table.lengths.tolist(), 1, arrays, runtime)
         return PackedSpace(layout, own, terminals, own.new_zeros(layout.all_cells), runtime)
 
     def checks(self) -> list[tuple[Any, ...]]:
-        """Those of the Triton kernels that `packed` and the two methods after it use."""
+        """The checks of the Triton kernels that `packed` and the two methods after it use."""
         return []
 
     def packed_guide(self, space: PackedSpace) -> Tensor:

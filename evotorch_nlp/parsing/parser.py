@@ -39,7 +39,7 @@ from .shapes import parser_shapes
 from .treebank import checked_trees
 
 _MOST_TOKENS = 1 << 16
-"""So many tokens are tagged, and sorted by length, at a time."""
+"""The number of tokens that are tagged, and sorted by length, at a time."""
 
 Sentence = Iterable[str] | Iterable[tuple[str, str]]
 ExtraFitness = Callable[[TreePopulation], Tensor]

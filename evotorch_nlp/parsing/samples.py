@@ -16,7 +16,7 @@ _TERMINALS, _SYMBOLS = 3, 7
 
 
 def sample_space(runtime: Runtime, has_many_rules: bool = True) -> ParseSpace:
-    """Its scores are whole nats, so that ties must be broken. Some sentences have no parse."""
+    """A space with scores in whole nats, so that there are ties. Some sentences have no parse."""
     count, start = 40 if has_many_rules else 5, _SYMBOLS - 1
     parents = (_TERMINALS + sample_numbers(1, _SYMBOLS - _TERMINALS, count)).tolist()
     children, costs = (

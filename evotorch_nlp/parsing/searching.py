@@ -35,7 +35,7 @@ _NO_PARSE = "no parse was found"
 
 
 def checks(model: ParseModel) -> list[tuple[Any, ...]]:
-    """Those of all the Triton kernels that a packed batch uses."""
+    """The checks of all the Triton kernels that a packed batch uses."""
     return [*model.checks(), (packed.TREE_SEARCH, *chart.variant(model.grammar))]
 
 

@@ -84,7 +84,7 @@ def plain_trees(table: Table) -> list[DrawnTree | None]:
 
 
 def _chances(model: ParseModel, table: Table) -> list[Chance]:
-    """Those of the trees and then of their phrases, from twins that no caller has changed."""
+    """The probabilities of the trees and then their phrases, from copies that no caller holds."""
     trees, phrases = _nodes(table, model.node, has_blanks=False)
     found: dict[int, Chance] = {}
     for tree in compress(trees, table.fields[IS_PARSE]):
@@ -93,7 +93,7 @@ def _chances(model: ParseModel, table: Table) -> list[Chance]:
 
 
 def model_trees(model: ParseModel, table: Table, always: bool = False) -> list[DrawnTree | None]:
-    """The same trees in the model's own class, which may know their probabilities.
+    """The table's trees in the model's own class, which may know their probabilities.
 
     A sentence without words gets a bare root from a trained model or, if `always`, from any.
     """

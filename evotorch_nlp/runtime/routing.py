@@ -28,9 +28,9 @@ class Workload(NamedTuple):
     batch: int
     """The tokens in a full batch."""
     launches: int
-    """For a batch, with the Triton kernels."""
+    """A batch's launches with the Triton kernels."""
     torch_launches: int
-    """For a batch, without them."""
+    """A batch's launches with torch alone."""
     checks: Sequence[tuple[Any, ...]] = ()
     """Each of its kernels' check and variant. There are none if its search has no kernel."""
 
@@ -66,7 +66,7 @@ def route(
 
 
 def _takes_gpu(runtime: Runtime, workload: Workload, tokens: int) -> bool:
-    """For a large job, whose batches have so many tokens."""
+    """Whether a GPU is quicker for a large job, whose batches have so many tokens."""
     if not workload.core_seconds:
         return False
     if not runtime.is_lenient:  # The CPU would run the same torch code.

@@ -14,7 +14,7 @@ from torch import Tensor
 Array = np.ndarray[Any, Any]
 
 observer: ContextVar[Callable[[str, int], None] | None] = ContextVar("observer", default=None)
-"""It is told of each "upload" and "download" with its bytes, even where the device is the CPU."""
+"""A function that is told of each "upload" and "download" with its bytes, even on the CPU."""
 
 _ALIGNMENT = 16
 _INT64 = np.dtype(np.int64)

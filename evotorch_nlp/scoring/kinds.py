@@ -15,7 +15,7 @@ from .window.scorer import WindowScorer
 class ScorerKind(NamedTuple):
     open: Callable[[Config, Tensors], Scorer]
     shapes: Callable[[Shapes, int], object]
-    """It declares the tensors of a scorer of so many symbols."""
+    """The function that declares the tensors of a scorer of so many symbols."""
 
 
 SCORERS = {

@@ -16,7 +16,7 @@ SENTENCES = [
 
 
 def sample_weights(seed: int, most: int, dtype: torch.dtype, *shape: int) -> Tensor:
-    """From `-most` to `most`, on the host."""
+    """Random weights from `-most` to `most`, on the host."""
     return (sample_numbers(seed, 2 * most + 1, *shape) - most).to(dtype)
 
 

@@ -100,7 +100,7 @@ def spelled_arrays(words: Strings, normalises: bool = True) -> tuple[Array, Arra
 
 
 def lettered(words: Strings, normalises: bool = True) -> tuple[Array, Array, Array]:
-    """The same in less room: distinct characters `[M, 3]`, the number `[C]` of each, and offsets.
+    """A compact `Spelling`: an alphabet `[M, 3]`, each character's row `[C]`, and the offsets.
 
     Python looks only at the few words that `normalise` may change.
     """

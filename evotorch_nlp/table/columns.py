@@ -43,7 +43,7 @@ class Column:
         return self.names.objects().take(self.ids).tolist()
 
     def mapped(self, function: Callable[[str], str]) -> "Column":
-        """With each name changed by a function, which is called once for each."""
+        """The column with each name changed by a function, which is called once for each."""
         return Column(self.ids, Strings(list(map(function, self.names.tolist()))))
 
     def in_use(self) -> "Column":
@@ -59,7 +59,7 @@ class Column:
         return Column(np.where(is_kept, self.ids, MISSING), self.names)
 
     def otherwise(self, other: "Column") -> "Column":
-        """With the values of `other` where this column has none."""
+        """This column, with the values of `other` where it has none."""
         if not len(self.names):
             return other
         own, new = _with_shared_names([self, other])
@@ -99,7 +99,7 @@ class SpanColumn:
 
     @classmethod
     def of(cls, first: Array, end: Array, labels: Column, tokens: int) -> "SpanColumn":
-        """From spans over the tokens `first:end`. Of those with one `first`, the outer is first."""
+        """The column of spans over `first:end`. Of those with one `first`, the outer is first."""
         order = first.argsort(kind="stable")
         offsets = offsets_of(np.bincount(first, minlength=tokens))
         return cls(offsets, (end - first)[order], labels[order])

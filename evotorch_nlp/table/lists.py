@@ -101,7 +101,7 @@ def from_values(sentences: Sequence[Sequence[str | None]]) -> Column:
 
 
 def from_tokens(sentences: Sequence[Sequence[Any]], tag_column: str) -> Table:
-    """From sentences of (word, tag) pairs or of bare words, whose tags are then missing."""
+    """The table of sentences of (word, tag) pairs or of bare words, whose tags are then missing."""
     is_bare = [bool(tokens) and isinstance(tokens[0], str) for tokens in sentences]
     if sum(is_bare) == sum(map(bool, sentences)):
         table = from_words(sentences)

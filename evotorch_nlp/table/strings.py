@@ -25,7 +25,7 @@ class Strings:
 
     @classmethod
     def from_utf8(cls, data: Array, offsets: Array) -> "Strings":
-        """From bytes `[C]` uint8, and `offsets [V + 1]` int64 that run from 0 to C."""
+        """The strings in bytes `[C]` uint8, and `offsets [V + 1]` int64 that run from 0 to C."""
         strings = cls([])
         strings._list, strings._utf8 = None, (data, offsets)
         return strings

@@ -68,11 +68,11 @@ class Table:
         return Table(self.columns, self.offsets, self.blank, own, self.documents)
 
     def with_blank(self, is_blank: Array) -> "Table":
-        """With the tokens `is_blank [W]`, and no others, counting as blank."""
+        """The table in which the tokens `is_blank [W]`, and no others, count as blank."""
         return replace(self, blank=_any_or_none(is_blank))
 
     def only(self, names: Collection[str]) -> "Table":
-        """Without the columns and fields that have other names."""
+        """The table without the columns and fields that have other names."""
         columns, fields = (
             {name: values for name, values in part.items() if name in names}
             for part in (self.columns, self.fields)

@@ -37,7 +37,7 @@ def tag_id(tag: Any, tag_ids: Mapping[str, int]) -> int:
 
 
 class TokenLimits(NamedTuple):
-    """The same as `Constraints`, by the tokens' numbers in a table. Some may be blank."""
+    """A caller's limits on tags, by the tokens' numbers in a table. Some tokens may be blank."""
 
     tokens: Array
     masks: Array

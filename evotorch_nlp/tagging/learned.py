@@ -33,7 +33,7 @@ class LearnedTagModel:
         self.pairs = PairFitness(tensors["pairs"])
         self._any_tag = torch.ones(1, tags, dtype=torch.bool, device=tensors["pairs"].device)
         self.pruning = self._flat(MOST_ALLELES, MARGIN)
-        """That of `Keep.LIKELY`."""
+        """The pruning for `Keep.LIKELY`."""
 
     def _flat(self, most: int, margin: int) -> Pruning:
         return Pruning(min(most, self.tags), self.pairs.tables.new_full((self.tags,) * 2, margin))

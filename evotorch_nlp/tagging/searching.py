@@ -34,7 +34,7 @@ def kept_by(search: Search) -> Keep:
 
 
 def kernel_checks(model: TagModel, search: Search) -> list[tuple[Any, ...]]:
-    """Those of all the Triton kernels that a plain call uses, or none if its search has none."""
+    """The checks of the Triton kernels that a plain call uses; none if its search has none."""
     loop = None if isinstance(search, Exact) else variant(registry.algorithm(search), model.context)
     if loop is None:
         return []

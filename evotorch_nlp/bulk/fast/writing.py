@@ -24,14 +24,14 @@ Tags = Mapping[str, Column]
 
 
 def _require_items(*sequences: Column) -> None:
-    """That no string is empty or has whitespace, but for a no-break space or the like inside it."""
+    """Require strings that are not empty, with no whitespace but an inner no-break space."""
     items = list(chain.from_iterable(sequence.names.tolist() for sequence in sequences))
     line = " ".join(items)
     require(split_items(line) == items and "\ufeff" not in line)
 
 
 def _require_cells(*sequences: Column) -> None:
-    """That each string can stand in a column as it is."""
+    """Require that each string can stand in a column as it is."""
     for sequence in sequences:
         text = "".join(sequence.names.tolist())
         if not (text.isprintable() and " " not in text and all(sequence.names.tolist())):

@@ -40,7 +40,7 @@ class Lattice(NamedTuple):
         return kernels.Lattice(*(table.numpy() for table in self))
 
     def tensors(self, draws: bool = True) -> Any:
-        """The same lattice, for the Triton kernels. Only one that `draws` reads the weights."""
+        """The lattice for a Triton kernel, which reads the weights only if it `draws` alleles."""
         from evotorch_nlp_kernels.cuda.chain.population import Lattice
         from evotorch_nlp_kernels.cuda.launch import nothing
 
@@ -117,7 +117,7 @@ class Spans(NamedTuple):
         return self.starts.numpy(), self.lengths.numpy(), self.keys.numpy()
 
     def filled(self) -> "Spans":
-        """Those that are not empty. A device makes the host wait for this."""
+        """The spans that are not empty. A device makes the host wait for this."""
         return self.take(self.lengths.nonzero()[:, 0])
 
     def tensors(self, positions: int) -> Any:

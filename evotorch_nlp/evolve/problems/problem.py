@@ -50,7 +50,7 @@ class Problem:
     """
 
     _spacing: Spacing | None = None
-    """Only the public methods know of it. All others take and give the search's genes."""
+    """Genes that a caller sees and the search does not. Only the public methods know of them."""
     _gene_shape: tuple[int, ...] = ()
 
     def __init__(

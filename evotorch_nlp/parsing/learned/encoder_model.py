@@ -72,7 +72,7 @@ def train(
 
 
 class EncoderParseModel(LearnedParseModel):
-    """Its reader's outputs are a `SpanHead`'s, and then a score for each tag of `tagset`."""
+    """A parser on an encoder, which outputs what a `SpanHead` takes and then each tag's score."""
 
     def __init__(self, config: Config, tensors: Tensors, device: torch.device) -> None:
         super().__init__(config, tensors, device)

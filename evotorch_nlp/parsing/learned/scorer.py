@@ -25,7 +25,7 @@ _ODDS_UNIT, _MOST_ODDS = NAT >> STATE_BITS + ACTIVE_BITS, 64 * NAT
 
 
 class SpanScorer:
-    """It has the layers of `SpanNetwork`. Above an encoder, it has no BiLSTM."""
+    """The layers of `SpanNetwork`, in integers. Above an encoder, there is no BiLSTM."""
 
     def __init__(self, tensors: Tensors) -> None:
         self._tensors = tensors

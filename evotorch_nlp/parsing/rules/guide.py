@@ -43,7 +43,7 @@ def _size(tags: int) -> int:
 
 
 def shape(tags: int) -> tuple[int, int, int]:
-    """That of the weights, for so many tags."""
+    """The shape of the guide's weights, for so many tags."""
     return _FEATURES, _size(tags), 2
 
 
@@ -82,7 +82,7 @@ def odds(space: ParseSpace, weights: Tensor, count: int) -> Tensor:
 
 
 def odds_by_kernel(space: PackedSpace | ParseSpace, weights: Tensor, count: int) -> Tensor:
-    """The same, as `[cells, 2]`."""
+    """The guide's odds `[cells, 2]`, from the Triton kernel."""
     from evotorch_nlp_kernels.cuda.parsing.guides import Regression, regressed
 
     rows, widths = (

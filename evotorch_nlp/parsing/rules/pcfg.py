@@ -88,7 +88,7 @@ def train(
 
 
 class PcfgModel(TreebankModel):
-    """Its tensors: `rules [R, 4]` of parent, left, right or -1, and count; and the `guide`."""
+    """A counted grammar: `rules [R, 4]` of parent, left, right or -1, and count; a `guide`."""
 
     node = ProbableTree
     calibration = (-0.37, 0.37)
@@ -143,7 +143,7 @@ class PcfgModel(TreebankModel):
         return sum(log_score(p) if p else -math.inf for p in probabilities)
 
     def _as_piece(self, node: Node) -> tuple[float, str]:
-        """Its best score under any parent, and that parent."""
+        """A node's best score under any parent, and that parent."""
         if not node.children:
             return 0, ""
         parents = (x[1] for x in self._pieces if len(x) == 2 and x[0] == node.label)

@@ -33,7 +33,7 @@ from .products import PackedLinear, can_pack
 _CPU_CELLS, _DEVICE_CELLS = 384, 8192
 """Word pieces that are read at once. No machine changes them, since they sway the rounding."""
 _MOST_PADDING = 0.1
-"""As a share of those. Another run costs less than more padding would."""
+"""The most padding, as a share of a run's pieces. Another run costs less than more would."""
 _MOST_SCORE = 64
 
 _Kept = dict[object, Tensor]
@@ -115,7 +115,7 @@ def sharing_readings() -> Iterator[None]:
 
 
 class Reader:
-    """Its tensors are `adapters.LAYER.down` and `.up`, and a last layer: `weight` and `bias`."""
+    """A tuned encoder: `adapters.LAYER.down` and `.up`, and a last layer's `weight` and `bias`."""
 
     def __init__(self, described: Config, tensors: Tensors, device: torch.device) -> None:
         self._described, self._tensors = described, tensors
@@ -169,7 +169,7 @@ class Reader:
 
 
 class EncoderScorer(Scorer):
-    """Its scores are rounded floats, whose last digits can depend on the rest of the batch."""
+    """An encoder's scores: rounded floats, whose last digits can depend on the whole batch."""
 
     def __init__(self, config: Config, tensors: Tensors) -> None:
         self._reader = Reader(config[PRETRAINED], tensors, tensors["weight"].device)

@@ -35,7 +35,7 @@ SWEEPS = [f"{direction}{layer}" for layer in range(LAYERS) for direction in DIRE
 
 
 class BiLstm:
-    """Its tensors are `embeddings [R, width]`, and a `weight` and a `bias` for each of SWEEPS.
+    """An integer BiLSTM: `embeddings [R, width]`, and a `weight` and a `bias` for each of SWEEPS.
 
     A weight is `[inputs + width, 4 width]`, with the rows for the state last. A word's input is the
     sum of the embeddings of its F features.
@@ -79,7 +79,7 @@ class BiLstm:
         return _states(runtime, self, rows, lengths)
 
     def packed_states(self, rows: Tensor, lengths: Tensor, words: Tensor) -> Tensor:
-        """The same by the Triton kernels, for `rows [N, F]` of sentences that lie end to end.
+        """The states by the Triton kernels, for `rows [N, F]` of sentences that lie end to end.
 
         `words [B]` counts the rows before each sentence, without those of the gaps.
         """

@@ -21,7 +21,7 @@ _COARSER = STATE_BITS - ACTIVE_BITS
 
 
 class Dense:
-    """Its tensors are `weight [inputs, outputs]` and `bias [outputs]`.
+    """An integer layer, with the tensors `weight [inputs, outputs]` and `bias [outputs]`.
 
     A rectified layer takes int16 with STATE_BITS after the point, such as a BiLSTM's states, and
     gives int16 with ACTIVE_BITS. The other kind takes those, and gives int32 with STATE_BITS.

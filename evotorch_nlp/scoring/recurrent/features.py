@@ -17,7 +17,7 @@ from ..spelling import Spelling, features, spelled_arrays
 from ..window.scorer import embedding_rows
 
 SLOTS = 1, 2, 10
-"""Of the tagger's spelling features: the word in small letters, its shape, its last 3 letters."""
+"""The spelling features in use: the word in small letters, its shape, and its last 3 letters."""
 GAP_ROW = 1
 """The embedding of the gap on either side of a sentence. Row 0 is zero, for no feature."""
 

@@ -106,7 +106,7 @@ def _chain(batch: Batch) -> kernels.Chain:
 
 
 class WindowScorer(Scorer):
-    """Its tensors, for R features, D dimensions, H hidden units and T tags:
+    """The window network. Its tensors, for R features, D dimensions, H hidden units and T tags:
 
     `keys [R]`, `embeddings [2 + R, D]`, `first [WINDOW, D, H]`, `second [H, T]`, `bias [T]`, and
     `cases [4, H]`, a hidden bias for each kind of sentence: no letters, upper, lower or mixed.
@@ -142,7 +142,7 @@ class WindowScorer(Scorer):
         return torch.cat(products) + self.tensors["bias"]
 
     def output_by_kernels(self, chain: Any, hidden: Tensor) -> Tensor:
-        """The same, by the Triton kernels."""
+        """The scores from the hidden layer, by the Triton kernels."""
         from evotorch_nlp_kernels.cuda.products import dense
 
         return dense(self._network.second, hidden)
