@@ -15,7 +15,9 @@ from evotorch_nlp.runtime import choice, kernel_check
 from samples import corpus
 from simulated_gpu import GPU, MPS, SimulatedGPU
 
-gc.set_threshold(100_000)  # The collector would walk all of torch again and again.
+STARTUP = str(Path(__file__).parent / "startup")
+sys.path.append(STARTUP)  # A worker of a bulk run gets this path, and any other child the variable.
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), STARTUP]))
 os.environ["HF_HUB_OFFLINE"] = "1"  # No test downloads anything.
 HAS_GPU = torch.cuda.is_available()
 if not HAS_GPU:
