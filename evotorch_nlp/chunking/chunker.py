@@ -252,7 +252,7 @@ class Chunker(ChainTask[ChunkModel], ChunkParserI):
             self._name,
             core_seconds=1.2e-6,
             batch=MOST_TOKENS,
-            launches=53,
+            launches=55,
             torch_launches=5200,
             checks=checks,
         )

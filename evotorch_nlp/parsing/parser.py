@@ -264,7 +264,7 @@ class Parser(Task[ParseModel], ParserI):
             self._name,
             core_seconds=seconds,
             batch=batches.MOST_PACKED_WORDS,
-            launches=100,
+            launches=94,
             torch_launches=111_000,
             checks=checks,
         )

@@ -229,7 +229,7 @@ class TaggerCore(ChainTask[TagModel]):
             self._name,
             core_seconds=1.0e-6,
             batch=MOST_TOKENS,
-            launches=55,
+            launches=53,
             torch_launches=9500,
             checks=checks,
         )
