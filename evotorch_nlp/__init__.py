@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         solve,
     )
     from .parsing import Parser
+    from .pipeline import Pipeline
     from .tagging import Tagger
 
 __version__ = "0.1.0"
@@ -31,12 +32,18 @@ __all__ = [
     "Exact",
     "Islands",
     "Parser",
+    "Pipeline",
     "Problem",
     "Tagger",
     "WeightedSum",
     "solve",
 ]
-_HOMES = {"Tagger": ".tagging", "Chunker": ".chunking", "Parser": ".parsing"}
+_HOMES = {
+    "Tagger": ".tagging",
+    "Chunker": ".chunking",
+    "Parser": ".parsing",
+    "Pipeline": ".pipeline",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -3,9 +3,10 @@
 import errno
 import io
 import os
+import re
 import stat
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, BinaryIO
 
@@ -50,6 +51,17 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             os.unlink(temporary)
+
+
+def remove_unfinished(folders: Iterable[str], name: str | None = None) -> None:
+    """Remove what `replacing` left when it was killed, for one name or for all."""
+    if name is not None and len(name) >= 40:  # Its start may be that of another run's file too.
+        return
+    left = re.compile(rf"\.{re.escape(name) if name else '.+'}\.[0-9a-f]{{12}}\.part", re.DOTALL)
+    for folder in folders:
+        with suppress(OSError):
+            for found in filter(left.fullmatch, os.listdir(folder)):
+                os.unlink(os.path.join(folder, found))
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:

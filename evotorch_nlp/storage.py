@@ -3,14 +3,16 @@
 import json
 import os
 import zlib
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import safetensors.torch
-import torch
+import safetensors
 from safetensors import SafetensorError
-from torch import Tensor
+
+if TYPE_CHECKING:  # A process that only hands files to others never imports torch.
+    from torch import Tensor
 
 FORMAT_VERSION = 2
 """The newest that is read. A model is written in the oldest format that holds it."""
@@ -27,15 +29,15 @@ _MOST_HEADER = 100_000_000
 _MOVED = "config"
 
 Config = dict[str, Any]
-Tensors = dict[str, Tensor]
+Tensors = dict[str, "Tensor"]
 
 
-def locate(model: str | os.PathLike[str]) -> Path:
-    """The file of a bundled model's name, or of a path."""
+def locate(model: str | os.PathLike[str], names: Iterable[str] = BUNDLED) -> Path:
+    """The file of a bundled model's name, or of a path. An error suggests these `names`."""
     if isinstance(model, str) and model in BUNDLED:
         return Path(__file__).parent / "models" / f"{model}.safetensors"
     path = Path(model)
-    remedy = f"give a model file or one of {', '.join(BUNDLED)}"
+    remedy = f"give a model file or one of {', '.join(names)}"
     if path.is_dir():
         raise IsADirectoryError(f"the model '{path}' is a folder: {remedy}")
     if not path.exists():
@@ -46,7 +48,7 @@ def locate(model: str | os.PathLike[str]) -> Path:
 def task_of(model: str | os.PathLike[str]) -> str | None:
     """What a model is for. None for a damaged file, which `unpack` then explains."""
     try:
-        with safetensors.safe_open(locate(model), "pt") as file:
+        with safetensors.safe_open(locate(model), "np") as file:
             return str(json.loads(file.metadata()[_KEY])["task"])
     except (OSError, SafetensorError, ValueError, KeyError, TypeError, RecursionError):
         return None
@@ -55,6 +57,13 @@ def task_of(model: str | os.PathLike[str]) -> str | None:
 def _header(data: bytes) -> Config:
     size = int.from_bytes(data[:8], "little")
     return json.loads(json.loads(data[8 : 8 + size])["__metadata__"][_KEY])
+
+
+def task_in(data: bytes) -> str | None:
+    """`task_of`, for a file's content."""
+    with suppress(ValueError, KeyError, TypeError, RecursionError):
+        return str(_header(data)["task"])
+    return None
 
 
 def config_of(data: bytes) -> Config:
@@ -97,12 +106,16 @@ def pack(task: str, config: Config, tensors: Tensors) -> bytes:
     return _write(2, task, kept, tensors | prefixed(_MOVED, moved))
 
 
-def _as_tensor(value: object) -> Tensor:
+def _as_tensor(value: object) -> "Tensor":
+    import torch
+
     text = json.dumps(value, ensure_ascii=False, separators=(",", ":"), sort_keys=True)
     return torch.frombuffer(bytearray(text, "utf-8", "surrogatepass"), dtype=torch.uint8)
 
 
 def _write(version: int, task: str, config: Config, tensors: Tensors) -> bytes:
+    import safetensors.torch
+
     total = checksum(config, tensors)
     header = {"format": version, "task": task, "checksum": total, "config": config}
     return safetensors.torch.save(tensors, {_KEY: json.dumps(header, sort_keys=True)})
@@ -110,6 +123,8 @@ def _write(version: int, task: str, config: Config, tensors: Tensors) -> bytes:
 
 def unpack(data: bytes, task: str, source: object) -> tuple[Config, Tensors]:
     """Read what `pack` wrote. `source` names the file in errors."""
+    import safetensors.torch
+
     damaged = ValueError(
         f"'{source}' is damaged or is not an evotorch_nlp model: copy it again, or train a new one"
     )

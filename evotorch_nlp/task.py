@@ -198,8 +198,12 @@ class Task(StoredModel[Model]):
         confidence: bool = False,
         tagger: "Task[Any] | None" = None,
         choices: Choices | None = None,
+        sharers: int = 1,
     ) -> tuple[Call[Model], Iterable[Any]]:
-        """A call with its device chosen, and the same sentences, some of which that has read."""
+        """A call with its device chosen, and the same sentences, some of which that has read.
+
+        `sharers` is the number of calls that run at once, and divide the threads among them.
+        """
         survive_fork()
         search = self._search if search is None else self._checked(search)
         seed, choices = whole("seed", seed), choices or Choices()
@@ -212,6 +216,7 @@ class Task(StoredModel[Model]):
             sentences, runtime = route(sentences, self._runtime, self._workload(search), choices)
         runtime = runtime.with_float64() if needs_floats or confidence else runtime
         model = self._models.on(runtime)
+        runtime = runtime if sharers == 1 else replace(runtime, sharers=sharers)
         return Call(model, runtime, search, seed, steering, confidence, tagger, choices), sentences
 
     def _whole_call(

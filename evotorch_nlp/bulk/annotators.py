@@ -1,10 +1,12 @@
-"""A task with a run's settings and companions. It takes a table, whichever task it is."""
+"""What annotates a run's tables: one task, whichever it is, or a pipeline."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from ..catalog import chosen_columns
 from ..corpus.sentence import Sentence
 from ..runtime.jobs import Choices
 from .annotations import Annotation, annotations, table_of
@@ -14,12 +16,57 @@ from .tasks import TAGGING
 
 if TYPE_CHECKING:
     from ..evolve.search import Search
+    from ..pipeline.models import Models
     from ..table.table import Table
     from ..task import Task
 
 
+class Annotator(ABC):
+    """Gives a table the columns that a run writes."""
+
+    @property
+    def reads(self) -> dict[str, str]:
+        """The columns of tags that it takes from a file, each with its name in CoNLL-U."""
+        return {}
+
+    @property
+    def gives_tags(self) -> bool:
+        return True
+
+    @abstractmethod
+    def annotate(self, table: "Table") -> "Table":
+        """The words, with the columns to write. A format with room for one tag takes the first."""
+
+    def table_of(self, sentences: Sequence[Sentence], documents: Sequence[int]) -> "Table":
+        """The plain readers' sentences, as `annotate` takes them."""
+        return table_of(sentences, documents, self.reads, False)
+
+    def __call__(
+        self, sentences: Sequence[Sentence], documents: Sequence[int] = ()
+    ) -> list[Annotation]:
+        """Annotate the plain readers' sentences, for the plain writers.
+
+        `documents` are the table's, if the sentences make up several, as those of records do.
+        """
+        table = self.annotate(self.table_of(sentences, documents))
+        return annotations(table, sentences, self.gives_tags)
+
+
 @dataclass(frozen=True)
-class Annotator:
+class PipelineAnnotator(Annotator):
+    models: "Models"
+    columns: tuple[str, ...]
+    choices: Choices | None
+
+    def annotate(self, table: "Table") -> "Table":
+        found = self.models.annotate(table, self.columns, self.choices)
+        return table.with_columns({name: found.columns[name] for name in self.columns})
+
+
+@dataclass(frozen=True)
+class TaskAnnotator(Annotator):
+    """A task with a run's settings and companions."""
+
     task: "Task[Any]"
     search: "Search"
     seed: int
@@ -30,7 +77,7 @@ class Annotator:
     """Whether the input's tags are ignored."""
     tagger: "Task[Any] | None" = None
     """The model that tags bare words in place of the task's own tagger."""
-    partners: Sequence["Annotator"] = ()
+    partners: Sequence["TaskAnnotator"] = ()
     """Taggers that fill in other columns."""
     choices: Choices | None = None
 
@@ -42,7 +89,7 @@ class Annotator:
         settings: Mapping[str, str],
         seed: int,
         **options: Any,
-    ) -> "Annotator":
+    ) -> "TaskAnnotator":
         """The search may be given by its name, and `settings` then change it."""
         if search is None or isinstance(search, str):
             return cls(task, task._search_from_text(search, settings), seed, **options)
@@ -55,27 +102,22 @@ class Annotator:
 
     @property
     def reads(self) -> dict[str, str]:
-        """The columns of tags that it takes from a file, each with its name in CoNLL-U."""
         if self.task._tag_column is None or self.retag:
             return {}
         others = {partner.tag_column: partner.tag_column for partner in self.partners}
         own = {self.task._tag_column: self.tag_column}
         return own | others | own
 
-    def __call__(
-        self, sentences: Sequence[Sentence], documents: Sequence[int] = ()
-    ) -> list[Annotation]:
-        """Annotate the plain readers' sentences, for the plain writers.
+    @property
+    def gives_tags(self) -> bool:
+        return self.task._tag_column is None
 
-        `documents` are the table's, if the sentences make up several, as those of records do.
-        """
+    def table_of(self, sentences: Sequence[Sentence], documents: Sequence[int]) -> "Table":
         from ..table.table import PHRASES
 
-        table = table_of(sentences, documents, self.reads, PHRASES in self.task._gives)
-        return annotations(self.annotate(table), sentences, self.task._tag_column is None)
+        return table_of(sentences, documents, self.reads, PHRASES in self.task._gives)
 
     def annotate(self, table: "Table") -> "Table":
-        """The words, with the columns to write. A format with room for one tag takes the first."""
         from ..scoring.encoder.reader import sharing_readings
 
         options = {"confidence": self.confidence, "tagger": self.tagger, "choices": self.choices}
@@ -114,6 +156,14 @@ def open_annotator(job: Job, choices: Choices | None = None) -> Annotator | None
     """None if the job has no model, since its text is only to be split."""
     if job.model is None:
         return None
+    if job.members:
+        from ..pipeline.models import Models
+
+        first = Stored.read(job.model)
+        files = {column: (model.name, model.data) for column, model in job.members.items()}
+        models = Models(files, job.device, job.backend, first.encoder)
+        columns = chosen_columns(job.wanted, list(models.files), first.name)
+        return PipelineAnnotator(models, columns, choices)
     named, others = named_tagger(job), companions(job)
     encoder = named.encoder if isinstance(named, Stored) else None
 
@@ -129,10 +179,10 @@ def open_annotator(job: Job, choices: Choices | None = None) -> Annotator | None
     # A tagger's partner searches as the tagger does.
     shared = (job.search, job.settings) if named is job.model else (None, {})
     partners = [
-        Annotator.of(opened(model, place=encoder), *shared, job.seed, choices=choices)
+        TaskAnnotator.of(opened(model, place=encoder), *shared, job.seed, choices=choices)
         for model in others.values()
     ]
-    return Annotator.of(
+    return TaskAnnotator.of(
         *(task, job.search, job.settings, job.seed),
         column=job.column,
         confidence=job.confidence,

@@ -8,12 +8,16 @@ output was safely on disk. A line that a crash cut short is ignored.
 import json
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
-from .pieces import Inputs, Position
+from .inputs import Inputs
+from .pieces import Position
 from .succession import COMPANIONS, MODELS, succeeds
 
 FORMAT_VERSION = 1
+HEADINGS = "naming of documents"
+"""The setting that says that the output names its documents. Releases 1 and 2 did not write it."""
 
 _KEY = "evotorch_nlp_checkpoint"
 _START = f'{{"{_KEY}": '.encode()
@@ -36,6 +40,15 @@ class Progress(NamedTuple):
     """How many records had no text."""
     met_field: bool = False
     """Some record had the text's field."""
+    documents: int = 0
+    paragraphs: int = 0
+    """Of the last document, as are the next four."""
+    sentences: int = 0
+    document_file: int = 0
+    """Its file, counted from 1. It is 0 for a record."""
+    document_part: int = 0
+    closers: int = 0
+    """The index in `written.CLOSERS` of the tags that a vertical file still lacks."""
 
 
 class Plan(NamedTuple):
@@ -87,6 +100,15 @@ def progress_line(progress: Progress) -> bytes:
 def is_checkpoint(start: bytes) -> bool:
     """Whether a file that starts so is ours, however early its writing was cut short."""
     return start.startswith(_START) or _START.startswith(start)
+
+
+def lacks_headings(path: str) -> bool:
+    """Whether this is the checkpoint of an unfinished output that names no documents."""
+    with suppress(OSError, ValueError), open(path, "rb") as lines:
+        found = read(lines, path)
+        has_output = os.path.exists(f"{path.removesuffix('.checkpoint')}.partial")
+        return found is not None and has_output and not found[0].settings.get(HEADINGS)
+    return False
 
 
 def read(lines: Iterable[bytes], name: str) -> tuple[Plan, Progress, int] | None:

@@ -1,4 +1,4 @@
-"""Batches worked on by a Dask cluster. Its workers need no access to the files."""
+"""Batches worked on by a Dask cluster. Its workers need the files only for a folder as output."""
 
 import asyncio
 import logging
@@ -19,16 +19,13 @@ except ImportError:
     ) from None
 
 from .job import Job
-from .pieces import TextBatch
-from .pools import Pool, in_order
-from .work import Outcome, Worker
+from .pools import MOST_AHEAD, Pool, in_order, worker_for
 
 CONNECT_SECONDS = 5
 SILENCE_SECONDS = 60
 """A scheduler that has answered before may be this slow, as it is when others keep it busy."""
 _SENDING_SECONDS = 600  # For the models to reach every worker.
 _POLL_SECONDS = 2
-_MOST_IN_FLIGHT = 256
 
 
 class _Parcel(distributed.WorkerPlugin):
@@ -38,7 +35,11 @@ class _Parcel(distributed.WorkerPlugin):
         self.job = job
 
     def setup(self, worker: Any) -> None:
-        self.work = Worker(self.job)
+        self.is_over = False
+        self.work = worker_for(self.job, lambda: self.is_over)
+
+    def teardown(self, worker: Any) -> None:
+        self.is_over = True
 
 
 def _sweeper(owner: str, name: str) -> Any:
@@ -79,15 +80,15 @@ def cluster_pool(job: Job, address: str) -> Iterator[Pool]:
         with _restated(address):
             _ask(client, client.register_plugin, _sweeper(client.id, name), name=name)
             _ask(client, client.register_plugin, _Parcel(job), name=name, seconds=_SENDING_SECONDS)
-        window = _Window(client, address)
+        window = _Window(client, address, 2 if job.folder_bytes is None else MOST_AHEAD)
 
-        def submit(batch: TextBatch) -> _Watched:
+        def submit(batch: Any) -> _Watched:
             return _Watched(client.submit(_work, name, pickle.dumps(batch), pure=False), window)
 
-        def work(batches: Iterable[TextBatch]) -> Iterator[Outcome | Exception]:
+        def work(batches: Iterable[Any]) -> Iterator[Any]:
             failures: list[Exception] = []
 
-            def read() -> Iterator[TextBatch]:  # A fault in the input is not the cluster's.
+            def read() -> Iterator[Any]:  # A fault in the input is not the cluster's.
                 try:
                     yield from batches
                 except Exception as error:
@@ -141,8 +142,8 @@ def _leave(client: Any, name: str) -> None:
 class _Window:
     """Two batches for each worker. Workers come and go, so they are counted again and again."""
 
-    def __init__(self, client: Any, address: str) -> None:
-        self._client, self._address = client, address
+    def __init__(self, client: Any, address: str, spare: int) -> None:
+        self._client, self._address, self._spare = client, address, spare
         self._workers, self._due = -1, 0.0
 
     def __call__(self) -> int:
@@ -154,7 +155,7 @@ class _Window:
                     f"the scheduler {self._address} has no workers; waiting for one to join",
                     stacklevel=1,
                 )
-        return min(2 * self._workers + 2, _MOST_IN_FLIGHT)
+        return min(2 * self._workers, MOST_AHEAD) + self._spare
 
 
 class _Watched:

@@ -4,14 +4,12 @@ One tags the bare words of a chunker or a parser. Another, a tagger's partner, f
 column of CoNLL-U.
 """
 
-from ..corpus.formats.conllu import CONLLU_FORMATS
+from ..catalog import PIPELINES
+from ..corpus.formats.conllu import CONLLU_FORMATS, TAG_COLUMNS
 from .job import Job, Stored
 from .tasks import TAGS
 
-_FAMILIES = (
-    {"xpos": "en-xpos", "upos": "en-upos"},
-    {"xpos": "en-xpos-large", "upos": "en-upos-large"},
-)
+_FAMILIES = [{column: own[column] for column in TAG_COLUMNS} for own in PIPELINES.values()]
 """The bundled taggers that go together, by the column that each fills."""
 
 
@@ -39,7 +37,7 @@ def default_tagger(job: Job) -> str | None:
     """The bundled tagger that tags bare words, if the job's model leaves that to one."""
     from ..storage import config_of
 
-    if job.model is None or named_tagger(job):
+    if job.model is None or job.members or named_tagger(job):
         return None
     return job.kind.model_class._bundled_tagger(config_of(Stored.read(job.model).data))
 

@@ -11,10 +11,13 @@ from ..corpus.formats.records import Names
 from ..corpus.options import Reading
 from ..corpus.tokenizer.words import abbreviation_set
 from ..runtime.jobs import MANY_CALLS, Choices
+from . import targets
 from .checkpoint import Progress
+from .inputs import Inputs
 from .job import Job, Stored
-from .pieces import Inputs
-from .run import open_pool, outcomes, prepared
+from .joining import outcomes, steps
+from .names import document_names
+from .preparing import open_pool, prepared
 from .tasks import TASKS, command_of
 
 if TYPE_CHECKING:
@@ -75,6 +78,7 @@ def stream_files(
     comments: bool | None = None,
     root_label: str | None = None,
     abbreviations: Iterable[str] = (),
+    markup: str | None = None,
 ) -> Iterator[dict[str, Any]]:
     """Read files and folders lazily, and yield each record as `--to jsonl` would write it.
 
@@ -100,14 +104,18 @@ def stream_files(
         root_label=root_label,
     )
     known = abbreviation_set(abbreviations)
-    reading = Reading(format, encoding, plain_format(model), separator, tag_column, comments, known)
+    reading = Reading(
+        format, encoding, plain_format(model), separator, tag_column, comments, known, markup
+    )
 
     def records() -> Iterator[dict[str, Any]]:
-        with closing(Inputs(files, reading, job.names, skip_bad)) as inputs:
-            ready = prepared(job, inputs, None)
+        names = document_names(files, named)
+        with closing(Inputs(files, reading, job.names, skip_bad, names)) as inputs:
+            ready = prepared(targets.settled(job, None, inputs), inputs)
             with open_pool(ready, workers, scheduler) as pool:
-                for outcome in outcomes(ready, inputs, Progress(), pool):
-                    yield from map(json.loads, outcome.data.splitlines())
+                found = outcomes(ready, inputs, Progress(), pool)
+                for data, *_ in steps(ready, found, Progress(), len(files)):
+                    yield from map(json.loads, data.splitlines())
 
     return records()
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .. import __version__
+from ..corpus.formats.conllu import CONLLU_FORMATS
 from ..corpus.formats.ptb import escape
-from ..corpus.formats.records import Names
-from .tasks import TASKS, TaskKind
+from ..corpus.formats.records import ARROW_FORMATS, RECORD_FORMATS, Names
+from .tasks import COLUMNS, RECORD, TASKS, TaskKind
 
 if TYPE_CHECKING:
     from ..evolve.search import Search
@@ -83,7 +84,7 @@ class Job:
     skip_bad: bool = False
     names: Names = field(default_factory=Names)
     columns: tuple[str, ...] = ()
-    """The columns of the CoNLL-U that is written, or of the CSV without the result's own."""
+    """The columns of the CoNLL-U that is written, or the input's fields in a table."""
     opening: str = ""
     """What the output starts with, such as a table's header."""
     separator: str = "/"
@@ -98,6 +99,22 @@ class Job:
     """For a resumed run, the bundled taggers that it goes on with beside its model, by name."""
     batches: float | None = None
     """About how many the inputs make, if their size is known. A device is chosen by that."""
+    batch_characters: int = 0
+    members: Mapping[str, Stored] = field(default_factory=dict)
+    """A pipeline's models, as `pipeline.models.Models` takes them."""
+    wanted: tuple[str, ...] | None = None
+    """The pipeline's columns that are asked for."""
+    asked_per: str | None = None
+    per: str = RECORD
+    """What a table has a row for: as asked, or else as the inputs suggest."""
+    prefix: str | None = None
+    """What the names of a table's new columns begin with."""
+    has_headings: bool = True
+    """Whether documents are named in the output. A run that an earlier release began has none."""
+    is_lone: bool = False
+    """The run has one input and one task. Such an output names its document only if need be."""
+    folder_bytes: int | None = None
+    """The size of all the inputs, if the output is a folder."""
     version: str = __version__
 
     def __post_init__(self) -> None:
@@ -113,6 +130,17 @@ class Job:
     @property
     def kind(self) -> TaskKind:
         return TASKS[self.task]
+
+    @property
+    def has_sheet(self) -> bool:
+        """Whether the output is a table that `sheets.py` lays out, and not records with results."""
+        is_new = self.per != RECORD or self.kind.result == COLUMNS or self.target in ARROW_FORMATS
+        return is_new and self.target in RECORD_FORMATS
+
+    @property
+    def has_outline(self) -> bool:
+        """Whether the output has lines that open documents."""
+        return self.target in (*CONLLU_FORMATS, "vertical")
 
     def with_encoders(self) -> list[Stored]:
         """The job's models that have an encoder."""
@@ -140,6 +168,10 @@ class Job:
             "--result-field": self.names.result,
             "--root-label": self.root_label,
             "--column": self.column,
+            "--columns": None if self.wanted is None else list(self.wanted),
+            "--per": self.asked_per,
+            "--prefix": self.prefix,
+            "pipeline": [model.digest for model in list(self.members.values())[1:]] or None,
         }
 
 

@@ -4,14 +4,24 @@ import io
 import os
 import stat
 import sys
+import tempfile
 import time
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
-from ..atomic import NamedFile, check_writable, existing_mode, is_direct, naming, replacing
+from ..atomic import (
+    NamedFile,
+    check_writable,
+    existing_mode,
+    is_direct,
+    naming,
+    remove_unfinished,
+    replacing,
+)
 from ..corpus.files.sources import STANDARD, name_of, regular_status
+from ..corpus.formats.records import ARROW_FORMATS
 from ..corpus.sentence import InputError
 from . import checkpoint
 from .checkpoint import Plan, Progress
@@ -20,6 +30,8 @@ from .locks import lock_apart, lock_checkpoint
 CHECKPOINT_SECONDS = 1.0
 PRECIOUS_SECONDS = 300
 """An unfinished run that took this long is not thrown away for want of `--resume`."""
+
+_SPOOL_BYTES = 1 << 22
 
 
 def check_output(output: str | None, inputs: Iterable[str]) -> None:
@@ -76,11 +88,35 @@ def _write_all(stream: BinaryIO | io.FileIO, data: bytes) -> None:
 
 
 @contextmanager
-def open_output(output: str | None, plan: Plan, resume: bool) -> Iterator[Output]:
+def _finished(stream: BinaryIO, format: str, folder: str | None) -> Iterator[BinaryIO]:
+    """The stream itself, or else a file for the frames from which it gets Parquet or Arrow."""
+    if format not in ARROW_FORMATS:
+        yield stream
+        return
+    from .assembling import assemble
+
+    with tempfile.SpooledTemporaryFile(_SPOOL_BYTES, dir=folder) as frames:
+        yield cast(BinaryIO, frames)
+        assemble(cast(BinaryIO, frames), stream, format)
+
+
+@contextmanager
+def whole_output(path: str, format: str) -> Iterator[BinaryIO]:
+    """Takes a run's bytes for an output that is whole or absent, and that cannot be resumed."""
+    folder = (os.path.dirname(path) or ".") if side_files(path) else None
+    with replacing(path) as stream, _finished(stream, format, folder) as sink:
+        yield sink
+
+
+@contextmanager
+def open_output(output: str | None, plan: Plan, resume: bool, format: str) -> Iterator[Output]:
     if output is None or output == STANDARD:
-        yield Output(sys.stdout.buffer)
+        if format in ARROW_FORMATS and sys.stdout.isatty():
+            raise ValueError(f"{format} is not for a terminal; name an output with -o")
+        with _finished(sys.stdout.buffer, format, None) as stream:
+            yield Output(stream)
     elif not side_files(output):
-        with replacing(output) as stream:
+        with whole_output(output, format) as stream:
             yield Output(stream)
     else:
         with lock_apart(side_files(output)[0], output), ExitStack() as files:
@@ -88,7 +124,7 @@ def open_output(output: str | None, plan: Plan, resume: bool) -> Iterator[Output
             try:
                 resumable.recover(resume)
                 yield resumable
-                resumable.finish()
+                resumable.finish(format)
             except BaseException as error:
                 resumable.abandon(error)
                 raise
@@ -178,12 +214,20 @@ class _Resumable(Output):
         if time.monotonic() >= self._due:
             self._save(self._data)
 
-    def finish(self) -> None:
+    def finish(self, format: str) -> None:
         self._data = self._data or self._begin()
         self._save(self._data)
-        self._data.close()
-        with naming(self._name):
-            os.replace(self._partial, os.path.realpath(self._name))
+        if format in ARROW_FORMATS:
+            from .assembling import assemble
+
+            folder, name = os.path.split(os.path.realpath(self._name))
+            remove_unfinished([folder], name)
+            with open(self._partial, "rb") as frames, replacing(self._name) as stream:
+                assemble(frames, stream, format)
+        else:
+            self._data.close()
+            with naming(self._name):
+                os.replace(self._partial, os.path.realpath(self._name))
         self._remove()
 
     def abandon(self, error: BaseException) -> None:

@@ -4,6 +4,7 @@ import os
 import pickle
 import subprocess
 import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -11,13 +12,16 @@ from contextlib import ExitStack, contextmanager, suppress
 from queue import LifoQueue
 from typing import IO, Any, TypeVar, cast
 
+from .folder_work import FolderWorker
 from .job import Job
-from .pieces import TextBatch
-from .work import Outcome, Worker
+from .work import Worker
 
 Item = TypeVar("Item")
-Pool = Callable[[Iterable[TextBatch]], Iterator[Outcome | Exception]]
-"""Gives each batch's outcome, in order, and reads only a few batches ahead."""
+Pool = Callable[[Iterable[Any]], Iterator[Any]]
+"""Gives each batch's outcome or failure, in order. It reads only a few batches of text ahead."""
+
+MOST_AHEAD = 256
+"""So many batches of files may be under way, so that a long file keeps no other worker waiting."""
 
 _SWITCH_SECONDS = 0.0005
 """How long a thread waits for the GIL, as it must after each kernel."""
@@ -25,6 +29,10 @@ _SWITCH_SECONDS = 0.0005
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def worker_for(job: Job, is_stopped: Callable[[], bool] = lambda: False) -> Callable[[Any], Any]:
+    return Worker(job) if job.folder_bytes is None else FolderWorker(job, is_stopped)
 
 
 def in_order(
@@ -56,7 +64,8 @@ def in_order(
 @contextmanager
 def own_pool(job: Job, may_overlap: bool) -> Iterator[Pool]:
     """In this process. Of two batches at once, one's kernels hide the other's time in Python."""
-    worker = Worker(job)
+    stop = threading.Event()
+    worker = worker_for(job, stop.is_set)
     if not (may_overlap and _overlap_pays(job)):
         yield lambda batches: map(worker, batches)
         return
@@ -69,7 +78,9 @@ def own_pool(job: Job, may_overlap: bool) -> Iterator[Pool]:
         sys.setswitchinterval(_SWITCH_SECONDS)
         threads = ThreadPoolExecutor(2)
         undo.callback(threads.shutdown, cancel_futures=True)
-        yield lambda batches: in_order(lambda one: threads.submit(worker, one), batches, lambda: 3)
+        undo.callback(stop.set)
+        window = 3 if job.folder_bytes is None else MOST_AHEAD
+        yield lambda batches: in_order(lambda x: threads.submit(worker, x), batches, lambda: window)
 
 
 def _overlap_pays(job: Job) -> bool:
@@ -87,7 +98,7 @@ def process_pool(job: Job, count: int) -> Iterator[Pool]:
     for process in reversed(processes):
         idle.put(process)
 
-    def work(batch: TextBatch) -> Outcome | Exception:
+    def work(batch: Any) -> Any:
         process = idle.get()
         try:
             return process.work(batch)
@@ -96,9 +107,8 @@ def process_pool(job: Job, count: int) -> Iterator[Pool]:
 
     threads = ThreadPoolExecutor(count)
     try:
-        yield lambda batches: in_order(
-            lambda b: threads.submit(work, b), batches, lambda: 2 * count
-        )
+        window = 2 * count + (0 if job.folder_bytes is None else MOST_AHEAD)
+        yield lambda batches: in_order(lambda x: threads.submit(work, x), batches, lambda: window)
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
         for process in processes:
@@ -113,7 +123,7 @@ def _environments(job: Job, count: int) -> list[dict[str, str]]:
     shared = {"OMP_NUM_THREADS": str(max(1, cores() // count)), **os.environ}
     shared["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
     gpus: list[str] = []
-    if job.model is not None and job.device in ("auto", "cuda"):
+    if job.model is not None and job.device in ("auto", "cuda") and _may_have_gpu():
         import torch
 
         gpus = list(map(str, range(torch.cuda.device_count())))
@@ -121,6 +131,12 @@ def _environments(job: Job, count: int) -> list[dict[str, str]]:
     if not gpus:
         return [shared] * count
     return [shared | {"CUDA_VISIBLE_DEVICES": gpus[i % len(gpus)]} for i in range(count)]
+
+
+def _may_have_gpu() -> bool:
+    """Importing torch only to ask would be most of what the process that hands out work does."""
+    signs = "/dev/nvidiactl", "/proc/driver/nvidia", "/dev/dxg", "/dev/kfd"
+    return sys.platform != "linux" or "torch" in sys.modules or any(map(os.path.exists, signs))
 
 
 class _Process:
@@ -135,8 +151,8 @@ class _Process:
         self._child: subprocess.Popen[bytes] | None = None
         self._is_stopped = False
 
-    def work(self, batch: TextBatch) -> Outcome | Exception:
-        messages: list[Job | TextBatch] = [batch]
+    def work(self, batch: Any) -> Any:
+        messages: list[Any] = [batch]
         if self._child is None:
             messages.insert(0, self._job)
             self._child = subprocess.Popen(
@@ -180,7 +196,8 @@ def serve() -> None:
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # Whatever a library prints stays out of the replies.
     with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError):
-        worker = Worker(pickle.load(sys.stdin.buffer))
+        parent = os.getppid()
+        worker = worker_for(pickle.load(sys.stdin.buffer), lambda: os.getppid() != parent)
         while True:
             _send(worker(pickle.load(sys.stdin.buffer)), replies)
     os._exit(0)

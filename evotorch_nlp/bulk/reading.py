@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from itertools import chain
 
 from ..corpus.formats.lines import MAX_BLOCK_LINES
+from ..corpus.formats.records import make_record
 from ..corpus.formats.text import TextSentence
 from ..corpus.layout import Unit, moved, sentences_of
 from ..corpus.sentence import InputError, InputWarning, Sentence, error_at
@@ -22,10 +23,36 @@ _NO_TEXT = "a NUL byte, or bytes that are not text in the file's encoding"
 
 def read_piece(piece: Piece) -> tuple[list[Unit], list[InputError]]:
     """The units that are sound, and the faults of the others."""
-    units, faults = _sorted_out(piece)
+    if piece.anchors is not None:
+        return _read_passage(piece), []
+    units, faults = _sorted_out(piece) if piece.rows is None else _read_rows(piece)
     if piece.is_last and not faults:
         fault = piece.layout.fault_at_end(piece.text, piece.source, piece.start.lines)
         faults = [fault] if fault else []
+    return units, faults
+
+
+def _read_passage(piece: Piece) -> list[Unit]:
+    from ..corpus.markup.reading import sentences_of_passage
+
+    assert piece.anchors is not None
+    found = sentences_of_passage(
+        piece.text, piece.anchors, piece.source, piece.layout.abbreviations
+    )
+    _check(found, piece.layout.format)
+    return list(found)
+
+
+def _read_rows(piece: Piece) -> tuple[list[Unit], list[InputError]]:
+    assert piece.rows is not None
+    units, faults, layout = list[Unit](), list[InputError](), piece.layout
+    for line, fields in enumerate(piece.rows.fields(), piece.start.lines + 1):
+        try:
+            record = make_record(fields, layout.names, piece.source, line, layout.split)
+            _check(record.sentences, layout.format)
+            units.append(record)
+        except InputError as error:
+            faults.append(error)
     return units, faults
 
 

@@ -7,8 +7,10 @@ from typing import Any
 from ..corpus.formats.conllu import CONLLU_FORMATS
 from ..corpus.formats.records import RECORD_FORMATS
 
-TAGS, CHUNKS, TREES = "tags", "chunks", "trees"
-"""The kinds of result that a writer knows."""
+TAGS, CHUNKS, TREES, COLUMNS = "tags", "chunks", "trees", "columns"
+"""The kinds of result that a writer knows. The last is any of a pipeline's columns."""
+RECORD, SENTENCE, WORD = "record", "sentence", "word"
+"""What a table can have a row for."""
 
 
 @dataclass
@@ -18,7 +20,7 @@ class TaskKind:
     module: str
     class_name: str
     result: str
-    """TAGS, CHUNKS or TREES."""
+    """TAGS, CHUNKS, TREES or COLUMNS."""
     targets: tuple[str, ...]
     """The formats that it can be written in, with the default first."""
     batch_characters: int
@@ -36,10 +38,12 @@ class TaskKind:
 _TAGGED = "tagged", *CONLLU_FORMATS, "conll", "vertical", "ptb", *RECORD_FORMATS, "tokens", "text"
 _CHUNKED = "conll", *CONLLU_FORMATS, "vertical", "brackets", *RECORD_FORMATS
 _PARSED = "ptb", "tree", *RECORD_FORMATS
+_ANNOTATED = *CONLLU_FORMATS, "vertical", *RECORD_FORMATS
 TASKS = {
     "tag": TaskKind("tagging.core", "TaggerCore", TAGS, _TAGGED, 1 << 20, 1 << 17),
     "chunk": TaskKind("chunking", "Chunker", CHUNKS, _CHUNKED, 1 << 19, 1 << 16),
     "parse": TaskKind("parsing", "Parser", TREES, _PARSED, 1 << 17, 1 << 14, overlaps=False),
+    "annotate": TaskKind("pipeline", "Pipeline", COLUMNS, _ANNOTATED, 1 << 20, 0),
 }
 TAGGING = TASKS["tag"]
 """The task of the models that give another task its missing tags."""
@@ -48,7 +52,7 @@ TAGGING = TASKS["tag"]
 def command_of(model: object) -> str:
     """The key in TASKS of a user's model."""
     for command, kind in TASKS.items():
-        if isinstance(model, kind.model_class):
+        if kind.result != COLUMNS and isinstance(model, kind.model_class):
             return command
     raise TypeError(
         f"model must be a Tagger, a Chunker or a Parser, such as Tagger.load(), not {model!r:.40}"

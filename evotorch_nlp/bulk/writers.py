@@ -1,32 +1,30 @@
 """A sentence or a record with what a model found in it, as text in the job's format."""
 
-import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import accumulate
-from typing import Any
+from typing import Any, TypeVar
 
 from ..corpus import chunked
-from ..corpus.formats import inline, ptb, tables
+from ..corpus.formats import conllu, inline, ptb, tables, vertical
 from ..corpus.formats.conllu import CONLLU_FORMATS, STANDARD, ConlluSentence
 from ..corpus.formats.records import (
     JSON_FORMATS,
     RECORD_FORMATS,
     DataRecord,
     ResultSentence,
-    find_name,
     write_jsonl,
 )
 from ..corpus.formats.registry import FORMATS
 from ..corpus.formats.text import TextSentence
-from ..corpus.layout import Unit
+from ..corpus.layout import Unit, sentences_of
 from ..corpus.sentence import InputError, Sentence, error_at, first_tags, quoted
 from .annotations import Annotation
 from .job import Job
-from .tasks import CHUNKS, TAGS, TREES
+from .tasks import CHUNKS, COLUMNS, TAGS, TREES
+from .written import NUMBER
 
-NUMBER = "\0"
-"""Stands in CoNLL-U for a sentence's number, which only the one who joins the batches knows."""
+Values = TypeVar("Values")
 
 _A_SENTENCE_A_LINE = ("tagged", "tokens", "brackets", "ptb")
 
@@ -38,47 +36,40 @@ class Writer:
         if not self._as_record:
             self._sentence = _sentence_writer(job)
 
-    def write(self, unit: Unit, found: Sequence[Annotation]) -> str:
-        """`found` has an entry for each of the unit's sentences."""
-        if self._job.root_label is not None and self._job.kind.result == TREES:
-            found = [_rooted(each, self._job.root_label) for each in found]
+    def write(self, unit: Unit, found: Sequence[Annotation]) -> list[str]:
+        """The text of a record, or else that of each of the unit's sentences, which `found` has."""
         if self._as_record:
             has_result = isinstance(unit, DataRecord | TextSentence) or unit.words
-            return self._record(unit, found) if has_result else ""
+            return [self._record(unit, found)] if has_result else []
         if isinstance(unit, TextSentence) and not unit.words:  # A blank line keeps its place.
-            return "\n" if self._job.target in _A_SENTENCE_A_LINE else ""
-        if not isinstance(unit, DataRecord):
-            return self._sentence(unit, found[0])
-        text = "".join(map(self._sentence, unit.sentences, found))
-        if text and self._job.target in CONLLU_FORMATS:
-            name = find_name(unit.fields, self._job.names.text)
-            others = {key: value for key, value in unit.fields.items() if key != name}
-            return f"# newdoc\n# record = {json.dumps(others)}\n{text}"
-        return text
+            return ["\n" if self._job.target in _A_SENTENCE_A_LINE else ""]
+        return list(map(self._sentence, sentences_of(unit), map(self.rooted, found)))
+
+    def rooted(self, found: Annotation) -> Annotation:
+        label = self._job.root_label
+        return found if label is None or found.tree is None else _rooted(found, label)
 
     def _record(self, unit: Unit, found: Sequence[Annotation]) -> str:
         job = self._job
-        record = unit if isinstance(unit, DataRecord) else _as_record(unit, job.names.text)
+        record = unit if isinstance(unit, DataRecord) else as_record(unit, job.names.text)
         if job.origin:
             if "file" in record.fields or "line" in record.fields:
                 raise _error(record, "it has a field 'file' or 'line' already; leave out --origin")
             fields = record.fields | {"file": record.source, "line": record.line}
             record = replace(record, fields=fields, spelled="")
-        result = list(map(self._result, record.sentences, found))
+        result = list(map(self.result, record.sentences, found))
         if job.target in JSON_FORMATS:
             return write_jsonl(record, job.names.result, result)
-        if extra := record.fields.keys() - job.columns:
-            raise _error(
-                record,
-                f"the field {quoted(min(extra))} is not among the first record's, which are the "
-                "table's columns; use --to jsonl",
-            )
+        if problem := unknown_field(record.fields, job.columns):
+            raise _error(record, problem)
         return tables.write_row([*map(record.fields.get, job.columns), result], job.target)
 
-    def _result(self, sentence: Sentence, found: Annotation) -> dict[str, Any]:
+    def result(self, sentence: Sentence, found: Annotation) -> dict[str, Any]:
+        """A sentence, as a record's result has it."""
+        found = self.rooted(found)
         result: dict[str, Any] = {"words": sentence.words}
         if isinstance(sentence, TextSentence):
-            result |= {"words": sentence.given_words(), "offsets": sentence.spans()}
+            result |= {"words": sentence.given_words(), "offsets": sentence.source_spans()}
         elif isinstance(sentence, ResultSentence):
             result |= sentence.earlier
             for stale in ("confidence", "constituents"):
@@ -98,25 +89,50 @@ def _error(record: DataRecord, problem: str) -> InputError:
     return error_at(record.source, record.line, problem)
 
 
-def _as_record(sentence: Sentence, name: str) -> DataRecord:
+def unknown_field(fields: Mapping[str, Any], columns: Collection[str]) -> str | None:
+    """What to say of a record that has a field for which a table has no column."""
+    if not (extra := fields.keys() - columns):
+        return None
+    return (
+        f"the field {quoted(min(extra))} is not among the first record's, which are the "
+        "table's columns; use --to jsonl"
+    )
+
+
+def spaced_spans(words: Sequence[str]) -> list[tuple[int, int]]:
+    """Where the words start and end, if spaces part them."""
+    starts = accumulate((len(word) + 1 for word in words), initial=0)
+    return [(start, start + len(word)) for start, word in zip(starts, words, strict=False)]
+
+
+def as_record(sentence: Sentence, name: str) -> DataRecord:
     """A sentence as a record of its own, whose offsets count in that record's text."""
     words, place = sentence.words, (sentence.source, sentence.line)
     if isinstance(sentence, TextSentence):
-        fields = {"start": sentence.start, name: sentence.text.rstrip()}
+        start = sentence.source_spans()[0][0] if sentence.anchors else sentence.start
         alone = TextSentence(words, *place, sentence.text, 0, False)
+        fields = {"start": start, name: sentence.text.rstrip()}
         return DataRecord(fields, [alone] if words else [], *place)
-    starts = accumulate((len(word) + 1 for word in words), initial=0)
-    offsets = [(start, start + len(word)) for start, word in zip(starts, words, strict=False)]
-    inner = ResultSentence(words, *place, {"offsets": offsets})
+    inner = ResultSentence(words, *place, {"offsets": spaced_spans(words)})
     return DataRecord({name: " ".join(words)}, [inner], *place)
+
+
+def vertical_order(columns: Mapping[str, Values], unset: Values) -> list[Values]:
+    """A pipeline's columns as corpus managers expect them: the tag, the lemma, then the others."""
+    rest = dict(columns)
+    first = [
+        rest.pop(name) for name in ("xpos" if "xpos" in rest else "upos", "lemma") if name in rest
+    ]
+    if rest and len(first) < 2:  # The others must not move into those two places.
+        first.insert(0 if "lemma" in columns else 1, unset)
+        first += [unset] * (2 - len(first))
+    return [*first, *rest.values()]
 
 
 def _rooted(found: Annotation, label: str) -> Annotation:
     """The outer bracket takes the label. A tree that has only phrases gains such a bracket."""
     from nltk.tree import Tree
 
-    if found.tree is None:
-        return found
     if found.tree.label() in (*ptb.WRAPPERS, label):
         return found._replace(tree=Tree(label, list(found.tree)))
     confidence = None if found.confidence is None else [1.0, *found.confidence]
@@ -155,7 +171,17 @@ def _sentence_writer(job: Job) -> Callable[[Sentence, Annotation], str]:
             return ptb.write(sentence, found.tags, 0, job.root_label)
         return FORMATS[job.target].write(sentence, found.tags, 0)
 
-    write = {TAGS: tagged, CHUNKS: chunks, TREES: parsed}[job.kind.result]
+    def annotated(sentence: Sentence, found: Annotation) -> str:
+        if job.target == "vertical":
+            columns = {**found.tags, **({CHUNKS: found.chunks} if found.chunks else {})}
+            return vertical.with_columns(
+                sentence, vertical_order(columns, ["_"] * len(sentence.words))
+            )
+        if found.chunks:
+            return chunked.write_misc(sentence, found.tags, found.chunks, 0)
+        return conllu.write(sentence, found.tags, 0)
+
+    write = {TAGS: tagged, CHUNKS: chunks, TREES: parsed, COLUMNS: annotated}[job.kind.result]
 
     def numbered(sentence: Sentence, found: Annotation) -> str:
         if getattr(sentence, "fields", STANDARD) != job.columns:

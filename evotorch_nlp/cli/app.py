@@ -14,6 +14,7 @@ import typer
 
 from .. import __version__
 from ..corpus.sentence import InputWarning
+from .annotate import annotate
 from .benchmark import benchmark
 from .chunk import chunk
 from .evaluate import evaluate
@@ -44,6 +45,7 @@ train = typer.Typer(help="Train a model on annotated files.", rich_markup_mode=N
 train.command("tagger")(train_tagger)
 train.command("chunker")(train_chunker)
 train.command("parser")(train_parser)
+app.command()(annotate)
 app.command()(tag)
 app.command()(chunk)
 app.command()(parse)

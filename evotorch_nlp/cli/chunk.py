@@ -11,7 +11,7 @@ from . import options, streaming
 def chunk(
     context: typer.Context,
     files: options.Files = None,
-    output: options.Output = None,
+    output: streaming.Output = None,
     model: options.Model = "en-chunker",
     tagger: Annotated[
         str | None,
@@ -26,6 +26,9 @@ def chunk(
     abbreviations: options.Abbreviations = None,
     text_field: streaming.TextField = "text",
     result_field: streaming.ResultField = "sentences",
+    markup: streaming.Markup = None,
+    per: streaming.Per = None,
+    prefix: streaming.Prefix = None,
     confidence: streaming.Confidence = False,
     origin: streaming.Origin = False,
     skip_bad: streaming.SkipBad = False,

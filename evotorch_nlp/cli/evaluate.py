@@ -2,7 +2,7 @@
 
 import typer
 
-from ..bulk.annotators import Annotator
+from ..bulk.annotators import TaskAnnotator
 from ..bulk.job import Stored
 from ..bulk.process_settings import rare_collection
 from ..bulk.tasks import TAGGING, TASKS
@@ -46,12 +46,14 @@ def evaluate(
     if task_of(model) == "chunker":
         with rare_collection():
             chunker = stored.open(TASKS["chunk"].model_class, device, backend)
-            annotator = Annotator.of(chunker, search, chosen, seed, column=column and column.value)
+            annotator = TaskAnnotator.of(
+                chunker, search, chosen, seed, column=column and column.value
+            )
             return evaluate_chunker(annotator, chunker.types, sentences, label_column)
     accuracy, count = Accuracy(), 0
     with rare_collection():
         tagger = stored.open(TAGGING.model_class, device, backend)
-        annotator = Annotator.of(tagger, search, chosen, seed)
+        annotator = TaskAnnotator.of(tagger, search, chosen, seed)
         gold_column = column.value if column else annotator.tag_column
         for batch in batches(sentences):
             for sentence, predicted in zip(batch, predicted_tags(annotator, batch), strict=True):

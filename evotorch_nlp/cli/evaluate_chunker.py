@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterable
 
-from ..bulk.annotators import Annotator
+from ..bulk.annotators import TaskAnnotator
 from ..corpus.chunked import gold_labels
 from ..corpus.sentence import Sentence
 from ..corpus.tagsets import GOLD_SHARE, mismatch
@@ -23,7 +23,7 @@ def _scores(tally: Tally) -> str:
 
 
 def evaluate_chunker(
-    annotator: Annotator,
+    annotator: TaskAnnotator,
     known: Collection[str],
     sentences: Iterable[Sentence],
     label_column: int | None,

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import cast
 
-from ..bulk.annotators import Annotator
+from ..bulk.annotators import TaskAnnotator
 from ..bulk.process_settings import rare_collection
 from ..corpus.files.sources import STANDARD
 from ..corpus.formats.ptb import TreeSentence, analyse
@@ -33,7 +33,7 @@ def evaluate_parser(
     whole, short, untagged, short_untagged = (Brackets() for _ in range(4))
     with rare_collection():
         parser = open_parser(model, False, encoding, device, backend, encoder)
-        annotator = Annotator.of(parser, search, settings, seed)
+        annotator = TaskAnnotator.of(parser, search, settings, seed)
         reads_tags = parser.fitness_model != "grammar"
         retags = (False, True) if reads_tags else (False,)
         for batch in batches(read_trees(files or [STANDARD], encoding, needs_tags=False)):

@@ -1,10 +1,13 @@
 """The inputs of the commands that train and score."""
 
 import os
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 
 from ..bulk import output
 from ..corpus.files.sources import expand, name_of, open_input
+from ..corpus.formats.conllu import CONLLU_FORMATS
 from ..corpus.formats.ptb import TreeSentence
 from ..corpus.options import Reading
 from ..corpus.reading import read_stream
@@ -39,6 +42,8 @@ def read_trees(
 ) -> Iterator[TreeSentence]:
     """The trees that have words. It is an error if there is none."""
     is_empty = True
+    for path in filter(os.path.isfile, expand(paths)):
+        _refuse_dependencies(path, encoding)
     for sentence in read_files(paths, "ptb", encoding):
         if isinstance(sentence, TreeSentence) and sentence.words:
             for word, tag in zip(sentence.words, sentence.analysis.tags, strict=True):
@@ -48,6 +53,17 @@ def read_trees(
             yield sentence
     if is_empty:
         raise ValueError(f"no trees in {', '.join(map(name_of, paths))}; give a file of brackets")
+
+
+def _refuse_dependencies(path: str, encoding: str | None) -> None:
+    format = None
+    with warnings.catch_warnings(action="ignore"), suppress(ValueError), open_input(path) as stream:
+        format = read_stream(stream, path, Reading(None, encoding))[0].format
+    if format in CONLLU_FORMATS:
+        raise ValueError(
+            f"{path} is CoNLL-U, and a parser of phrases takes trees in brackets; 'train tagger' "
+            "learns its tags, and 'train pipeline', for all its columns, is not in this version yet"
+        )
 
 
 def batches(sentences: Iterable[Sentence]) -> Iterator[list[Sentence]]:

@@ -7,6 +7,7 @@ import typer
 
 from .. import __version__
 from ..bulk.job import Stored
+from ..catalog import PIPELINES
 from . import options
 from .messages import PROGRAM, print_table
 
@@ -32,6 +33,7 @@ def info(
     rows |= {package: version(package) for package in ("torch", "numba", "numpy", "nltk")}
     rows |= choices
     rows["bundled models"] = ", ".join(BUNDLED)
+    rows["pipelines"] = ", ".join(PIPELINES)
     if model is not None:
         kinds: dict[str | None, Any] = {"chunker": Chunker, "parser": Parser}
         stored = Stored.read(model)  # Unlike `load`, this leaves an encoder where it is.

@@ -9,8 +9,7 @@ import typer
 from ..corpus.files.compression import Unpacked
 from ..corpus.files.decoding import decode
 from ..corpus.formats.lines import read_lines
-from ..corpus.formats.records import RECORD_FORMATS
-from ..corpus.formats.registry import FORMATS
+from ..corpus.layout import INPUT_FORMATS
 from ..corpus.options import Reading
 from ..corpus.sentence import error_at
 from ..corpus.tokenizer.words import abbreviation_set
@@ -54,6 +53,7 @@ def reading(given: Mapping[str, Any], plain: str | None = None) -> Reading:
     own: dict[str, Any] = {
         name: given.get(name) for name in ("separator", "tag_column", "comments")
     }
+    own["markup"] = given.get("markup") and str(given["markup"])
     if (path := given.get("abbreviations")) is not None:
         own["abbreviations"] = _abbreviations(path)
     return Reading(given.get("from_format"), given["encoding"], plain, **own)
@@ -90,9 +90,7 @@ GoldColumn = Annotated[
     TagKind | None,
     typer.Option(help="The CoNLL-U column with the gold tags. By default, the model's own."),
 ]
-FromFormat = Annotated[
-    str | None, format_option("--from", [*FORMATS, *RECORD_FORMATS], "Detected by default.")
-]
+FromFormat = Annotated[str | None, format_option("--from", INPUT_FORMATS, "Detected by default.")]
 Encoding = Annotated[
     str | None,
     typer.Option("--encoding", metavar="NAME", help="Input encoding. Detected by default."),

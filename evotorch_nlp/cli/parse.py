@@ -18,7 +18,7 @@ DEFAULT_MODEL = "en-parser"
 def parse(
     context: typer.Context,
     files: options.Files = None,
-    output: options.Output = None,
+    output: streaming.Output = None,
     model: options.Model = DEFAULT_MODEL,
     grammar: Annotated[
         str | None,
@@ -35,6 +35,9 @@ def parse(
     root_label: streaming.RootLabel = None,
     text_field: streaming.TextField = "text",
     result_field: streaming.ResultField = "sentences",
+    markup: streaming.Markup = None,
+    per: streaming.Per = None,
+    prefix: streaming.Prefix = None,
     confidence: streaming.Confidence = False,
     origin: streaming.Origin = False,
     skip_bad: streaming.SkipBad = False,

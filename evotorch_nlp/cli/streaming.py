@@ -1,18 +1,52 @@
-"""What `tag`, `chunk` and `parse` share: their options for bulk input, and the run itself."""
+"""What `annotate`, `tag`, `chunk` and `parse` share: their options, and the run itself."""
 
 from collections.abc import Mapping
+from enum import StrEnum
 from typing import Annotated, Any
 
 import typer
 
+from ..bulk.folders import is_folder
 from ..bulk.job import Job, Stored
 from ..bulk.output import check_output
 from ..bulk.run import run
 from ..bulk.tasks import TASKS
-from ..corpus.formats.records import Names
+from ..corpus.formats.records import NO_RESULT, Names
 from .messages import report
 from .options import format_option, parse_settings, reading
 
+
+class MarkupKind(StrEnum):
+    html = "html"
+    xml = "xml"
+
+
+class RowKind(StrEnum):
+    record = "record"
+    sentence = "sentence"
+    word = "word"
+
+
+Output = Annotated[
+    str | None,
+    typer.Option(
+        "--output",
+        "-o",
+        metavar="PATH",
+        help="Write here, not to standard output. A folder (out/) gets a file for each input.",
+    ),
+]
+Markup = Annotated[
+    MarkupKind | None, typer.Option("--markup", help="Read each record's text as this.")
+]
+Per = Annotated[
+    RowKind | None,
+    typer.Option("--per", help="What a table has a row for. By default, a record or a sentence."),
+]
+Prefix = Annotated[
+    str | None,
+    typer.Option("--prefix", metavar="TEXT", help="Put this before the names of new columns."),
+]
 TextField = Annotated[
     str,
     typer.Option(
@@ -56,17 +90,18 @@ def execute(
     task: str, given: Mapping[str, Any], model: str | Stored, plain: str | None = None, **own: Any
 ) -> None:
     """Run a command with the options that it was `given`. `own` has the job's other fields."""
-    shared = "search", "seed", "device", "backend", "confidence", "origin", "skip_bad"
+    shared = "search", "seed", "device", "backend", "confidence", "origin", "skip_bad", "prefix"
     job = Job(
         task,
         model,
         given["to_format"] or "",
-        settings=parse_settings(given["settings"]),
-        names=Names(given["text_field"], given["result_field"]),
-        **{name: given[name] for name in shared},
+        settings=parse_settings(given.get("settings")),
+        names=Names(given["text_field"], given.get("result_field", NO_RESULT)),
+        asked_per=given["per"] and str(given["per"]),
+        **{name: given[name] for name in shared if name in given},
         **own,
     )
-    if given["abbreviations"] is not None:
+    if given["abbreviations"] is not None and not is_folder(given["output"]):
         check_output(given["output"], [given["abbreviations"]])
     progress = run(
         job,

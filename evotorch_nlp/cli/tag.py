@@ -12,7 +12,7 @@ from . import options, streaming
 def tag(
     context: typer.Context,
     files: options.Files = None,
-    output: options.Output = None,
+    output: streaming.Output = None,
     model: options.Model = options.DEFAULT_MODEL,
     column: Annotated[
         options.TagKind | None,
@@ -28,6 +28,9 @@ def tag(
     root_label: streaming.RootLabel = None,
     text_field: streaming.TextField = "text",
     result_field: streaming.ResultField = "sentences",
+    markup: streaming.Markup = None,
+    per: streaming.Per = None,
+    prefix: streaming.Prefix = None,
     confidence: streaming.Confidence = False,
     origin: streaming.Origin = False,
     skip_bad: streaming.SkipBad = False,

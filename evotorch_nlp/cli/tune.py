@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..bulk.annotators import Annotator
+from ..bulk.annotators import TaskAnnotator
 from ..bulk.job import Stored
 from ..bulk.process_settings import rare_collection
 from ..bulk.tasks import TAGGING
@@ -55,7 +55,7 @@ def tune(
     check_output(output, [*(files or [STANDARD]), model])
     sentences = list(read_sentences(files, options.reading(context.params)))
     tagger = Stored.read(model, encoder).open(TAGGING.model_class, device, backend)
-    annotator = Annotator.of(tagger, search, chosen, seed)
+    annotator = TaskAnnotator.of(tagger, search, chosen, seed)
     gold_column = column.value if column else annotator.tag_column
     gold = [sentence.tags(gold_column) for sentence in sentences]
 

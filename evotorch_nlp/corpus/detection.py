@@ -11,6 +11,7 @@ from .formats import conllu, ptb, tables, vertical
 from .formats.columns import DOCUMENT_MARKER, columns_of, split_row, word_lines
 from .formats.inline import SLASH
 from .formats.records import JSON_FORMATS, RECORD_FORMATS, Names
+from .formats.registry import FORMATS
 from .iob import is_label
 from .options import Reading
 from .sentence import InputError, InputWarning
@@ -23,9 +24,9 @@ EXTENSIONS = {
     ".conll": "conll",
     ".vrt": "vertical",
     ".vert": "vertical",
+    ".ptb": "ptb",
     ".psd": "ptb",
     ".mrg": "ptb",
-    ".ptb": "ptb",
     ".tagged": "tagged",
     ".tokens": "tokens",
     ".tok": "tokens",
@@ -34,6 +35,10 @@ EXTENSIONS = {
     ".json": "json",
     ".csv": "csv",
     ".tsv": "tsv",
+    **dict.fromkeys([".parquet", ".parq", ".pq"], "parquet"),
+    **dict.fromkeys([".arrow", ".feather", ".ipc"], "arrow"),
+    **dict.fromkeys([".html", ".htm"], "html"),
+    **dict.fromkeys([".xml", ".tei", ".xhtml"], "xml"),
 }
 
 _MARKS = (SLASH, "_", "|")
@@ -47,6 +52,11 @@ _ATTACHED = re.compile(r"[^\W\d]{2},(?= |$)|[^\W\d]{3}[.!?]$|\b[a-z]{4,}\. [A-Z]
 
 def format_of_name(name: str) -> str | None:
     return EXTENSIONS.get(os.path.splitext(split_suffix(name)[0])[1].lower())
+
+
+def extension_of(format: str) -> str:
+    """The usual one, or else that of plain text."""
+    return next((name for name, known in EXTENSIONS.items() if known == format), ".txt")
 
 
 def detect_records(name: str, head: str, field: str) -> str | None:
@@ -84,8 +94,8 @@ def detect(name: str, head: str, needs_tags: bool = False, reading: Reading | No
     is_commented = is_numbered and bool(_CONLLU_COMMENT.search("\n".join(filled)))
     if conllu.declared(head) or (is_numbered and _is_conllu_row(row, is_commented)):
         return "conllu"
-    if (named := format_of_name(name)) and named not in RECORD_FORMATS:
-        return named
+    if (named := format_of_name(name)) in FORMATS:
+        return str(named)
     if ptb.looks_like(head):
         return "ptb"
     if vertical.looks_like(head):

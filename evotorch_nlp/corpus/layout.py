@@ -11,12 +11,13 @@ from .formats import arrays, conll, conllu, inline, ptb, tables, text, vertical
 from .formats.columns import Columns, columns_of
 from .formats.conllu import CONLLU_FORMATS
 from .formats.lines import MAX_LINE_CHARACTERS
-from .formats.records import JSON_FORMATS, RECORD_FORMATS, DataRecord, Names, read_jsonl
+from .formats.records import JSON_FORMATS, RECORD_FORMATS, DataRecord, Names, Splitter, read_jsonl
 from .formats.registry import FORMATS, RAW_FORMATS
-from .options import Reading
+from .options import MARKUP_FORMATS, Reading
 from .sentence import InputError, Sentence, error_at
 from .tokenizer.boundaries import last_cut, sure_cut
 
+INPUT_FORMATS = (*FORMATS, *MARKUP_FORMATS, *RECORD_FORMATS)
 MAX_RECORD_CHARACTERS = 2 * MAX_LINE_CHARACTERS
 
 Unit = Sentence | DataRecord
@@ -43,13 +44,23 @@ class Layout:
     has_mark: bool = False
     """The file opens with a byte-order mark."""
     abbreviations: frozenset[str] = frozenset()
+    markup: str | None = None
+    """What the records' texts are read as, if they are not plain."""
 
     @classmethod
     def of(
         cls, sample: str, source: str, reading: Reading, names: Names, needs_tags: bool = False
     ) -> "Layout":
         layout = cls._of(sample, source, reading, names, needs_tags)
-        return replace(layout, abbreviations=reading.abbreviations)
+        if reading.markup and layout.format not in RECORD_FORMATS:
+            problem = f"is read as {layout.format}, and --markup is for the texts of records"
+            raise InputError(source, 0, f"{problem}; give --from {reading.markup} for a page")
+        return replace(layout, abbreviations=reading.abbreviations, markup=reading.markup)
+
+    @classmethod
+    def of_parsed(cls, format: str, reading: Reading, names: Names) -> "Layout":
+        """For one of the formats of `parsed_files`."""
+        return cls(format, names, abbreviations=reading.abbreviations, markup=reading.markup)
 
     @classmethod
     def _of(
@@ -57,9 +68,8 @@ class Layout:
     ) -> "Layout":
         sample = sample.replace("\0", " ")
         format = reading.format or _detected(sample, source, reading, names, needs_tags)
-        if format not in (*FORMATS, *RECORD_FORMATS):
-            known = ", ".join([*FORMATS, *RECORD_FORMATS])
-            raise ValueError(f"unknown format {format!r}; choose from {known}")
+        if format not in INPUT_FORMATS:
+            raise ValueError(f"unknown format {format!r}; choose from {', '.join(INPUT_FORMATS)}")
         if format in tables.DELIMITERS and sample.strip():
             table = tables.header(sample, format, names.text, source)
             return cls(format, names, table=table, start=table.start)
@@ -120,18 +130,32 @@ class Layout:
             return arrays.ends(stretch, is_whole)
         return (match.end() for match in self.boundary.finditer(stretch))
 
+    def split(self, value: str, source: str) -> list[text.TextSentence]:
+        """The sentences of a record's text."""
+        if self.markup is None:
+            return list(text.read([value], source, abbreviations=self.abbreviations))
+        from .markup.reading import sentences_of_passage, text_passage
+
+        passage = text_passage(value, source, self.markup, self.abbreviations)
+        return sentences_of_passage(passage.text, passage.anchors, source, self.abbreviations)
+
+    def records(self, stretch: str, source: str, split: Splitter) -> Iterator[DataRecord]:
+        """`read`, for a format of records, with another function in place of `self.split`."""
+        if self.table:
+            return tables.read(stretch, source, self.table, self.names, split)
+        if self.format == "json":
+            return arrays.read(stretch, source, self.names, split)
+        return read_jsonl(_slices(stretch), source, self.names, split)
+
     def read(
         self, stretch: str, source: str, start: int = 0, opens_paragraph: bool = True
     ) -> Iterator[Unit]:
         """The units of a stretch that is `start` characters into its file. Lines count from 1."""
-        if self.table:
-            return tables.read(stretch, source, self.table, self.names, self.abbreviations)
+        if self.format in RECORD_FORMATS:
+            return self.records(stretch, source, self.split)
         if self.format in RAW_FORMATS:
             return _RAW[self.format]([stretch], source, start, opens_paragraph, self.abbreviations)
-        if self.format == "json":
-            return arrays.read(stretch, source, self.names, self.abbreviations)
-        chunks = (stretch[at : at + _SLICE] for at in range(0, len(stretch), _SLICE))
-        return self.stream(chunks, source)
+        return self.stream(_slices(stretch), source)
 
     def stream(self, chunks: Iterable[str], source: str) -> Iterator[Unit]:
         """The units of a whole file."""
@@ -140,7 +164,7 @@ class Layout:
         if self.format in RAW_FORMATS:
             return _RAW[self.format](chunks, source, abbreviations=self.abbreviations)
         if self.format == "jsonl":
-            return read_jsonl(chunks, source, self.names, self.abbreviations)
+            return read_jsonl(chunks, source, self.names, self.split)
         if self.format in CONLLU_FORMATS:
             return conllu.read(chunks, source, self.fields or conllu.STANDARD)
         if self.format == "conll":
@@ -175,11 +199,15 @@ class Layout:
                 raise endless(source, lines + 1)
 
 
+def _slices(stretch: str) -> Iterator[str]:
+    return (stretch[at : at + _SLICE] for at in range(0, len(stretch), _SLICE))
+
+
 def _detected(sample: str, source: str, reading: Reading, names: Names, needs_tags: bool) -> str:
     found = detect_records(source, sample, names.text)
     if found and needs_tags and found not in JSON_FORMATS:  # A table has tags only in a result.
         found = found if tables.find_header(sample, found, names.result) else None
-    if found is None and reading.plain and not format_of_name(source):
+    if found is None and reading.plain and format_of_name(source) in (None, "xml"):
         return reading.plain
     return found or detect(source, sample, needs_tags, reading)
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+MARKUP_FORMATS = ("html", "xml")
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -20,8 +22,12 @@ class Reading:
     """Whether, among columns, all the lines that start with `#` are comments, or none is."""
     abbreviations: frozenset[str] = frozenset()
     """The user's own, for raw text and records, as `abbreviation_set` gives them."""
+    markup: str | None = None
+    """One of MARKUP_FORMATS, as which each record's text is read."""
 
     def __post_init__(self) -> None:
+        if self.markup not in (None, *MARKUP_FORMATS):
+            raise ValueError(f"unknown markup {self.markup!r}; choose html or xml")
         mark, column = self.separator, self.tag_column
         if mark is not None and not (
             isinstance(mark, str) and mark.isprintable() and mark.split() == [mark]
@@ -42,4 +48,5 @@ class Reading:
             "--tag-column": self.tag_column,
             "--comments": self.comments,
             "--abbreviations": sorted(self.abbreviations) or None,
+            "--markup": self.markup,
         }

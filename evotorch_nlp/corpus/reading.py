@@ -10,12 +10,14 @@ from .files.decoding import decode
 from .formats.conllu import CONLLU_FORMATS, TAG_COLUMNS
 from .formats.records import RECORD_FORMATS, DataRecord, Names
 from .formats.registry import FORMATS
-from .layout import Layout, Unit, sentences_of
-from .options import Reading
-from .sentence import Sentence
+from .layout import Layout, Unit, moved, sentences_of
+from .options import MARKUP_FORMATS, Reading
+from .parsed_files import open_arrow, parsed_format, passages_of
+from .sentence import InputError, Sentence
 from .textless import Textless
 
 _HEAD_CHARACTERS = 10_000
+_ROWS_CHARACTERS = 1 << 18
 
 
 def take_head(chunks: Iterator[str]) -> tuple[str, str]:
@@ -40,18 +42,43 @@ def read_stream(
     `source` names it in messages. `reading` may be just a format's name.
     """
     reading = reading if isinstance(reading, Reading) else Reading(reading)
-    chunks = decode(Unpacked(stream, source), source, reading.encoding)
-    head, sample = take_head(chunks)
-    layout = Layout.of(sample, source, reading, Names(), needs_tags)
-    units = layout.stream(chain([head], chunks), source)
+    unpacked, names = Unpacked(stream, source), Names()
+    if format := parsed_format(unpacked, source, reading, names.text):
+        layout, head = Layout.of_parsed(format, reading, names), format
+        units = _parsed_units(stream, unpacked, source, layout, reading)
+    else:
+        chunks = decode(unpacked, source, reading.encoding)
+        head, sample = take_head(chunks)
+        layout = Layout.of(sample, source, reading, names, needs_tags)
+        units = layout.stream(chain([head], chunks), source)
     if layout.format in RECORD_FORMATS:
         return layout, _within_records(units, layout.names)
-    if needs_tags and not FORMATS[layout.format].has_tags and head.strip():
+    if needs_tags and (format or not FORMATS[layout.format].has_tags) and head.strip():
         raise ValueError(
             f"{source} reads as {layout.format}, which has no tags; give a tagged file, "
             "or name its format with --from tagged, conllu or conll, or its --separator"
         )
     return layout, cast("Iterator[Sentence]", units)
+
+
+def _parsed_units(
+    file: BinaryIO, stream: Unpacked, source: str, layout: Layout, reading: Reading
+) -> Iterator[Unit]:
+    if layout.format in MARKUP_FORMATS:
+        from .markup.reading import sentences_of_passage
+
+        for text, anchors, *_ in passages_of(stream, source, layout.format, reading):
+            yield from sentences_of_passage(text, anchors, source, reading.abbreviations)
+        return
+    with open_arrow(file, stream, source, layout.format, layout.names.text) as opened:
+        done = 0
+        for rows in opened.rows(_ROWS_CHARACTERS):
+            try:
+                for record in rows.records(source, layout.names, layout.split):
+                    yield moved(record, done)
+            except InputError as error:
+                raise error.moved(done) from None
+            done += len(rows)
 
 
 def _within_records(records: Iterator[Unit], names: Names) -> Iterator[Sentence]:

@@ -2,10 +2,10 @@
 
 import gc
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import accumulate, chain, count, repeat
-from operator import itemgetter
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -19,20 +19,31 @@ _FEW_TOKENS = 128
 """Up to this many are not searched for repeats."""
 _SHARING_PAYS = 2000
 """From this many tokens on, equal tuples in a result are one object."""
+_PLAIN_TOKENS = str, tuple
 _NO_TAG = object()
 """The tag of a bare word among tagged sentences."""
 
 
 def as_sentence(tokens: Any) -> Sequence[Any]:
-    """A sentence as a sequence. Refuses a string, which would be read letter by letter."""
-    if isinstance(tokens, list | tuple):
-        return tokens
-    if isinstance(tokens, str | bytes) or not isinstance(tokens, Iterable):
-        raise TypeError(
-            f"a sentence must be a list of tokens, not {type(tokens).__name__} "
-            f"({tokens!r:.40}): tokenize the text first"
-        )
-    return list(tokens)
+    """A sentence as a sequence. The tokens that `tokenize` gives become their words.
+
+    Refuses a string, which would be read letter by letter, and a mapping, which gives its keys.
+    """
+    if not isinstance(tokens, list | tuple):
+        if isinstance(tokens, str | bytes | Mapping) or not isinstance(tokens, Iterable):
+            remedy = "take the text out, and tokenize it" if isinstance(tokens, Mapping) else None
+            raise TypeError(
+                f"a sentence must be a list of tokens, not {type(tokens).__name__} "
+                f"({tokens!r:.40}): {remedy or 'tokenize the text first'}"
+            )
+        tokens = list(tokens)
+    if tokens and type(tokens[0]) is not str and all(map(_is_token, tokens)):
+        return list(map(attrgetter("word"), tokens))
+    return tokens
+
+
+def _is_token(token: Any) -> bool:
+    return getattr(token, "_fields", None) == ("word", "start", "end")
 
 
 def groups(sentences: Iterable[Any], size: int) -> Iterator[list[Sequence[Any]]]:
@@ -42,7 +53,8 @@ def groups(sentences: Iterable[Any], size: int) -> Iterator[list[Sequence[Any]]]
     group: list[Sequence[Any]] = []
     total = 0
     for tokens in sentences:
-        sentence = tokens if type(tokens) is list else as_sentence(tokens)
+        is_plain = type(tokens) is list and tokens and type(tokens[0]) in _PLAIN_TOKENS
+        sentence = tokens if is_plain else as_sentence(tokens)
         group.append(sentence)
         total += len(sentence) + 1
         if total >= size:
@@ -130,10 +142,11 @@ def _from_pairs(sentences: Sequence[Sequence[Any]], tag_column: str) -> Table:
     ids, pairs = _numbered(chain.from_iterable(sentences), offsets.item(-1))
     if set(map(type, pairs)) - {tuple} or set(map(len, pairs)) - {2}:
         raise TypeError
-    if set(map(type, map(itemgetter(0), pairs))) - {str}:
-        ids, pairs = np.arange(len(ids)), list(chain.from_iterable(sentences))
-    words = _column([list(map(itemgetter(0), pairs))], len(pairs))
-    tag_ids, tags = _numbered(chain([_NO_TAG], map(itemgetter(1), pairs)), 1 + len(pairs))
+    parts = list(chain.from_iterable(pairs))
+    if set(map(type, parts[::2])) - {str}:
+        ids, parts = np.arange(len(ids)), list(chain.from_iterable(chain.from_iterable(sentences)))
+    words = _column([parts[::2]], len(parts) // 2)
+    tag_ids, tags = _numbered([_NO_TAG, *parts[1::2]], 1 + len(parts) // 2)
     "".join(tags[1:])  # It refuses whatever is no string.
     tag_of = Column(tag_ids[1:] + MISSING, Strings(tags[1:]))
     return Table.of(words[ids], offsets).with_columns({tag_column: tag_of[ids]})

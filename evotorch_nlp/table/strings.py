@@ -30,15 +30,19 @@ class Strings:
         strings._list, strings._utf8 = None, (data, offsets)
         return strings
 
+    @classmethod
+    def from_text(cls, text: str, offsets: Array) -> "Strings":
+        """The strings that lie end to end in a text, as `text` gives them."""
+        data = np.frombuffer(text.encode("utf-8", "surrogatepass"), np.uint8)
+        return cls.from_utf8(data, offsets if text.isascii() else _character_starts(data)[offsets])
+
     def __len__(self) -> int:
         return len(self.utf8()[1]) - 1 if self._list is None else len(self._list)
 
     def utf8(self) -> tuple[Array, Array]:
         """The buffer and the offsets, as `from_utf8` takes them."""
         if self._utf8 is None:
-            text, offsets = self.text()
-            data = np.frombuffer(text.encode("utf-8", "surrogatepass"), np.uint8)
-            self._utf8 = data, offsets if text.isascii() else _character_starts(data)[offsets]
+            self._utf8 = self.from_text(*self.text()).utf8()
         return self._utf8
 
     def text(self, after_empty: bool = False) -> tuple[str, Array]:

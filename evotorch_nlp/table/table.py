@@ -12,6 +12,12 @@ from .columns import MISSING, Column
 
 FORM, UPOS, XPOS, CHUNK, PHRASES = "form", "upos", "xpos", "chunk", "phrases"
 """The columns of the words, their two kinds of tag, their chunk labels and their trees."""
+STARTS, ENDS = "starts", "ends"
+"""Columns of int64: where each word starts and ends in its source, in characters."""
+IS_JOINED = "is_joined"
+"""A column of bools: the next word of the sentence follows with no space."""
+OPENS_PARAGRAPH = "opens_paragraph"
+"""A field of bools."""
 CONFIDENCE = "confidence"
 """A column of floats. For trees it is a field, with a list for each sentence."""
 FAULT = "fault"
@@ -54,6 +60,22 @@ class Table:
     def lengths(self) -> Array:
         """`[S]`: each sentence's number of tokens."""
         return self.offsets[1:] - self.offsets[:-1]
+
+    def ranks(self) -> Array:
+        """`[W]`: each token's place in its sentence, from 0."""
+        return np.arange(self.tokens) - self.offsets[:-1].repeat(self.lengths)
+
+    def owners(self) -> Array:
+        """`[S]`: each sentence's document."""
+        sizes = [len(self)] if self.documents is None else np.diff(self.documents)
+        return np.arange(len(sizes)).repeat(sizes)
+
+    def spaced_places(self) -> tuple[Array, Array]:
+        """`[W]` each: where the words start and end in their sentence, if spaces part them."""
+        sizes = np.diff(self.words.names.text()[1])[self.words.ids]
+        starts = offsets_of(sizes + 1)
+        starts = starts[:-1] - starts[self.offsets[:-1]].repeat(self.lengths)
+        return starts, starts + sizes
 
     def column(self, name: str) -> Column:
         """A column of strings. If the table has none by that name, all its values are missing."""

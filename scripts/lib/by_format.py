@@ -4,6 +4,7 @@ import argparse
 import gc
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -26,9 +27,18 @@ RATES = {
     "text-conllu": ("text", "tag --to conllu --column xpos"),
     "text-jsonl": ("text", "tag --to jsonl"),
     "chunk": ("conll", "chunk"),
+    "parquet": ("parquet", "annotate --columns xpos --to parquet"),
+    "parquet-words": ("parquet", "annotate --columns xpos --to parquet --per word"),
+    "parquet-tag": ("parquet", "tag --to parquet"),
+    "jsonl": ("jsonl", "annotate --columns xpos --to jsonl"),
+    "html": ("html", "annotate --columns xpos --to vertical"),
+    "xml": ("xml", "annotate --columns xpos --to vertical"),
 }
 """For each case, its input's format and its command."""
-MEMORY = ("text", "conllu", "conllup", "vertical", "json", "lines", "tagged")
+MEMORY: tuple[str, ...] = ("text", "conllu", "conllup", "vertical", "json", "lines", "tagged")
+MEMORY += ("parquet", "arrow", "html", "xml")
+
+_INLINE = re.compile(" ([a-z]{5}) ")
 
 Row = list[str]
 
@@ -36,7 +46,7 @@ Row = list[str]
 class Corpus:
     """A treebank, which can be written in each format."""
 
-    def __init__(self, treebank: Path, prose: Path | None) -> None:
+    def __init__(self, treebank: Path, prose: Path | None, has_lines: bool = False) -> None:
         from evotorch_nlp.corpus import read_tagged
 
         self.treebank = treebank.read_text("utf-8").rstrip() + "\n\n"
@@ -46,9 +56,23 @@ class Corpus:
         self.texts = [x.removeprefix("# text = ") for x in lines if x.startswith("# text = ")]
         paragraphs = (" ".join(self.texts[at : at + 5]) for at in range(0, len(self.texts), 5))
         self.prose = prose.read_text("utf-8") if prose else "\n\n".join(paragraphs)
+        self.records = self.texts if has_lines else self.prose.split("\n\n")
+        """The texts of records, and the paragraphs of markup."""
 
     def write(self, format: str, copies: int) -> str:
+        if format in ("parquet", "arrow"):
+            import pyarrow as pa
+            from pyarrow import feather, parquet
+
+            texts = self.records * copies
+            table = pa.table({"key": range(len(texts)), "text": texts})
+            if format == "arrow":
+                feather.write_feather(table, "in.arrow", chunksize=4096)
+            else:
+                parquet.write_table(table, "in.parquet", use_dictionary=False)
+            return f"in.{format}"
         body = self._spelled(format) * copies
+        body = f"<TEI><text>{body}</text></TEI>" if format == "xml" else body
         if format == "json":
             body = f"[{body.removesuffix(',')}]"
         heading = "# global.columns = ID FORM XPOS MY:NOTE\n" * (format == "conllup")
@@ -59,6 +83,12 @@ class Corpus:
         if format in ("text", "conllu", "lines"):
             lines = "\n".join([*self.texts, ""])
             return {"text": self.prose + "\n\n", "conllu": self.treebank, "lines": lines}[format]
+        if format in ("html", "xml"):  # Each word of five letters is in an element of its own.
+            marked = (_INLINE.sub(r" <hi>\1</hi> ", escape(text)) for text in self.records)
+            body = "".join(f'<p n="1">{text}</p>\n' for text in marked)
+            return body if format == "xml" else body.replace("hi>", "em>")
+        if format == "jsonl":
+            return "".join(json.dumps({"text": text}) + "\n" for text in self.records)
         if format == "json":
             return "".join(json.dumps({"text": text}) + "," for text in self.texts)
         before, row, after = {
@@ -98,9 +128,11 @@ def rate(corpus: Corpus, case: str, options: argparse.Namespace) -> Row:
     Path("one").write_text("Owls\tNNS\n" if case == "chunk" else "Owls\n")
     given = arguments.split()
     target = [] if "--to" in given or format != "conllu" else ["--to", "conllu"]
+    Path("one.jsonl").write_text('{"text": "Owls"}\n')
+    one = ["one.jsonl"] if format in ("parquet", "jsonl") else ["one", "--from", "conll", *target]
     runs: dict[str, Callable[[], object]] = {
         "file": partial(command, [*given, path, "--from", format, "-o", "out"]),
-        "start": partial(command, [*given, "one", "--from", "conll", *target, "-o", "one.out"]),
+        "start": partial(command, [*given, *one, "-o", "one.out"]),
         "memory": partial(in_memory, sentences),
     }
     in_turns(runs, 1)
@@ -118,7 +150,8 @@ def peak(path: str, format: str) -> float:
         "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
-    own = [sys.executable, "-m", "evotorch_nlp", "tag", path, "--from", format, "-o", "out"]
+    task = "annotate" if format in ("parquet", "arrow", "html", "xml") else "tag"
+    own = [sys.executable, "-m", "evotorch_nlp", task, path, "--from", format, "-o", "out"]
     return int(subprocess.check_output([sys.executable, "-c", parent, *own])) * 1024 / 1e6
 
 
@@ -135,9 +168,57 @@ def memory(corpus: Corpus, format: str, options: argparse.Namespace) -> Row:
     ]
 
 
+def in_python(corpus: Corpus, options: argparse.Namespace) -> list[Row]:
+    import pyarrow as pa
+
+    from evotorch_nlp import Pipeline, Tagger
+
+    texts, nlp = corpus.records * -(-options.words // corpus.words), Pipeline.load()
+    lines = [
+        " ".join(x.form for x in one) for text in nlp.pipe(texts, []) for one in text.sentences
+    ]
+    sentences = [line.split(" ") for line in lines]
+
+    def read_tags() -> None:
+        for document in nlp.pipe(texts, ["xpos"]):
+            for word in document.words:
+                assert word.xpos
+
+    runs: dict[str, Callable[[], object]] = {
+        "`tag_sents`": partial(Tagger.load().tag_sents, sentences),
+        "`annotate`, from Arrow": partial(nlp.annotate, pa.array(texts), ["xpos"]),
+        "`pipe`, reading each tag": read_tags,
+    }
+    in_turns(runs, 1)
+    gc.freeze()
+    times, words = in_turns(runs, options.rounds), sum(map(len, sentences))
+    gc.unfreeze()
+    base = times["`tag_sents`"]
+    return [[name, f"{words / own:,.0f}", f"{base / own:.0%}"] for name, own in times.items()]
+
+
+def folder_to_folder(corpus: Corpus, files: int) -> Row:
+    """Each file has the treebank's text. The workers are the only children of the command."""
+    os.mkdir("books")
+    for number in range(files):
+        Path(f"books/{number}.txt").write_text(corpus.prose, "utf-8")
+    program = (
+        "import os; from evotorch_nlp.__main__ import run; assert not run(); print(*os.times()[:4])"
+    )
+    arguments = ["annotate", "books", "--columns", "xpos", "--workers", "2", "-o", "done/"]
+    times = list(
+        map(float, subprocess.check_output([sys.executable, "-c", program, *arguments]).split())
+    )
+    own, total = sum(times[:2]), sum(times)
+    return [f"{files * corpus.words:,}", f"{own:.2f} s", f"{total:.1f} s", f"{own / total:.1%}"]
+
+
 def add_options(own: argparse.ArgumentParser) -> None:
     parser = own.add_argument_group("with --by-format")
     parser.add_argument("--prose", type=Path, help="raw text, in place of the treebank's own")
+    parser.add_argument("--lines", action="store_true", help="a sentence, not five, in a record")
+    parser.add_argument("--python", action="store_true", help="time annotate and pipe too")
+    parser.add_argument("--folder", type=int, metavar="FILES", help="and a folder of so many")
     parser.add_argument("--rates", nargs="*", choices=RATES, default=RATES, help="these, or none")
     parser.add_argument("--memory", nargs="*", choices=MEMORY, default=MEMORY, help="likewise")
     parser.add_argument("--words", type=int, default=800_000, help="at least, for a rate")
@@ -146,9 +227,14 @@ def add_options(own: argparse.ArgumentParser) -> None:
 
 
 def report(options: argparse.Namespace) -> None:
-    corpus = Corpus(options.text, options.prose)
+    corpus = Corpus(options.text, options.prose, options.lines)
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
+        if options.python:
+            print_table(["Call", "Words/s", "Share"], in_python(corpus, options))
+        if options.folder:
+            header = ["Words", "The coordinator's CPU time", "All CPU time", "Share"]
+            print_table(header, [folder_to_folder(corpus, options.folder)])
         if options.rates:
             header = ["Command", "Words", "File to file, words/s", "In memory", "Share"]
             print_table(header, [rate(corpus, case, options) for case in options.rates])

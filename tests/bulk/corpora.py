@@ -1,8 +1,12 @@
 """Small inputs in each format, and commands whose batches are small enough to be many."""
 
+import io
 import json
 import sys
 from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from evotorch_nlp.bulk.tasks import TASKS
 from samples import corpus
@@ -62,6 +66,13 @@ def dialect(name, count=300, seed=0):
         "array": ("[", "]\n"),
     }.get(name, ("", ""))
     return start + "".join(spell(*numbered) for numbered in enumerate(corpus(count, seed))) + end
+
+
+def parquet(columns, **options):
+    """The bytes of a file with these columns."""
+    file = io.BytesIO()
+    pq.write_table(pa.table(columns), file, **options)
+    return file.getvalue()
 
 
 def mutated(rng, text, scraps):

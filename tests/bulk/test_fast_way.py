@@ -8,20 +8,25 @@ from functools import cache
 from pathlib import Path
 
 import pytest
-from corpora import MODEL, dialect, in_a_process, mutated, sample
+from corpora import MODEL, dialect, in_a_process, mutated, parquet, sample
 
 from evotorch_nlp import Tagger
 from evotorch_nlp.bulk import work
 from evotorch_nlp.bulk.fast import batches
-from evotorch_nlp.bulk.job import Job
-from evotorch_nlp.bulk.pieces import Inputs, Position
+from evotorch_nlp.bulk.inputs import Inputs
+from evotorch_nlp.bulk.job import Job, Stored
+from evotorch_nlp.bulk.pieces import Position
 from evotorch_nlp.bulk.process_settings import working
 from evotorch_nlp.bulk.targets import settled
+from evotorch_nlp.catalog import PIPELINES
+from evotorch_nlp.corpus.formats.records import NO_RESULT, Names
 from evotorch_nlp.corpus.options import Reading
+from evotorch_nlp.table.arrow import deserialized
+from pages import NOVEL, PAGE
 from samples import corpus
 
 ROUNDS = 120
-TARGETS = ["tagged", "conll", "conllu", "jsonl"]
+TARGETS = ["tagged", "conll", "conllu", "jsonl", "vertical"]
 SCRAPS = [
     *'\n\t #_/="\\-.01\0\x0b\x1c\x1b\x7f\x85\xa0\xad\xe9\u0301\u0338\u2003\u200b\u2028\u212b\ufeff',
     *["\U0001f989", "\u3000", "\ufb01", "\u1161", "  ", "\t\t", " \n", "\n ", "\n\n", "\n \n\n"],
@@ -72,8 +77,17 @@ def changed(rng, text):
 
 
 @cache
-def annotator(task, model, target):
-    return work.open_annotator(Job(task, model, target))
+def annotator(task, model, target, wanted):
+    members = {key: Stored.read(name) for key, name in PIPELINES["en"].items()} if wanted else {}
+    return work.open_annotator(Job(task, model, target, members=members, wanted=wanted))
+
+
+def readable(written, target):
+    """Two frames of Arrow with the same rows can differ in their padding."""
+    if target != "parquet":
+        return written
+    table = deserialized(written.data)
+    return written._replace(data=(table.schema, table.schema.metadata, table.to_pylist()))
 
 
 @pytest.fixture(autouse=True)
@@ -81,23 +95,25 @@ def worker_goes_the_plain_way(monkeypatch):
     monkeypatch.setattr(work, "LEAST_FOR_KERNELS", 1 << 30)
 
 
-def both_ways(folder, texts, format, target, task="tag", model=str(MODEL), size=1 << 20):
+def both_ways(folder, texts, format, target, task="tag", model=str(MODEL), size=1 << 20, **own):
     """Check each batch of these files, and say whether all of them took the fast way."""
     paths = [str(folder / f"in{number}") for number in range(len(texts))]
     for path, text in zip(paths, texts, strict=True):
-        Path(path).write_bytes(text.encode())
-    job, took = Job(task, model, target), []
-    with closing(Inputs(paths, Reading(format), job.names, skip=True)) as inputs:
-        job = settled(job, None, inputs.first(), None)
+        Path(path).write_bytes(text if isinstance(text, bytes) else text.encode())
+    reading = Reading(format, markup=own.pop("markup", None))
+    job, took = Job(task, model, target, **own), []
+    with closing(Inputs(paths, reading, job.names, skip=True)) as inputs:
+        job = settled(job, None, inputs)
         worker = work.Worker(job)
-        worker._annotator = annotator(task, model, target)
+        worker._annotator = annotator(task, model, target, job.wanted)
         for batch in inputs.batches(Position(), size):
             with working() as caught:
                 fast = batches.process(batch, job, worker._annotator)
             if fast:
                 plain = worker(batch)
                 assert not isinstance(plain, Exception), (plain, texts)
-                assert (plain.data, plain.words, plain.warnings) == (*fast, caught), texts
+                assert readable(plain.written, target) == readable(fast, target), texts
+                assert plain.warnings == caught
             took.append(bool(fast))
     return all(took)
 
@@ -125,6 +141,49 @@ def test_mutated_files(tmp_path, name):
         model = ("chunk", "en-chunker") if is_chunked else ("tag", str(MODEL))
         fast += both_ways(tmp_path, texts, format, target, *model, rng.choice([1 << 20, 200]))
     assert ROUNDS / 10 < fast < ROUNDS
+
+
+DOCUMENTS = {
+    "text": PROSE + sample("text", 4),
+    "lines": "\n" + PROSE + sample("lines", 4),
+    "html": PAGE,
+    "xml": NOVEL,
+    "jsonl": '{"id": 1.50, "text": null}\n{"id": 2, "text": "A <b>b</b>."}\n' + sample("jsonl", 4),
+    "csv": sample("csv", 4) + "9,\n",
+    "parquet": parquet({"id": [1, 2, 3, 4], "text": [PROSE, None, "", "=Go <i>on</i>"]}),
+}
+JOBS = [
+    *(("annotate", x, None) for x in ("conllu", "vertical", "jsonl", "csv", "parquet")),
+    *((task, x, "word") for task in ("annotate", "tag", "chunk") for x in ("tsv", "parquet")),
+    *((task, "parquet", per) for task in ("tag", "chunk") for per in (None, "sentence")),
+    *(("annotate", "json", "sentence"), ("tag", "conllu", None), ("chunk", "vertical", None)),
+]
+
+
+def document_both_ways(folder, texts, format, task, target, per, size=1 << 20, **own):
+    model = "en-chunker" if task == "chunk" else "en-xpos"
+    if task == "annotate":
+        own |= {"wanted": ("upos", "chunk", "xpos"), "names": Names("text", NO_RESULT)}
+    return both_ways(folder, texts, format, target, task, model, size, asked_per=per, **own)
+
+
+@pytest.mark.parametrize("format", DOCUMENTS)
+def test_documents_and_records_take_the_fast_way(tmp_path, format):
+    for job in JOBS:
+        for markup in [None, "html"] if format in ("jsonl", "parquet") else [None]:
+            texts = [DOCUMENTS[format]] * 2
+            assert document_both_ways(tmp_path, texts, format, *job, markup=markup), job
+
+
+@pytest.mark.parametrize("format", ["text", "lines", "html", "jsonl", "csv"])
+def test_mutated_documents_and_records(tmp_path, format):
+    rng, fast = random.Random(format), 0
+    warnings.simplefilter("ignore")
+    for _ in range(ROUNDS // 2):
+        texts = [changed(rng, DOCUMENTS[format]) for _ in range(rng.choice([1, 2]))]
+        size = rng.choice([1 << 20, 200])
+        fast += document_both_ways(tmp_path, texts, format, *rng.choice(JOBS), size)
+    assert fast > ROUNDS / 40
 
 
 @pytest.mark.parametrize("tag", ["a/b", "a b", " a", "a\tb", "a\nb", "e\u0301", 'a"', "\ud800"])

@@ -8,8 +8,9 @@ import pytest
 from corpora import DIALECTS, dialect, mutated, sample
 
 from evotorch_nlp.bulk.annotations import Annotation
+from evotorch_nlp.bulk.inputs import Inputs
 from evotorch_nlp.bulk.job import Job
-from evotorch_nlp.bulk.pieces import Inputs, Position
+from evotorch_nlp.bulk.pieces import Position
 from evotorch_nlp.bulk.reading import read_piece
 from evotorch_nlp.bulk.targets import settled
 from evotorch_nlp.bulk.writers import Writer
@@ -53,13 +54,13 @@ def processed(path, format, task, size):
     """What a run would write, with made-up tags, or None if the file has a fault."""
     job, texts = Job(task, None, ""), []
     with closing(Inputs([path], Reading(format), job.names, skip=True)) as inputs:
-        writer = Writer(settled(job, None, inputs.first(), None))
+        writer = Writer(settled(job, None, inputs))
         pieces = [piece for batch in inputs.batches(Position(), size) for piece in batch.pieces]
     results = [([], [x]) if isinstance(x, InputError) else read_piece(x) for x in pieces]
     for unit in (unit for units, _ in results for unit in units):
         counts = [len(sentence.words) for sentence in sentences_of(unit)]
         try:
-            texts.append(
+            texts.extend(
                 writer.write(unit, [Annotation({"xpos": ["NN"] * n}, ["O"] * n) for n in counts])
             )
         except InputError:

@@ -110,6 +110,12 @@ def cluster(tmp_path):
                 worker.wait()
 
 
+def test_a_clusters_workers_write_a_folder(cli, cluster):
+    shutil.copy("in", "other")
+    cli(f"annotate in other --model model -o out/ --scheduler {cluster[0]}")
+    assert Path("out/other.conllu").read_text() == cli("annotate other --model model").out
+
+
 def test_a_cluster_that_loses_a_worker(cli, cluster, monkeypatch):
     address, client, workers = cluster
     command = "tag in --model model --to conllu"

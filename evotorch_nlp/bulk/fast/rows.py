@@ -29,7 +29,7 @@ from ...table.table import Table
 from ..pieces import Piece
 from ..reading import has_long_line
 from .sentences import Sentences
-from .unsure import require, utf8
+from .unsure import require, utf8_of
 
 
 class Lines:
@@ -37,10 +37,7 @@ class Lines:
 
     def __init__(self, pieces: Sequence[Piece], separator: str) -> None:
         require(not any(has_long_line(piece.text) for piece in pieces))
-        self.data, self.separator = (
-            utf8(*(x.data or x.text for x in pieces), end=b"\n\n"),
-            separator,
-        )
+        (self.data, self._edges), self.separator = utf8_of(pieces, b"\n\n"), separator
         self._table = table = kernels.find_lines(self.data, separator)
         self.flags, self.widths, self.blocks = table.flags, table.widths, table.blocks
         require(not (self.flags & FOREIGN).any())
@@ -58,7 +55,9 @@ class Lines:
     def sentences(self, rows: Array, column: int) -> Sentences:
         """A sentence for each block that has any of these rows."""
         lengths = np.bincount(self.blocks[rows])
-        return Sentences(self.column(rows, column).numbered(), lengths[lengths > 0])
+        lengths = lengths[lengths > 0]
+        documents = self.whole.starts[rows[lengths.cumsum() - lengths]].searchsorted(self._edges)
+        return Sentences(self.column(rows, column).numbered(), lengths, documents)
 
     def holding(self, text: str, among: Array) -> Iterator[tuple[int, str]]:
         """The lines that have this text, each with its index in `among`."""
@@ -134,7 +133,7 @@ def read_conllu(pieces: Sequence[Piece]) -> ConlluRows:
     rows, ids = rows[ids != NO_WORD], ids[ids != NO_WORD]
     found = lines.sentences(rows, fields.index("FORM"))
     require((ids == found.ranks + 1).all())
-    return ConlluRows(found.words, found.lengths, lines, rows, fields)
+    return ConlluRows(found.words, found.lengths, found.documents, lines, rows, fields)
 
 
 @dataclass(frozen=True)
@@ -192,4 +191,4 @@ def read_conll(pieces: Sequence[Piece]) -> ConllRows:
     faults = UNTIDY if columns.has_tabs and columns.width > 1 else UNTIDY | SPACED
     require((lines.widths[rows] == columns.width).all() and not (lines.flags[rows] & faults).any())
     found = lines.sentences(rows, columns.word)
-    return ConllRows(found.words, found.lengths, lines, rows, columns, markers)
+    return ConllRows(found.words, found.lengths, found.documents, lines, rows, columns, markers)

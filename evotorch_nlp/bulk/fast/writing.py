@@ -5,22 +5,26 @@ from itertools import chain
 
 import numpy as np
 
-from ...corpus.formats import conllu
+from ...corpus.formats import conllu, vertical
 from ...corpus.formats.columns import DOCUMENT_MARKER
 from ...corpus.formats.inline import can_follow
 from ...corpus.formats.lines import split_items
 from ...corpus.formats.records import on_one_line, to_json
 from ...table.cells import Cells, constant, merged, output
 from ...table.columns import Column
-from ...table.table import CHUNK
+from ...table.strings import Strings
+from ...table.table import CHUNK, ENDS, IS_JOINED, OPENS_PARAGRAPH, STARTS
 from ..job import Job
-from ..tasks import CHUNKS, TAGS
-from ..writers import NUMBER
+from ..tasks import CHUNKS, COLUMNS, TAGS
+from ..writers import vertical_order
+from ..written import NUMBER, encoded
 from .rows import ConllRows, ConlluRows, composed
 from .sentences import Prose, Sentences
 from .unsure import require
 
 Tags = Mapping[str, Column]
+Around = tuple[Column, Column]
+"""What stands before and after each sentence that has words."""
 
 
 def _require_items(*sequences: Column) -> None:
@@ -35,7 +39,8 @@ def _require_cells(*sequences: Column) -> None:
     for sequence in sequences:
         text = "".join(sequence.names.tolist())
         if not (text.isprintable() and " " not in text and all(sequence.names.tolist())):
-            require(all(map(_is_tidy, sequence.names.tolist())))
+            names = sequence.names.tolist()
+            require(all(_is_tidy(x) for x in names if not x.isprintable() or " " in x or not x))
 
 
 def _is_tidy(cell: str) -> bool:
@@ -86,7 +91,31 @@ def _new_columns(found: Sentences, *columns: Column) -> bytes:
     return output(blocks.take(found.lengths > 0), "\n")
 
 
-def write_conllu(found: Sentences, tags: Tags, job: Job) -> bytes:
+def _shown(column: Column) -> Cells:
+    return Cells.of_column(column.mapped(lambda text: encoded(text).decode()))
+
+
+def _escaped(column: Column) -> Column:
+    """The names have been checked, so none holds a line break."""
+    names = vertical.escape("\n".join(column.names.tolist())).split("\n")
+    return Column(column.ids, Strings(names))
+
+
+def write_vertical(found: Sentences, tags: Tags, job: Job, around: Around) -> bytes:
+    _require_cells(found.words, *tags.values())
+    cells = {name: Cells.of_column(_escaped(own), "\t") for name, own in tags.items()}
+    added: list[Cells | str]
+    if job.kind.result == COLUMNS:
+        added = vertical_order(dict[str, Cells | str](cells), "\t_")
+    else:
+        added = [*[cells[name] for name in cells if name != CHUNK][:1]]
+        added += [cells[CHUNK]] if job.kind.result == CHUNKS else []
+    words = Cells.of_column(_escaped(found.words))
+    rows = merged(found.lengths, words, *added, "\n").take(found.lengths > 0)
+    return output(_shown(around[0]), "<s>\n", rows, "</s>\n", _shown(around[1]))
+
+
+def write_conllu(found: Sentences, tags: Tags, job: Job, around: Around) -> bytes:
     _require_cells(*tags.values())
     require(job.columns == (found.fields if isinstance(found, ConlluRows) else conllu.STANDARD))
     if isinstance(found, ConlluRows):
@@ -96,11 +125,18 @@ def write_conllu(found: Sentences, tags: Tags, job: Job) -> bytes:
     paragraphs = np.zeros(len(found.lengths), np.bool_)
     misc: list[Cells | str] = ["_"]
     if isinstance(found, Prose):
-        is_joined = is_spaced & (found.starts == np.roll(found.ends, 1))
-        is_spaced, paragraphs = is_spaced & ~is_joined, found.opens_paragraph
+        columns, paragraphs = (
+            found.tokenized.table.columns,
+            found.tokenized.table.fields[OPENS_PARAGRAPH],
+        )
+        is_spaced &= ~np.roll(columns[IS_JOINED], 1)
         keys = Cells.of(["TokenRange=", "SpaceAfter=No|TokenRange="])
-        key = keys.take(np.roll(is_joined, -1).astype(np.int64))
-        misc = [key, Cells.numbers(found.starts), ":", Cells.numbers(found.ends)]
+        key = keys.take(columns[IS_JOINED].astype(np.int64))
+        misc = [key, Cells.numbers(columns[STARTS]), ":", Cells.numbers(columns[ENDS])]
+    if CHUNK in tags:
+        _require_items(tags[CHUNK])
+        require("|" not in "".join(tags[CHUNK].names.tolist()))
+        misc = [Cells.of_column(tags[CHUNK], "Chunk="), *(["|", *misc] if misc[1:] else [])]
     upos, xpos = (
         Cells.of_column(tags[x], "\t") if x in tags else "\t_" for x in conllu.TAG_COLUMNS
     )
@@ -109,8 +145,8 @@ def write_conllu(found: Sentences, tags: Tags, job: Job) -> bytes:
     texts = merged(found.lengths, constant(" ").where(is_spaced), words)
     kept = found.lengths > 0
     opening, heading = constant("# newpar\n").where(paragraphs), f"# sent_id = {NUMBER}\n# text = "
-    data = output(opening.take(kept), heading, texts.take(kept), "\n", rows.take(kept), "\n")
-    return composed(data, output(texts, "\n"), tags)
+    blocks = opening.take(kept), heading, texts.take(kept), "\n", rows.take(kept), "\n"
+    return composed(output(_shown(around[0]), *blocks), output(texts, "\n"), tags)
 
 
 def write_jsonl(found: Sentences, tags: Tags, job: Job) -> bytes:
@@ -123,10 +159,9 @@ def write_jsonl(found: Sentences, tags: Tags, job: Job) -> bytes:
     name, result = (on_one_line(to_json(name)) for name in job.names)
     fields: list[Cells | str]
     if isinstance(found, Prose):
-        require((found.ends - found.starts == sizes).all())  # No word was divided over lines.
-        starts, begins = found.starts, found.starts[found.firsts]
-        spans = np.stack([begins, found.ends[found.firsts + lengths - 1]]) + found.shifts
-        texts = _in_json(list(map(found.text.__getitem__, map(slice, *spans.tolist()))))
+        found.require_whole_words()
+        starts = found.tokenized.scan.starts
+        begins, texts = found.tokenized.table.columns[STARTS][found.firsts], _in_json(found.texts())
         fields = ['{"start":', Cells.numbers(begins), f',{name}:"', texts]
     else:
         starts = (sizes + 1).cumsum() - sizes - 1
@@ -153,9 +188,12 @@ def _in_json(strings: list[str]) -> Cells:
 WRITERS = {
     (TAGS, "tagged"): write_tagged,
     (TAGS, "conll"): write_conll,
-    (TAGS, "conllu"): write_conllu,
-    (TAGS, "conllup"): write_conllu,
     (TAGS, "jsonl"): write_jsonl,
     (CHUNKS, "conll"): write_chunks,
 }
 """By the kind of result and the format."""
+OUTLINED_WRITERS = {
+    **{(kind, x): write_conllu for kind in (TAGS, COLUMNS) for x in conllu.CONLLU_FORMATS},
+    **{(kind, "vertical"): write_vertical for kind in (TAGS, CHUNKS, COLUMNS)},
+}
+"""The same for the formats that have documents."""

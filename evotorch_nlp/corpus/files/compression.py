@@ -41,6 +41,8 @@ class Unpacked:
     def __init__(self, stream: BinaryIO, source: str) -> None:
         self.consumed = 0
         """How many bytes were taken from `stream`."""
+        self.is_packed = False
+        """Whether it is an archive, which is known once it has been read from."""
         self._blocks = self._unpacked(stream, source)
         self._rest = b""
 
@@ -75,7 +77,7 @@ class Unpacked:
             yield data
             yield from blocks
             return
-        kind = str(magic.lastgroup)
+        kind, self.is_packed = str(magic.lastgroup), True
         while data:
             member = _DECOMPRESSORS[kind]()
             while not member.eof:

@@ -3,6 +3,7 @@
 import codecs
 import io
 import re
+import sys
 import warnings
 from collections.abc import Iterator
 from typing import Protocol
@@ -43,7 +44,7 @@ def decode(
     data = stream.read(CHUNK_BYTES)
     if _CONTAINER.match(data):
         raise InputError(source, 0, "is an archive or a document, not text; extract its text first")
-    declared = _declared(data, encoding)
+    declared = known_encoding(data, encoding)
     decoder = _Decoder(source, declared, lenient)
     newlines = io.IncrementalNewlineDecoder(None, translate=True)
     first = True
@@ -72,8 +73,11 @@ def decode(
 
 
 def count_line_feeds(data: bytes) -> int:
-    """On a long text NumPy is several times as fast, and lets other threads run."""
-    if len(data) < CHUNK_BYTES:
+    """On a long text NumPy is several times as fast, and lets other threads run.
+
+    It is not worth importing for that.
+    """
+    if len(data) < CHUNK_BYTES or "numpy" not in sys.modules:
         return data.count(b"\n")
     import numpy as np
 
@@ -89,7 +93,7 @@ def has_mark(head: bytes) -> bool:
     return any(head.startswith(mark) for mark, _ in _MARKS)
 
 
-def _declared(head: bytes, encoding: str | None) -> str | None:
+def known_encoding(head: bytes, encoding: str | None) -> str | None:
     """The encoding that the user or the first bytes settle, if they do."""
     found = next((name for mark, name in _MARKS if head.startswith(mark)), None) or _wide(head)
     if encoding is None:

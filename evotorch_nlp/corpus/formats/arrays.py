@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 from ..sentence import error_at
 from .lines import MAX_LINE_CHARACTERS
-from .records import DataRecord, Names, json_problem, spelled_record
+from .records import DataRecord, Names, Splitter, json_problem, spelled_record
 
 BOUNDARY = re.compile(r"\}(?=\s*+,\s*+\{)")
 """Where to take up reading after a record whose brackets do not close."""
@@ -57,7 +57,7 @@ def ends(text: str, is_whole: bool) -> Iterator[int]:
         yield end
 
 
-def split(text: str) -> Iterator[str]:
+def spelled_records(text: str) -> Iterator[str]:
     start = 0
     for end in ends(text, is_whole=True):
         yield text[_after_gap(text, start) : end]
@@ -84,9 +84,7 @@ def _malformed_end(text: str, start: int, is_whole: bool) -> int:
     return boundary.end() if boundary else len(text)
 
 
-def read(
-    text: str, source: str, names: Names, abbreviations: frozenset[str]
-) -> Iterator[DataRecord]:
+def read(text: str, source: str, names: Names, split: Splitter) -> Iterator[DataRecord]:
     line, before, end = 1, 0, 0
     while (start := _after_gap(text, end)) < len(text):
         line, before = line + text.count("\n", before, start), start
@@ -99,4 +97,4 @@ def read(
             problem = 'not a JSON object; write each record as in {"text": "Go."}'
             raise error_at(source, line, problem)
         spelled = " ".join(map(str.strip, text[start:end].split("\n")))
-        yield spelled_record(fields, spelled, names, source, line, abbreviations)
+        yield spelled_record(fields, spelled, names, source, line, split)

@@ -190,6 +190,11 @@ def _rows(cells: list[str], tags: Tags, fields: tuple[str, ...] = STANDARD) -> s
     return join_rows(cells, len(fields), "\t")
 
 
+def places(is_joined: bool, start: int, end: int) -> str:
+    """The MISC of a word of raw text, which `is_joined` if no space follows it."""
+    return f"{'SpaceAfter=No|' if is_joined else ''}TokenRange={start}:{end}"
+
+
 def _new_block(sentence: Sentence, tags: Tags, number: int) -> str:
     words = sentence.words
     check_cells(sentence, words, "word")
@@ -204,9 +209,10 @@ def _new_block(sentence: Sentence, tags: Tags, number: int) -> str:
         text = sentence.one_line()
         paragraph = "# newpar\n" if sentence.opens_paragraph else ""
         spans = sentence.spans()
+        given = sentence.anchors.spans(spans) if sentence.anchors else spans
         following = [start for start, _ in spans[1:]] + [-1]
         cells[_MISC::WIDTH] = [
-            f"{'SpaceAfter=No|' if end == after else ''}TokenRange={start}:{end}"
-            for (start, end), after in zip(spans, following, strict=True)
+            places(end == after, *own)
+            for (_, end), after, own in zip(spans, following, given, strict=True)
         ]
     return f"{paragraph}# sent_id = {number}\n# text = {text}\n{_rows(cells, tags)}"

@@ -2,17 +2,23 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ..sentence import Sentence, error_at, quoted
+from ..sentence import InputError, Sentence, error_at, quoted
 from ..tokenizer.hyphens import BREAK
 from . import text
 from .lines import read_lines
 
-RECORD_FORMATS = ("jsonl", "json", "csv", "tsv")
 JSON_FORMATS = ("jsonl", "json")
+ARROW_FORMATS = ("parquet", "arrow")
+RECORD_FORMATS = (*JSON_FORMATS, "csv", "tsv", *ARROW_FORMATS)
+NO_RESULT = "\0"
+"""The name of the result's field, for a command that neither reads nor writes one."""
+
+Splitter = Callable[[str, str], Sequence[text.TextSentence]]
+"""Gives the sentences of a record's text. Its second argument names the record's source."""
 
 # JSON allows these bare in a string, but some readers end a line at them.
 _LINE_BREAK = re.compile("[\x85\u2028\u2029]")
@@ -72,7 +78,7 @@ def no_field(kind: str, wanted: str, names: Sequence[str]) -> str:
 
 
 def make_record(
-    fields: dict[str, Any], names: Names, source: str, line: int, abbreviations: frozenset[str]
+    fields: dict[str, Any], names: Names, source: str, line: int, split: Splitter
 ) -> DataRecord:
     """Find a record's sentences: those of an earlier result, or else those of its text."""
     name = names.text if names.text in fields else find_name(fields, names.text)
@@ -84,24 +90,34 @@ def make_record(
         problem = f"the field {quoted(name)} is neither a string nor a list of words; correct it"
         raise error_at(source, line, problem)
     if names.result in fields:
-        earlier = _earlier(fields.pop(names.result), value)
+        earlier = _earlier(
+            fields.pop(names.result), value, lambda x: _split(x, source, line, split)
+        )
         if earlier is None:
             raise error_at(source, line, _taken(names))
         sentences = [ResultSentence(_whole(x["words"], value), source, line, x) for x in earlier]
     elif isinstance(value, str):
-        sentences = list(text.read([value], source, abbreviations=abbreviations))
-        for sentence in sentences:
-            sentence.line = line
+        sentences = list(_split(value, source, line, split))
     else:
         sentences = [ResultSentence(value, source, line, {})] if value else []
     return DataRecord(fields, sentences, source, line)
+
+
+def _split(value: str, source: str, line: int, split: Splitter) -> Sequence[text.TextSentence]:
+    try:
+        sentences = split(value, source)
+    except InputError as error:  # Its line is one of the text's own.
+        raise error_at(source, line, error.args[2]) from None
+    for sentence in sentences:
+        sentence.line = line
+    return sentences
 
 
 def _whole(words: list[str], value: str | list[str]) -> list[str]:
     """A result gives a word that was divided over lines as it stood in the text."""
     if not isinstance(value, str) or "".join(words).isprintable():
         return words
-    return [BREAK.sub("", text.visible(word)) for word in words]
+    return [BREAK.sub("", text.visible(word, False)) for word in words]
 
 
 def _without_text(
@@ -117,7 +133,9 @@ def _taken(names: Names) -> str:
     return f"the field {quoted(names.result)} is taken; give another --result-field"
 
 
-def _earlier(result: Any, value: str | list[str]) -> list[dict[str, Any]] | None:
+def _earlier(
+    result: Any, value: str | list[str], split: Callable[[str], Sequence[text.TextSentence]]
+) -> list[dict[str, Any]] | None:
     """A result as we write it, in JSON or in a table's cell, if it is that of this text."""
     try:
         result = json.loads(result) if isinstance(result, str) else result
@@ -127,7 +145,10 @@ def _earlier(result: Any, value: str | list[str]) -> list[dict[str, Any]] | None
         if isinstance(value, str):
             spans = [span for sentence in result for span in sentence["offsets"]]
             fits = words == [value[start:end] for start, end in spans]
-            fits &= _ink(" ".join(words)) == _ink(value)
+            fits &= _ink(" ".join(words), False) in (_ink(value, True), _ink(value, False))
+            if not fits and (found := split(value)):  # Markup leaves out more, and has entities.
+                fits = words == [word for sentence in found for word in sentence.given_words()]
+                fits &= spans == [list(x) for sentence in found for x in sentence.source_spans()]
         else:
             fits = words == value
     except (ValueError, TypeError, KeyError, RecursionError):
@@ -135,12 +156,12 @@ def _earlier(result: Any, value: str | list[str]) -> list[dict[str, Any]] | None
     return result if fits else None
 
 
-def _ink(value: str) -> str:
-    return "".join(text.visible(value).split())
+def _ink(value: str, may_have_tags: bool) -> str:
+    return "".join(text.visible(value, may_have_tags).split())
 
 
 def read_jsonl(
-    chunks: Iterable[str], source: str, names: Names, abbreviations: frozenset[str]
+    chunks: Iterable[str], source: str, names: Names, split: Splitter
 ) -> Iterator[DataRecord]:
     for number, line in enumerate(map(str.strip, read_lines(chunks, source)), 1):
         if not line:
@@ -153,7 +174,7 @@ def read_jsonl(
         if not isinstance(fields, dict):
             problem = f"{cause}; write one object on each line, or name the format with --from"
             raise error_at(source, number, problem)
-        yield spelled_record(fields, line, names, source, number, abbreviations)
+        yield spelled_record(fields, line, names, source, number, split)
 
 
 def json_problem(error: Exception, placed: bool = True) -> str:
@@ -169,10 +190,10 @@ def spelled_record(
     names: Names,
     source: str,
     line: int,
-    abbreviations: frozenset[str],
+    split: Splitter,
 ) -> DataRecord:
     is_fresh = names.result not in fields
-    record = make_record(fields, names, source, line, abbreviations)
+    record = make_record(fields, names, source, line, split)
     record.spelled = spelled if is_fresh else ""
     return record
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from ..sentence import error_at
 from .lines import MAX_LINE_CHARACTERS
-from .records import DataRecord, Names, find_name, make_record, no_field, to_json
+from .records import DataRecord, Names, Splitter, find_name, make_record, no_field, to_json
 
 DELIMITERS = {"csv": ",", "tsv": "\t"}
 
@@ -113,7 +113,7 @@ def _column_names(cells: Sequence[str]) -> tuple[str, ...]:
 
 
 def read(
-    text: str, source: str, table: Header, names: Names, abbreviations: frozenset[str]
+    text: str, source: str, table: Header, names: Names, split: Splitter
 ) -> Iterator[DataRecord]:
     line, start, width = 1, 0, len(table.columns)
     for cells, end in rows(text, table.delimiter, width):
@@ -132,7 +132,7 @@ def read(
                     f"correct the row, and put a cell that holds {table.delimiter!r} in quotes",
                 )
             fields = dict(zip(table.columns, map(_unguarded, cells), strict=False))
-            yield make_record(fields, names, source, line, abbreviations)
+            yield make_record(fields, names, source, line, split)
         line += text.count("\n", start, end)
         start = end
 
@@ -145,11 +145,12 @@ def _unguarded(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _is_formula(cell[1:]) else cell
 
 
-def write_row(values: Sequence[Any], format: str) -> str:
+def cell(value: Any) -> str:
     """An apostrophe goes before what a spreadsheet would run, and reading takes it off again."""
-    cells = []
-    for value in values:
-        cell = value if isinstance(value, str) else "" if value is None else to_json(value)
-        cell = "'" * _is_formula(cell) + cell.replace("\0", " ")
-        cells.append('"' + cell.replace('"', '""') + '"' if _NEEDS_QUOTES.search(cell) else cell)
-    return DELIMITERS[format].join(cells) + "\n"
+    text = value if isinstance(value, str) else "" if value is None else to_json(value)
+    text = "'" * _is_formula(text) + text.replace("\0", " ")
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def write_row(values: Sequence[Any], format: str) -> str:
+    return DELIMITERS[format].join(map(cell, values)) + "\n"

@@ -3,17 +3,19 @@
 import re
 import sys
 from collections.abc import Generator, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import accumulate, islice, repeat
 from typing import TYPE_CHECKING
 
 from ..sentence import Sentence, Tags
 from ..tokenizer.boundaries import split_sentences, stretches
+from ..tokenizer.html_tags import LONGEST_TAG, blank_tags
 from ..tokenizer.hyphens import BREAK, spans_of, unwrap
 from ..tokenizer.words import split_words
 from .lines import read_lines
 
 if TYPE_CHECKING:
+    from ..anchors import Anchors
     from ..tokenizer.scan import Scan
 
 _STRETCH = 1 << 18
@@ -26,7 +28,6 @@ _LEAST_FOR_IMPORT = 2_000_000
 _INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\u200b\ufeff\ud800-\udfff]")
 _ASCII_BLANKED = _INVISIBLE.sub(" ", "".join(map(chr, range(128))))
 _COLOUR = re.compile(r"\x1b\[[0-9;]{0,40}[mK]")
-_UNFINISHED_COLOUR = re.compile(r"\x1b(?:\[[0-9;]{0,40})?\Z")
 
 
 @dataclass(slots=True)
@@ -37,9 +38,15 @@ class TextSentence(Sentence):
     text: str
     start: int  # Of `text` in its source, in characters.
     opens_paragraph: bool
+    anchors: "Anchors | None" = field(default=None, compare=False)
+    """If it was taken out of markup, `start` counts in the text that these belong to."""
+
+    def source_spans(self) -> list[tuple[int, int]]:
+        """Each word's start and end in the source, with its markup."""
+        return self.anchors.spans(self.spans()) if self.anchors else self.spans()
 
     def spans(self) -> list[tuple[int, int]]:
-        """Each word's start and end in the source."""
+        """Each word's start and end, counted as `start` is."""
         if self._may_be_divided():
             found = spans_of(self.words, self.text)
             return [(self.start + start, self.start + end) for start, end in found]
@@ -78,8 +85,19 @@ def read(
     abbreviations: frozenset[str] = frozenset(),
 ) -> Iterator[TextSentence]:
     """`abbreviations` are as `tokenizer.words.abbreviation_set` gives them."""
+    return read_visible(_blank_invisible(chunks), source, start, opens_paragraph, abbreviations)
+
+
+def read_visible(
+    chunks: Iterable[str],
+    source: str,
+    start: int,
+    opens_paragraph: bool,
+    abbreviations: frozenset[str],
+) -> Iterator[TextSentence]:
+    """Like `read`, for what `visible` gives."""
     line = 1
-    for text in stretches(_blank_invisible(chunks), _STRETCH, abbreviations):
+    for text in stretches(chunks, _STRETCH, abbreviations):
         if kernels_pay(len(text), start):
             from ..tokenizer.scan import scan
 
@@ -159,7 +177,7 @@ def _from_arrays(
 
 def _word_lists(found: "Scan") -> Iterator[list[str]]:
     counts = found.sentence_ends.tolist()
-    return map(found.words().__getitem__, map(slice, [0, *counts], counts))
+    return map(found.words.tolist().__getitem__, map(slice, [0, *counts], counts))
 
 
 def _line_groups(lines: Iterable[str]) -> Iterator[list[str]]:
@@ -173,22 +191,26 @@ def _line_groups(lines: Iterable[str]) -> Iterator[list[str]]:
     yield group
 
 
-def visible(text: str) -> str:
-    """The text as the tokenizer sees it, at the same length."""
-    return "".join(_blank_invisible([text]))
+def visible(text: str, may_have_tags: bool = True) -> str:
+    """The text as the tokenizer sees it: with spaces for what is invisible, so that offsets stay.
+
+    That includes stray tags of HTML, unless the text is what a parser has left of its markup.
+    """
+    text = _COLOUR.sub(lambda code: " " * len(code[0]), text)
+    is_long_ascii = len(text) > 200 and text.isascii()
+    text = text.translate(_ASCII_BLANKED) if is_long_ascii else _INVISIBLE.sub(" ", text)
+    return blank_tags(text) if may_have_tags else text
 
 
 def _blank_invisible(chunks: Iterable[str]) -> Iterator[str]:
-    """Put a space for each invisible character, so that offsets stay as they are."""
-    held = ""
+    """`visible`, for a text in parts. The end of each waits for the next, which may go on a tag."""
+    held, done = "", 0  # The first `done` characters have been given, and are only context.
     for chunk in chunks:
-        text = _COLOUR.sub(lambda code: " " * len(code[0]), held + chunk)
-        unfinished = _UNFINISHED_COLOUR.search(text)
-        held = unfinished[0] if unfinished else ""
-        text = text.removesuffix(held)
-        is_long_ascii = len(text) > 200 and text.isascii()
-        yield text.translate(_ASCII_BLANKED) if is_long_ascii else _INVISIBLE.sub(" ", text)
-    yield _INVISIBLE.sub(" ", held)
+        if len(held) > done + 2 * LONGEST_TAG:
+            yield visible(held)[done:-LONGEST_TAG]
+            held, done = held[-2 * LONGEST_TAG :], LONGEST_TAG
+        held += chunk
+    yield visible(held)[done:]
 
 
 def write(sentence: Sentence, tags: Tags, number: int) -> str:

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, repeat
 from typing import NamedTuple
 
 from ..iob import is_label
@@ -34,6 +34,14 @@ _BOUND = {
 _STOPS = (".", "!", "?")
 _ENTITIES = {"amp": "&", "lt": "<", "gt": ">", "quot": '"', "apos": "'"}
 _ENTITY = re.compile(r"&(?:(amp|lt|gt|quot|apos)|#([0-9]{1,7})|#x([0-9a-fA-F]{1,6}));")
+# A word may hold spaces, as "in spite of" does, but not so many, and not with a clause's marks.
+_PROSE = re.compile(r"(?:(?<!\S)\S++ ++){6}\S| [a-z]{3,}+[.!?]\Z| \S*?[^\W\d][!?]\Z")
+_NO_WORD = (
+    "this is prose, and a vertical file has a word on each line; "
+    "give --from xml or --from html, which tokenize it"
+)
+_NOT_IN_NAME = re.compile(r"\W|^(?=\d|\Z)")
+_NOT_IN_VALUE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]")
 _SAMPLE_ROWS = 400
 _MOST_HELD = 1000
 
@@ -93,6 +101,18 @@ def escape(text: str) -> str:
     return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
+def start_tag(element: str, attributes: Iterable[tuple[str, str]]) -> str:
+    """On a line of its own. Each name becomes a distinct one of letters, digits and `_`."""
+    spelled: dict[str, str] = {}
+    for given, value in attributes:
+        name = _NOT_IN_NAME.sub("_", given)
+        while name in spelled:
+            name += "_"
+        spelled[name] = escape(_NOT_IN_VALUE.sub(" ", value)).replace('"', "&quot;")
+    listed = "".join(f' {name}="{value}"' for name, value in spelled.items())
+    return f"<{element}{listed}>\n"
+
+
 def unescape(text: str) -> str:
     def character(match: re.Match[str]) -> str:
         if match[1]:
@@ -132,6 +152,9 @@ def attributes_of(head: str, source: str, reading: Reading) -> Attributes:
     )
     found = Attributes(1, " " if is_spaced else "\t", has_sentences, (), ())
     rows = list(map(found.split, lines))
+    prose = [row[0] for row in rows if len(row) == 1 and len(row[0].split()) > 2]
+    if 2 * len(prose) > len(rows):
+        raise error_at(source, 1 + head.count("\n", 0, max(head.find(prose[0]), 0)), _NO_WORD)
     width = max(map(len, rows), default=1)
     if rows and not is_spaced:  # A last column may be mostly empty, but not mostly missing.
         width = min(width, Counter(line.count("\t") + 1 for line in lines).most_common(1)[0][0])
@@ -178,6 +201,8 @@ def read(
             row = shape.split(line)
             if len(row) > shape.width or not row[0].strip() or text.startswith("<!--"):
                 raise error_at(source, number, _misfit(row, shape.width))
+            if " " in row[0] and len(row) == 1 and _PROSE.search(text):
+                raise error_at(source, number, _NO_WORD)
             held.line = held.line if held.words else number
             held.words.append(unescape(row[0].strip()))
             held.places.append(len(held.lines) - 1)
@@ -214,14 +239,16 @@ def with_columns(sentence: Sentence, columns: Sequence[Sequence[str]]) -> str:
     """Each word gains these columns. All else that was read from a vertical file stays."""
     for column in columns:
         check_cells(sentence, column, "tag")
-    added = zip(*(map(escape, column) for column in columns), strict=True)
+    added = (
+        zip(*(map(escape, column) for column in columns), strict=True) if columns else repeat(())
+    )
     if isinstance(sentence, VerticalSentence):
         lines = sentence.lines.copy()
-        for place, row, cells in zip(sentence.places, sentence.rows, added, strict=True):
+        for place, row, cells in zip(sentence.places, sentence.rows, added, strict=False):
             lines[place] = sentence.attributes.separator.join([*row, *cells])
         return "\n".join(lines) + "\n"
     if not sentence.words:
         return ""
     check_cells(sentence, sentence.words, "word")
-    rows = zip(map(escape, sentence.words), added, strict=True)
+    rows = zip(map(escape, sentence.words), added, strict=False)
     return "\n".join(["<s>", *("\t".join([word, *cells]) for word, cells in rows), "</s>\n"])

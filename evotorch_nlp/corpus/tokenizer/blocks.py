@@ -17,6 +17,8 @@ _SHORT_LINE = 32  # A line that is no longer than this was not wrapped for lack 
 
 _SURE_BULLETS = "•◦▪▫‣⁃●○■□►▸➢➤✓✔☐☑\uf0b7\uf0a7"
 _DASHES = "-–—"
+MARKS = f"#=_*+·{_DASHES}{_SURE_BULLETS}"
+"""The characters with which a heading or an item can start, unless it has a label."""
 _LABEL = r"(?:\d{1,3}|[A-Za-z]|[ivx]{2,5}|[IVX]{2,5})"
 _MARK = (
     r"(?P<indent>[^\S\n\u2029]{0,40}+)(?:"
@@ -92,13 +94,18 @@ def split_blocks(text: str, abbreviations: frozenset[str]) -> Iterator[Block]:
     start = 0
     ends = paragraph_ends(text)
     for index, end in enumerate([*ends, len(text)]):
-        if _MARKED.match(text, start, end) or _MARKED_LINE.search(text, start, end):
-            *inner, last = _Paragraph(text, start, end, abbreviations).blocks()
-            yield from inner
-            yield last._replace(closes_paragraph=index < len(ends))
-        else:
-            yield Block(start, end, index < len(ends))
+        yield from paragraph_blocks(text, start, end, index < len(ends), abbreviations)
         start = end
+
+
+def paragraph_blocks(
+    text: str, start: int, end: int, closes: bool, abbreviations: frozenset[str]
+) -> list[Block]:
+    """The blocks of one paragraph. It `closes`, unless the text ends first."""
+    if not (_MARKED.match(text, start, end) or _MARKED_LINE.search(text, start, end)):
+        return [Block(start, end, closes)]
+    *inner, last = _Paragraph(text, start, end, abbreviations).blocks()
+    return [*inner, last._replace(closes_paragraph=closes)]
 
 
 def has_marked_line(text: str, start: int, end: int) -> bool:

@@ -21,12 +21,15 @@ _LAST_RUN = re.compile(r"(?<!\S)\S++\Z")
 
 def split_sentences(text: str, abbreviations: frozenset[str]) -> Iterator[Cut]:
     """The cuts of an unwrapped text. The last is at its end."""
-    return (cut for cut, _ in _cuts_in_blocks(text, abbreviations))
+    blocks = split_blocks(text, abbreviations)
+    return (cut for cut, _ in cuts_in_blocks(text, blocks, abbreviations))
 
 
-def _cuts_in_blocks(text: str, abbreviations: frozenset[str]) -> Iterator[tuple[Cut, Block]]:
+def cuts_in_blocks(
+    text: str, blocks: Iterable[Block], abbreviations: frozenset[str]
+) -> Iterator[tuple[Cut, Block]]:
     start = 0
-    for block in split_blocks(text, abbreviations):
+    for block in blocks:
         while start < block.end:
             start = _next_cut(text, start, block, abbreviations)
             yield (start, block.closes_paragraph and start == block.end), block
@@ -78,7 +81,7 @@ def last_cut(text: str, opens_paragraph: bool, abbreviations: frozenset[str] = f
     """Like `sure_cut`, for text that starts at a cut. It is slower, and 0 means none."""
     unwrapped = unwrap(text)
     plain = unwrapped.text
-    found = list(_cuts_in_blocks(plain, abbreviations))
+    found = list(cuts_in_blocks(plain, split_blocks(plain, abbreviations), abbreviations))
     cuts = [(unwrapped.given(end), closes_paragraph) for (end, closes_paragraph), _ in found]
     choices: list[Cut] = []
     start = 0

@@ -5,20 +5,26 @@ and the definition is asked about the others. Importing this module imports Numb
 """
 
 from functools import lru_cache
-from itertools import accumulate, chain
+from itertools import accumulate, chain, starmap
 from typing import NamedTuple
 
 import numpy as np
 
+from evotorch_nlp_kernels.cpu.files.cells import number
 from evotorch_nlp_kernels.cpu.jit import Array
-from evotorch_nlp_kernels.cpu.text import characters, runs, stops
+from evotorch_nlp_kernels.cpu.text import characters, paragraphs, runs, stops
 
+from ...table.arrays import offsets_of, ranges
+from ...table.columns import Column
+from ...table.strings import Strings
 from . import boundaries
-from .blocks import split_blocks
+from .blocks import MARKS, Block, paragraph_blocks
 from .english import ABBREVIATIONS, BEFORE_NUMBER, FUSED, PREFIXES
 from .hyphens import Unwrapped, unwrap
 from .stops import CANDIDATE, ends_sentence
 from .words import as_last, split_run
+
+_IS_MARK = paragraphs.mark_table(MARKS)
 
 
 class Scan(NamedTuple):
@@ -34,29 +40,37 @@ class Scan(NamedTuple):
     """[S] int64: where each sentence's text ends, which may be after some whitespace."""
     opens_paragraph: Array
     """[S + 1] bool: for each sentence, and last for one that would follow the text."""
-    spelled: Array
-    """uint32 code points: each word and a space. A word that was divided over lines is whole."""
-
-    def words(self) -> list[str]:
-        return str(self.spelled.data, "utf-32-le").split()
+    words: Column
+    """[W]. A word that was divided over lines is whole."""
 
 
 def scan(
     text: str, opens_paragraph: bool = True, abbreviations: frozenset[str] = frozenset()
 ) -> Scan:
     """Tokenize prose that `formats.text.visible` has cleaned, and that starts and ends at cuts."""
+    bounds = np.array([[0], [len(text)]])
+    return scan_texts(text, bounds, np.array([opens_paragraph]), abbreviations)
+
+
+def scan_texts(text: str, bounds: Array, opens: Array, abbreviations: frozenset[str]) -> Scan:
+    """Like `scan`, for D texts in one, each of which gets the words that it would get alone.
+
+    `bounds [2, D]` has their starts and ends, and a blank line stands between two of them.
+    `opens [D]` says whether a paragraph opens with each.
+    """
     unwrapped = unwrap(text)
     codes = characters.code_points(unwrapped.text)
-    cuts, closes = _cuts(unwrapped.text, codes, abbreviations)
+    blocks = _blocks(unwrapped.text, codes, _unwrapped(unwrapped, bounds), opens, abbreviations)
+    cuts = _cuts(unwrapped.text, codes, blocks, abbreviations)
     starts, ends = _words(unwrapped.text, codes, cuts, abbreviations)
     counts = np.searchsorted(starts, cuts)
     kept = np.flatnonzero(np.diff(counts, prepend=0))
     # A sentence opens a paragraph if one has closed since the sentence before it began.
-    closed = np.concatenate([[0], np.cumsum(closes)])[np.append(kept, len(cuts))]
-    opens = np.diff(closed, prepend=-int(opens_paragraph)) > 0
-    spelled = runs.spell(codes, starts, ends)
+    closings = blocks[1][blocks[2] > 0]
+    closed = np.append(closings.searchsorted(cuts[kept]), len(closings))
+    words = _numbered(codes, starts, ends)
     starts, ends, text_ends = (_given(unwrapped, places) for places in (starts, ends, cuts[kept]))
-    return Scan(starts, ends, counts[kept], text_ends, opens, spelled)
+    return Scan(starts, ends, counts[kept], text_ends, np.diff(closed, prepend=0) > 0, words)
 
 
 def scan_lines(
@@ -70,7 +84,22 @@ def scan_lines(
     starts, ends = _words(text, codes, cuts, abbreviations)
     counts = np.searchsorted(starts, cuts)
     opens = np.append(opens_paragraph, np.diff(counts, prepend=0) == 0)
-    return Scan(starts, ends, counts, cuts, opens, runs.spell(codes, starts, ends))
+    return Scan(starts, ends, counts, cuts, opens, _numbered(codes, starts, ends))
+
+
+def _numbered(codes: Array, starts: Array, ends: Array) -> Column:
+    ids, firsts = number(codes, starts, ends)
+    sizes = ends[firsts] - starts[firsts]
+    spelled = str(codes.take(ranges(starts[firsts], sizes)).data, "utf-32-le")
+    return Column(ids, Strings.from_text(spelled, offsets_of(sizes)))
+
+
+def _unwrapped(unwrapped: Unwrapped, places: Array) -> Array:
+    """The inverse of `_given`, for places outside the words."""
+    if not unwrapped.joints:
+        return places
+    removed = np.array(unwrapped.removed)
+    return places - removed[np.searchsorted(unwrapped.joints + removed[1:], places, "right")]
 
 
 def _given(unwrapped: Unwrapped, places: Array) -> Array:
@@ -85,10 +114,29 @@ def _table(abbreviations: frozenset[str]) -> Array:
     return characters.word_table(abbreviations=stems, fused=FUSED, prefixes=PREFIXES)
 
 
-def _cuts(text: str, codes: Array, abbreviations: frozenset[str]) -> tuple[Array, Array]:
-    """What `split_sentences` gives, as two arrays. A cut may be there twice."""
-    blocks = np.fromiter(chain.from_iterable(split_blocks(text, abbreviations)), np.int64)
-    bodies, ends, closes, _ = blocks.reshape(-1, 4).T.copy()
+def _blocks(
+    text: str, codes: Array, bounds: Array, opens: Array, abbreviations: frozenset[str]
+) -> Array:
+    """`[3, M]`: the bodies, ends and `closes_paragraph` of what `split_blocks` gives."""
+    ends, closes, is_doubtful = paragraphs.find(codes, bounds[0], bounds[1], opens, _IS_MARK).T
+    blocks = np.stack([np.append(0, ends[:-1]), ends, closes])
+    if not len(doubtful := np.flatnonzero(is_doubtful)):
+        return blocks
+    found = [
+        paragraph_blocks(text, start, end, closing, abbreviations)
+        for start, end, closing in blocks.T[doubtful].tolist()
+    ]
+    counts = np.ones(len(ends), np.int64)
+    counts[doubtful] = list(map(len, found))
+    inner = np.fromiter(chain.from_iterable(chain.from_iterable(found)), np.int64)
+    blocks = blocks.repeat(counts, axis=1)
+    blocks[:, is_doubtful.repeat(counts) > 0] = inner.reshape(-1, 4).T[:3]
+    return blocks
+
+
+def _cuts(text: str, codes: Array, blocks: Array, abbreviations: frozenset[str]) -> Array:
+    """The places of the cuts that `split_sentences` gives. One may be there twice."""
+    bodies, ends, _ = blocks
     sure, doubtful = stops.find(codes, bodies, ends, _table(abbreviations))
     found = [0]
     for place, start, end in zip(*doubtful.T.tolist(), strict=True):
@@ -97,10 +145,9 @@ def _cuts(text: str, codes: Array, abbreviations: frozenset[str]) -> tuple[Array
             found.append(match.end())
     cuts = np.sort(np.concatenate([sure, np.array(found, np.int64), ends]))
     if np.diff(cuts).max() > boundaries.MAX_SENTENCE_CHARACTERS:
-        cuts = np.array([end for end, _ in boundaries.split_sentences(text, abbreviations)])
-    closing = np.zeros(len(cuts), np.bool_)
-    closing[np.searchsorted(cuts, ends[closes > 0])] = True
-    return cuts, closing
+        plain = boundaries.cuts_in_blocks(text, starmap(Block, blocks.T.tolist()), abbreviations)
+        return np.array([end for (end, _), _ in plain])
+    return cuts
 
 
 def _words(

@@ -36,6 +36,7 @@ _UNITS = (
 _TOKEN = re.compile(
     "|".join(
         (
+            r"</?[a-z][\w-]{0,30}+/?>",
             r"(?:(?:https?|ftps?|file)://|www\.|mailto:)[^<>\"“”]++",  # See _trim_address.
             r"\w[\w.+%'-]{0,63}+@\w++(?:[.-]\w++)*",
             rf"(?:\w[\w-]{{0,62}}+\.){{1,5}}(?:{_SUFFIXES}){_END}(?:/[\w/%=&?#~-]*+(?:\.\w++)*)?",

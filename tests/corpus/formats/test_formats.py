@@ -101,7 +101,7 @@ def test_the_column_is_chosen(pairs):
         (row(1, ""), {}, "line 1: FORM is empty"),
         (row(1, "Go", "VERB"), {}, "line 1: word 1 .* no xpos tag"),
         ("Owls hunt mice.\nRain fell hard.\n", {}, "has no tags"),
-        ("a/B", {"format": "xml"}, "unknown format 'xml'; choose from text"),
+        ("a/B", {"format": "odt"}, "unknown format 'odt'; choose from text"),
         ("a/B", {"column": "lemma"}, "unknown column"),
     ],
 )

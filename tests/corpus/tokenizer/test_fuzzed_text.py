@@ -3,13 +3,18 @@
 import random
 import subprocess
 import sys
+from itertools import islice
 
+import numpy as np
 import pytest
 
 from evotorch_nlp.corpus import tokenize
 from evotorch_nlp.corpus.formats import text as text_format
+from evotorch_nlp.corpus.texts import tokenize_texts
 from evotorch_nlp.corpus.tokenizer import boundaries
 from evotorch_nlp.corpus.tokenizer.words import abbreviation_set
+from evotorch_nlp.table.strings import Strings
+from evotorch_nlp.table.table import ENDS, FORM, OPENS_PARAGRAPH, STARTS
 from evotorch_nlp_kernels.cpu.text import characters
 
 VOCABULARY = (
@@ -172,3 +177,48 @@ def test_a_short_text_needs_neither_numba_nor_the_word_list():
         "False",
         "0",
     ]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_many_texts_at_once_get_what_each_gets_alone(seed):
+    rng = random.Random(seed)
+    ends = ["", "", "\r", "\n", "-", " com-", "\n\n", " the <b>", "\x1b[", "\ud800"]
+    starts = ["", "", "\n", "- ", "mittee ", " " * 45 + "1. ", "(iv) ", "<p>", "٣) "]
+    texts = [
+        rng.choice(starts) + random_text(rng, rng.choice([0, 1, 3, 40])) + rng.choice(ends)
+        for _ in range(200)
+    ]
+    table = tokenize_texts(Strings(texts), OWN).table
+    spans = map(zip, table.lists(STARTS), table.lists(ENDS))
+    found = zip(table.lists(FORM), map(list, spans), table.lists(OPENS_PARAGRAPH), strict=True)
+    for text, count in zip(texts, np.diff(table.documents), strict=True):
+        alone = text_format.read([text], "text", abbreviations=OWN)
+        assert list(islice(found, count)) == [
+            (x.words, x.spans(), x.opens_paragraph) for x in alone
+        ]
+
+
+def test_a_text_without_an_end_is_cut_alike_among_others():
+    texts = ["So. Go on", "ab so " * 40_000, "So"]
+    lengths = tokenize_texts(Strings(texts), frozenset()).table.lengths.tolist()
+    assert lengths == [len(sentence) for text in texts for sentence in tokenize(text)]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("A fine film.<br /><br />It <b>drags</b>.", ["A fine film .", "It drags ."]),
+        ('See<BR><a href="a.html" title="So. Go">this</a> now', ["See this now"]),
+        ("Use the <b> tag, or <unk>.", ["Use the <b> tag , or <unk> ."]),
+        ("If a<b and c>d", ["If a < b and c > d"]),
+    ],
+)
+def test_stray_tags_of_html(text, expected):
+    assert [" ".join(token.word for token in one) for one in tokenize(text)] == expected
+
+
+def test_a_tag_is_found_across_the_chunks_of_a_file():
+    text = 'It <a title="So. Go">fell</a>.<br />Use the <b> tag.\x1b[1m ' * 100
+    for size in 1, 97, 700:
+        chunks = [text[at : at + size] for at in range(0, len(text), size)]
+        assert list(text_format.read(chunks, "text")) == list(text_format.read([text], "text"))

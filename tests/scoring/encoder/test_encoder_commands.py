@@ -1,6 +1,7 @@
 """The commands, with an encoder."""
 
 import json
+import pickle
 import shutil
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from corpora import use_small_batches
 from forest import treebank
 from phrases import chunked
 
-from evotorch_nlp import Chunker, Parser, Tagger, storage
+from evotorch_nlp import Chunker, Parser, Pipeline, Tagger, storage
 from evotorch_nlp.bulk import output, stream_files, work
 from samples import corpus, words
 
@@ -58,10 +59,10 @@ def test_workers_and_resume_give_the_same_bytes(command_line, tuned, monkeypatch
     expected = command_line(run, TEXT).out
     real, calls = work.Worker._process, iter(range(4))
 
-    def process(self, batch):
+    def process(self, *batch):
         if next(calls) == 3:
             raise KeyboardInterrupt
-        return real(self, batch)
+        return real(self, *batch)
 
     with monkeypatch.context() as patch:
         patch.setattr(work.Worker, "_process", process)
@@ -91,8 +92,8 @@ def large_taggers(tuned, tmp_path, monkeypatch):
         data = storage.pack("tagger", config | own | {"metadata": {"column": column}}, tensors)
         (tmp_path / f"en-{column}-large").write_bytes(data)
 
-    def locate(model):
-        return tmp_path / model if str(model).endswith("-large") else real(model)
+    def locate(model, *names):
+        return tmp_path / model if str(model).endswith("-large") else real(model, *names)
 
     monkeypatch.setattr(storage, "locate", locate)
 
@@ -129,3 +130,15 @@ def test_a_run_that_began_without_its_partner_ends_so(command_line, stop, monkey
         stop(command)
     assert not command_line(f"{command} --resume").err
     assert tag_columns(Path("out.conllu").read_text()) == [{"_"}, {"xpos"}]
+
+
+@pytest.mark.usefixtures("large_taggers")
+def test_the_large_pipeline(command_line):
+    nlp = pickle.loads(pickle.dumps(Pipeline.load("en-large")))
+    sentences = list(map(str.split, TEXT.splitlines()[:20]))
+    found = nlp.annotate(sentences, nested=True)
+    for column in "upos", "xpos":
+        tagged = Tagger.load(f"en-{column}-large").tag_sents(sentences)
+        assert found[column].to_pylist() == [[tag for _, tag in one] for one in tagged]
+    written = command_line("annotate in --model en-large", "Ab so.").out
+    assert tag_columns(written) == [{"upos"}, {"xpos"}]

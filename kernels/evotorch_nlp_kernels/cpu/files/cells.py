@@ -42,7 +42,10 @@ def _number(
 
 
 def number(data: Array, starts: Array, ends: Array) -> tuple[Array, Array]:
-    """An id for each cell, counted from 0 as they first come; and the first cell of each id."""
+    """An id for each cell, counted from 0 as they first come; and the first cell of each id.
+
+    `data` has bytes or code points.
+    """
     table = np.zeros(2 << len(starts).bit_length(), np.int32)
     ids, firsts = np.empty(len(starts), np.int32), np.empty(len(starts), np.int64)
     return ids, firsts[: _number(data, starts, ends, table, ids, firsts)]

@@ -188,21 +188,3 @@ def split(codes: Array, cuts: Array, table: Array) -> tuple[Array, Array, Array,
     for index in np.flatnonzero(settings[:doubts] < 0).tolist():
         settings[index] = BEFORE_NUMBER if chr(-settings[index]).isdecimal() else INSIDE
     return starts[:count], ends[:count], doubtful[:doubts], settings[:doubts]
-
-
-@kernel
-def _spell(codes: Array, starts: Array, ends: Array, spelled: Array) -> int:
-    size = 0
-    for word in range(len(starts)):
-        for at in range(starts[word], ends[word]):
-            spelled[size] = codes[at]
-            size += 1
-        spelled[size] = SPACE
-        size += 1
-    return size
-
-
-def spell(codes: Array, starts: Array, ends: Array) -> Array:
-    """The code points of the words, with a space after each."""
-    spelled = np.empty(len(codes) + len(starts), np.uint32)
-    return spelled[: _spell(codes, starts, ends, spelled)]

@@ -46,6 +46,8 @@ def _plain_end(codes: Array, at: int, end: int, table: Array) -> int:
     last = at + 1
     if last < end and is_closer(codes[last]):
         last += 1
+    if last == end:  # The block's end is a sentence's in any case.
+        return last
     following = last
     while following < end and is_space(codes[following]):
         following += 1

@@ -1,0 +1,181 @@
+"""The pipeline: it tokenizes texts, and runs the models that the wanted columns need."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import chain, islice, repeat
+from typing import TYPE_CHECKING, Any, Self
+
+import torch
+
+from ..catalog import chosen_columns
+from ..corpus.options import Reading
+from ..corpus.tokenizer.words import abbreviation_set
+from ..runtime.choice import Runtime, survive_fork
+from ..runtime.devices import Result
+from ..runtime.jobs import MANY_CALLS, Choices
+from ..runtime.overlap import overlapped
+from ..scoring.encoder.files import Encoder, full_name
+from ..table.table import Table
+from .documents import Document, documents
+from .items import Items, batches
+from .models import Models, model_files
+from .results import as_arrow
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+Columns = str | Iterable[str] | None
+
+_BATCH_CHARACTERS = 1 << 19
+_ENCODER_CHARACTERS = 1 << 15
+_FIRST_BATCHES = 1 << 10, 1 << 13, 1 << 15
+"""`pipe` starts with batches of these sizes, so that a slow source gets its first results soon."""
+
+
+class Pipeline:
+    """Annotates raw text. It does not change once it is open, so threads can share it.
+
+    >>> table = Pipeline.load().annotate(["It rained.", None, "We left."], columns=["xpos"])
+    >>> table["document"].to_pylist(), table["xpos"].to_pylist()
+    ([0, 0, 0, 2, 2, 2], ['PRP', 'VBD', '.', 'PRP', 'VBD', '.'])
+    """
+
+    def __init__(self) -> None:
+        raise TypeError("make a pipeline with Pipeline.load()")
+
+    @classmethod
+    def load(
+        cls,
+        model: str | os.PathLike[str] = "en",
+        device: str | torch.device = "auto",
+        backend: str = "auto",
+        *,
+        encoder: Encoder | None = None,
+    ) -> Self:
+        """Open "en" or "en-large". A tagger or a chunker, by its name or file, gives one column.
+
+        `encoder` is a folder or a name at which to find the model's encoder, in place of its own.
+        """
+        opened, place = cls.__new__(cls), None if encoder is None else full_name(encoder)
+        state = {"name": str(model), "files": model_files(model), "device": device}
+        opened.__setstate__(state | {"backend": backend, "encoder": place})
+        for column in chosen_columns(None, opened.columns, opened._name):
+            opened._models.task(column)._holding_encoder()
+        return opened
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._name: str = state["name"]
+        self._models = Models(state["files"], state["device"], state["backend"], state["encoder"])
+
+    def __getstate__(self) -> dict[str, Any]:
+        place = dict(zip(("device", "backend", "encoder"), self._models.place, strict=True))
+        return {"name": self._name, "files": self._models.files, **place}
+
+    def __repr__(self) -> str:
+        return f"<Pipeline {self._name}: {', '.join(self.columns)}>"
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that can be asked for."""
+        return list(self._models.files)
+
+    @property
+    def device(self) -> torch.device:
+        return self._models.task(self.columns[0]).device
+
+    @property
+    def backend(self) -> str:
+        return self._models.task(self.columns[0]).backend
+
+    def annotate(
+        self,
+        texts: Any,
+        columns: Columns = None,
+        *,
+        nested: bool = False,
+        markup: str | None = None,
+        abbreviations: Iterable[str] = (),
+    ) -> "pa.Table":
+        """Annotate texts, and return a `pyarrow.Table` with a row for each word.
+
+        It has `document`, `sentence`, `id`, `form`, `start` and `end`, and then `columns`.
+
+        Args:
+            texts: an iterable, a pandas or Polars column, or an Arrow array. Each item is a string,
+                which is a document, or a list of words, which is a sentence, or null.
+            columns: which of `self.columns` to give. By default, all but "chunk".
+            nested: give a row for each item instead, in which all but `document` are lists.
+            markup: "html" or "xml", to read each string as that. Offsets count in the string.
+            abbreviations: more of them for the tokenizer, as in `["Abb."]`.
+        """
+        import pyarrow as pa
+
+        names = chosen_columns(columns, self.columns, self._name)
+
+        def convert(items: Items, table: Table) -> Any:
+            return as_arrow(table, items.first, names, nested)
+
+        options = names, markup, abbreviations, convert
+        if parts := list(self._run(texts, (), *options)):
+            return pa.Table.from_batches(parts)
+        return pa.Table.from_batches(list(self._run([None], (), *options))).slice(0, 0)
+
+    def pipe(
+        self,
+        texts: Any,
+        columns: Columns = None,
+        *,
+        markup: str | None = None,
+        abbreviations: Iterable[str] = (),
+    ) -> Iterator[Document]:
+        """A `Document` for each item, lazily, so they may be endless. See `annotate`."""
+        names = chosen_columns(columns, self.columns, self._name)
+        found = self._run(texts, _FIRST_BATCHES, names, markup, abbreviations, lambda *both: both)
+        parts = (
+            documents(table, items.first, names, items.spelled(), self._models)
+            for items, table in found
+        )
+        return chain.from_iterable(chain.from_iterable(parts))
+
+    def _run(
+        self,
+        texts: Any,
+        first_sizes: tuple[int, ...],
+        names: tuple[str, ...],
+        markup: str | None,
+        abbreviations: Iterable[str],
+        convert: Callable[[Items, Table], Result],
+    ) -> Iterator[Result]:
+        """What `convert` makes of each annotated batch. The arguments are checked at once."""
+        survive_fork()
+        reading = Reading(abbreviations=abbreviation_set(abbreviations), markup=markup)
+        models, has_encoder = self._models, self._models.has_encoder(names)
+        size = _ENCODER_CHARACTERS if has_encoder else _BATCH_CHARACTERS
+        jobs = batches(texts, chain(first_sizes, repeat(size)))
+        runtime = models.task((names or self.columns)[0])._runtime
+        failures: list[Exception] = []
+
+        def read() -> Iterator[Items]:  # The batches under way are given before a failure.
+            try:
+                yield from jobs
+            except Exception as error:
+                failures.append(error)
+
+        def work(choices: Choices | None, items: Items, runtime: Runtime) -> Result:
+            table = items.table(reading.abbreviations, reading.markup)
+            return convert(items, models.annotate(table, names, choices, runtime.sharers))
+
+        def results() -> Iterator[Result]:
+            rest = read()
+            for items in islice(rest, len(first_sizes)):
+                yield work(None, items, runtime)
+            if has_encoder:  # It spreads each batch over the cores by itself.
+                yield from (work(None, items, runtime) for items in rest)
+            head = list(islice(rest, 2))
+            choices = Choices(MANY_CALLS if head[1:] else 1)
+            yield from overlapped(partial(work, choices), chain(head, rest), runtime)
+            if failures:
+                raise failures[0]
+
+        return results()
