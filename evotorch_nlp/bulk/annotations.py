@@ -6,7 +6,7 @@ from itertools import repeat
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..corpus.chunked import given_tags
-from ..corpus.formats.conllu import TAG_COLUMNS, ConlluSentence
+from ..corpus.formats.conllu import ANNOTATIONS, ConlluSentence
 from ..corpus.formats.ptb import TreeSentence
 from ..corpus.iob import NO_TAG
 from ..corpus.sentence import InputWarning, Sentence, Tags
@@ -72,7 +72,7 @@ def annotations(table: "Table", sentences: Sequence[Sentence], is_tagged: bool) 
         found = zip(sentences, plain_trees(table), shares, strict=False)
         return [Annotation({}, (), tree, own if s.words else None) for s, tree, own in found]
     tags: list[dict[str, Sequence[str]]] = [{} for _ in sentences]
-    for name in (name for name in table.columns if name in TAG_COLUMNS):
+    for name in (name for name in table.columns if name in ANNOTATIONS):
         lacks = table.lacks(name).tolist()
         for own, values, is_partial in zip(tags, table.lists(name), lacks, strict=True):
             if not is_partial and (values or is_tagged):

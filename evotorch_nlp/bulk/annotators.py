@@ -15,7 +15,9 @@ from .job import Job, Stored
 from .tasks import TAGGING
 
 if TYPE_CHECKING:
+    from ..corpus.texts import Scanner
     from ..evolve.search import Search
+    from ..morphology.word_list import WordList
     from ..pipeline.models import Models
     from ..table.table import Table
     from ..task import Task
@@ -32,6 +34,11 @@ class Annotator(ABC):
     @property
     def gives_tags(self) -> bool:
         return True
+
+    @property
+    def scanner(self) -> "Scanner | None":
+        """Its own tokenizer, if it has one."""
+        return None
 
     @abstractmethod
     def annotate(self, table: "Table") -> "Table":
@@ -57,9 +64,14 @@ class PipelineAnnotator(Annotator):
     models: "Models"
     columns: tuple[str, ...]
     choices: Choices | None
+    lemmas: "WordList | None"
+
+    @property
+    def scanner(self) -> "Scanner | None":
+        return self.models.scanner(self.choices) if self.models.has_tokenizer else None
 
     def annotate(self, table: "Table") -> "Table":
-        found = self.models.annotate(table, self.columns, self.choices)
+        found = self.models.annotate(table, self.columns, self.choices, lemmas=self.lemmas)
         return table.with_columns({name: found.columns[name] for name in self.columns})
 
 
@@ -157,13 +169,14 @@ def open_annotator(job: Job, choices: Choices | None = None) -> Annotator | None
     if job.model is None:
         return None
     if job.members:
+        from ..morphology.word_list import word_list
         from ..pipeline.models import Models
 
         first = Stored.read(job.model)
         files = {column: (model.name, model.data) for column, model in job.members.items()}
         models = Models(files, job.device, job.backend, first.encoder)
-        columns = chosen_columns(job.wanted, list(models.files), first.name)
-        return PipelineAnnotator(models, columns, choices)
+        columns = chosen_columns(job.wanted, models.columns, first.name)
+        return PipelineAnnotator(models, columns, choices, word_list(job.lemmas, columns))
     named, others = named_tagger(job), companions(job)
     encoder = named.encoder if isinstance(named, Stored) else None
 

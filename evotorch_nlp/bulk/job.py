@@ -1,6 +1,7 @@
 """What is to be done to the text, complete enough to be sent to another machine."""
 
 import hashlib
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -104,6 +105,8 @@ class Job:
     """A pipeline's models, as `pipeline.models.Models` takes them."""
     wanted: tuple[str, ...] | None = None
     """The pipeline's columns that are asked for."""
+    lemmas: Mapping[Any, str] | None = None
+    """A user's own, as `Pipeline.annotate` takes them."""
     asked_per: str | None = None
     per: str = RECORD
     """What a table has a row for: as asked, or else as the inputs suggest."""
@@ -169,6 +172,7 @@ class Job:
             "--root-label": self.root_label,
             "--column": self.column,
             "--columns": None if self.wanted is None else list(self.wanted),
+            "--lemmas": None if self.lemmas is None else zlib.crc32(ascii(self.lemmas).encode()),
             "--per": self.asked_per,
             "--prefix": self.prefix,
             "pipeline": [model.digest for model in list(self.members.values())[1:]] or None,

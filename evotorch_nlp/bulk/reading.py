@@ -33,12 +33,8 @@ def read_piece(piece: Piece) -> tuple[list[Unit], list[InputError]]:
 
 
 def _read_passage(piece: Piece) -> list[Unit]:
-    from ..corpus.markup.reading import sentences_of_passage
-
     assert piece.anchors is not None
-    found = sentences_of_passage(
-        piece.text, piece.anchors, piece.source, piece.layout.abbreviations
-    )
+    found = piece.layout.passage(piece.text, piece.anchors, piece.source)
     _check(found, piece.layout.format)
     return list(found)
 

@@ -1,9 +1,11 @@
 """All that is done to one batch, in whichever process: read it, run the model, write the text."""
 
 import threading
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from .. import __version__
+from ..corpus.sentence import InputError
 from ..runtime.jobs import MANY_CALLS, Choices
 from . import plain
 from .annotators import Annotator, open_annotator
@@ -59,6 +61,8 @@ class Worker:
 
     def _process(self, batch: TextBatch, job: Job) -> Written:
         annotator = self._opened(batch)
+        if annotator and (scanner := annotator.scanner):
+            batch = batch._replace(pieces=[_scanned_by(scanner, piece) for piece in batch.pieces])
         size = sum(piece.size for piece in batch.pieces if isinstance(piece, Piece))
         if annotator and max(size, batch.consumed, job.folder_bytes or 0) >= LEAST_FOR_KERNELS:
             from .fast.batches import process
@@ -66,3 +70,9 @@ class Worker:
             if written := process(batch, job, annotator):
                 return written
         return plain.process(batch, job, annotator)
+
+
+def _scanned_by(scanner: Any, piece: Piece | InputError) -> Piece | InputError:
+    if isinstance(piece, InputError):
+        return piece
+    return piece._replace(layout=replace(piece.layout, scanner=scanner))

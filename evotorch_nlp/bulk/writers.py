@@ -110,7 +110,7 @@ def as_record(sentence: Sentence, name: str) -> DataRecord:
     words, place = sentence.words, (sentence.source, sentence.line)
     if isinstance(sentence, TextSentence):
         start = sentence.source_spans()[0][0] if sentence.anchors else sentence.start
-        alone = TextSentence(words, *place, sentence.text, 0, False)
+        alone = sentence.alone()
         fields = {"start": start, name: sentence.text.rstrip()}
         return DataRecord(fields, [alone] if words else [], *place)
     inner = ResultSentence(words, *place, {"offsets": spaced_spans(words)})

@@ -1,11 +1,14 @@
 """`evotorch-nlp annotate`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from ..bulk.folders import is_folder
 from ..bulk.job import Stored
+from ..bulk.output import check_output
 from ..catalog import PIPELINES, chosen_columns, needed_columns
+from ..corpus.sentence import error_at
 from . import options, streaming
 
 
@@ -15,11 +18,19 @@ def annotate(
     output: streaming.Output = None,
     model: Annotated[
         str,
-        typer.Option(metavar="NAME", help="en, en-large, or a tagger or chunker for one column."),
+        typer.Option(
+            metavar="NAME", help="en, en-large, or a file: a pipeline, or a tagger or chunker."
+        ),
     ] = "en",
     columns: Annotated[
         str | None,
-        typer.Option(metavar="NAMES", help="Such as upos,xpos,chunk. By default, all but chunk."),
+        typer.Option(metavar="NAMES", help="Such as lemma,upos. By default, all but chunk."),
+    ] = None,
+    lemmas: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE", help="Your own: on each line a word, maybe a UPOS, and a lemma."
+        ),
     ] = None,
     from_format: options.FromFormat = None,
     to_format: Annotated[str | None, streaming.to_format("annotate")] = None,
@@ -41,7 +52,7 @@ def annotate(
     backend: options.Backend = "auto",
 ) -> None:
     """Split text into sentences and words, and give each word the columns that you ask for."""
-    from ..storage import locate
+    from ..storage import config_of, locate
 
     names = PIPELINES.get(model) or {"": model}
     wanted = None if columns is None else tuple(filter(None, map(str.strip, columns.split(","))))
@@ -50,4 +61,23 @@ def annotate(
         names = {column: names[column] for column in needed_columns(wanted)}
     members = {key: Stored(x, locate(x, PIPELINES).read_bytes()) for key, x in names.items()}
     first = Stored.read(next(iter(members.values())), encoder)
-    streaming.execute("annotate", context.params, first, members=members, wanted=wanted)
+    if lemmas is not None and not is_folder(output):
+        check_output(output, [lemmas])
+    own = {"members": members, "wanted": wanted, "lemmas": _lemmas(lemmas) if lemmas else None}
+    has_tokenizer = "tokenizer" in str(config_of(first.data).get("members"))
+    given = context.params | {"has_own_tokenizer": has_tokenizer}
+    streaming.execute("annotate", given, first, None, **own)
+
+
+def _lemmas(path: str) -> dict[Any, str]:
+    """The cells are between tabs or, on a line without any, between spaces."""
+    found: dict[Any, str] = {}
+    for number, line in enumerate(options.lines_of(path), 1):
+        cells = [cell.strip() for cell in line.strip().split("\t" if "\t" in line else None)]
+        if line.strip() and not line.startswith("# "):
+            if len(cells) not in (2, 3) or not all(cells):
+                raise error_at(
+                    path, number, "give a word, maybe its UPOS, and its lemma, between tabs"
+                )
+            found[tuple(cells[:2]) if cells[2:] else cells[0]] = cells[-1]
+    return found

@@ -24,6 +24,7 @@ from .parse import parse
 from .tag import tag
 from .training.chunker import train_chunker
 from .training.parser import train_parser
+from .training.pipeline import train_pipeline
 from .training.tagger import train_tagger
 from .tune import tune
 
@@ -42,6 +43,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 train = typer.Typer(help="Train a model on annotated files.", rich_markup_mode=None)
+train.command("pipeline")(train_pipeline)
 train.command("tagger")(train_tagger)
 train.command("chunker")(train_chunker)
 train.command("parser")(train_parser)

@@ -6,10 +6,12 @@ from ..bulk.annotators import TaskAnnotator
 from ..bulk.job import Stored
 from ..bulk.process_settings import rare_collection
 from ..bulk.tasks import TAGGING, TASKS
+from ..catalog import PIPELINES
 from ..metrics.accuracy import Accuracy
 from . import options
 from .evaluate_chunker import evaluate_chunker
 from .evaluate_parser import evaluate_parser
+from .evaluate_pipeline import evaluate_pipeline
 from .files import batches, read_sentences
 from .messages import print_table
 from .parsers import GRAMMAR_EXTENSIONS
@@ -37,6 +39,8 @@ def evaluate(
     """Score a model against tagged, chunked or parsed files."""
     from ..storage import task_of
 
+    if model in PIPELINES or task_of(model) == "pipeline":
+        return evaluate_pipeline(model, files, encoding, device, backend, encoder)
     chosen = options.parse_settings(settings)
     if task_of(model) == "parser" or model.lower().endswith(GRAMMAR_EXTENSIONS):
         evaluate_parser(model, files, encoding, search, chosen, seed, device, backend, encoder)

@@ -61,8 +61,8 @@ def _refuse_dependencies(path: str, encoding: str | None) -> None:
         format = read_stream(stream, path, Reading(None, encoding))[0].format
     if format in CONLLU_FORMATS:
         raise ValueError(
-            f"{path} is CoNLL-U, and a parser of phrases takes trees in brackets; 'train tagger' "
-            "learns its tags, and 'train pipeline', for all its columns, is not in this version yet"
+            f"{path} is CoNLL-U, and a parser of phrases takes trees in brackets; "
+            "'train pipeline' learns from CoNLL-U"
         )
 
 

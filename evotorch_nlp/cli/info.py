@@ -34,7 +34,14 @@ def info(
     rows |= choices
     rows["bundled models"] = ", ".join(BUNDLED)
     rows["pipelines"] = ", ".join(PIPELINES)
-    if model is not None:
+    if model is not None and (model in PIPELINES or task_of(model) == "pipeline"):
+        from ..pipeline.files import model_files
+        from ..pipeline.models import Models
+
+        models = Models(model_files(model), device, backend, None)
+        rows |= {"model": model, "columns": ", ".join(models.columns)}
+        rows["tokenizer"] = "learned" if models.has_tokenizer else "the rules for English"
+    elif model is not None:
         kinds: dict[str | None, Any] = {"chunker": Chunker, "parser": Parser}
         stored = Stored.read(model)  # Unlike `load`, this leaves an encoder where it is.
         opened = stored.open(kinds.get(task_of(model), Tagger), device, backend)

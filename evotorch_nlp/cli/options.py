@@ -54,17 +54,21 @@ def reading(given: Mapping[str, Any], plain: str | None = None) -> Reading:
         name: given.get(name) for name in ("separator", "tag_column", "comments")
     }
     own["markup"] = given.get("markup") and str(given["markup"])
+    own["has_own_tokenizer"] = given.get("has_own_tokenizer", False)
     if (path := given.get("abbreviations")) is not None:
         own["abbreviations"] = _abbreviations(path)
     return Reading(given.get("from_format"), given["encoding"], plain, **own)
 
 
+def lines_of(path: str) -> list[str]:
+    with open(path, "rb") as file:
+        return list(read_lines(decode(Unpacked(file, path), path), path))
+
+
 def _abbreviations(path: str) -> frozenset[str]:
     """One on each line. A line that starts with # is a comment."""
-    with open(path, "rb") as file:
-        lines = list(read_lines(decode(Unpacked(file, path), path), path))
     found: set[str] = set()
-    for number, line in enumerate(lines, 1):
+    for number, line in enumerate(lines_of(path), 1):
         try:
             found |= abbreviation_set([] if line.lstrip().startswith("#") else [line])
         except ValueError as error:

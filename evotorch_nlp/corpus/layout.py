@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
+from typing import TYPE_CHECKING
 
 from .detection import detect, detect_records, format_of_name, separator_of
 from .formats import arrays, conll, conllu, inline, ptb, tables, text, vertical
@@ -15,7 +16,12 @@ from .formats.records import JSON_FORMATS, RECORD_FORMATS, DataRecord, Names, Sp
 from .formats.registry import FORMATS, RAW_FORMATS
 from .options import MARKUP_FORMATS, Reading
 from .sentence import InputError, Sentence, error_at
+from .tokenizer.blocks import paragraph_ends
 from .tokenizer.boundaries import last_cut, sure_cut
+
+if TYPE_CHECKING:
+    from .anchors import Anchors
+    from .texts import Scanner
 
 INPUT_FORMATS = (*FORMATS, *MARKUP_FORMATS, *RECORD_FORMATS)
 MAX_RECORD_CHARACTERS = 2 * MAX_LINE_CHARACTERS
@@ -46,6 +52,9 @@ class Layout:
     abbreviations: frozenset[str] = frozenset()
     markup: str | None = None
     """What the records' texts are read as, if they are not plain."""
+    has_own_tokenizer: bool = False
+    scanner: "Scanner | None" = None
+    """That tokenizer, which a worker puts here."""
 
     @classmethod
     def of(
@@ -55,7 +64,12 @@ class Layout:
         if reading.markup and layout.format not in RECORD_FORMATS:
             problem = f"is read as {layout.format}, and --markup is for the texts of records"
             raise InputError(source, 0, f"{problem}; give --from {reading.markup} for a page")
-        return replace(layout, abbreviations=reading.abbreviations, markup=reading.markup)
+        return replace(
+            layout,
+            abbreviations=reading.abbreviations,
+            markup=reading.markup,
+            has_own_tokenizer=reading.has_own_tokenizer,
+        )
 
     @classmethod
     def of_parsed(cls, format: str, reading: Reading, names: Names) -> "Layout":
@@ -102,6 +116,9 @@ class Layout:
     def cut(self, stretch: str, opens_paragraph: bool) -> tuple[int, bool]:
         """A late place where a record surely ends, or 0; and whether a paragraph opens there."""
         if self.format == "text":
+            # Only a paragraph's end is sure to be a sentence's for a learned tokenizer.
+            if self.has_own_tokenizer and (end := _last(paragraph_ends(stretch))):
+                return end, True
             skipped = max(0, len(stretch) - _SLICE // 8)
             if found := sure_cut(text.visible(stretch[skipped:]), self.abbreviations):
                 return skipped + found[0], found[1]
@@ -133,11 +150,32 @@ class Layout:
     def split(self, value: str, source: str) -> list[text.TextSentence]:
         """The sentences of a record's text."""
         if self.markup is None:
-            return list(text.read([value], source, abbreviations=self.abbreviations))
-        from .markup.reading import sentences_of_passage, text_passage
+            return list(self._raw(value, "text", source, 0, True))
+        from .markup.reading import text_passage
 
         passage = text_passage(value, source, self.markup, self.abbreviations)
-        return sentences_of_passage(passage.text, passage.anchors, source, self.abbreviations)
+        return self.passage(passage.text, passage.anchors, source)
+
+    def passage(self, shown: str, anchors: "Anchors", source: str) -> list[text.TextSentence]:
+        """The sentences of a text that was taken out of markup."""
+        from .markup.reading import anchored, sentences_of_passage
+
+        if self.scanner is None:
+            return sentences_of_passage(shown, anchors, source, self.abbreviations)
+        from .texts import sentences_by
+
+        found = sentences_by(self.scanner, shown, self.abbreviations, source, anchors=anchors)
+        return anchored(found, anchors)
+
+    def _raw(
+        self, stretch: str, format: str, source: str, start: int, opens_paragraph: bool
+    ) -> Iterator[text.TextSentence]:
+        if self.scanner is None:
+            return _RAW[format]([stretch], source, start, opens_paragraph, self.abbreviations)
+        from .texts import sentences_by
+
+        place = source, start, opens_paragraph, format == "lines"
+        return iter(sentences_by(self.scanner, stretch, self.abbreviations, *place))
 
     def records(self, stretch: str, source: str, split: Splitter) -> Iterator[DataRecord]:
         """`read`, for a format of records, with another function in place of `self.split`."""
@@ -154,7 +192,7 @@ class Layout:
         if self.format in RECORD_FORMATS:
             return self.records(stretch, source, self.split)
         if self.format in RAW_FORMATS:
-            return _RAW[self.format]([stretch], source, start, opens_paragraph, self.abbreviations)
+            return self._raw(stretch, self.format, source, start, opens_paragraph)
         return self.stream(_slices(stretch), source)
 
     def stream(self, chunks: Iterable[str], source: str) -> Iterator[Unit]:

@@ -24,6 +24,8 @@ class Reading:
     """The user's own, for raw text and records, as `abbreviation_set` gives them."""
     markup: str | None = None
     """One of MARKUP_FORMATS, as which each record's text is read."""
+    has_own_tokenizer: bool = False
+    """Whether raw text will be cut by a learned tokenizer."""
 
     def __post_init__(self) -> None:
         if self.markup not in (None, *MARKUP_FORMATS):

@@ -12,7 +12,7 @@ import numpy as np
 from ..corpus import chunked
 from ..corpus.formats import conllu
 from ..table.lists import collector_paused
-from ..table.table import CHUNK, IS_JOINED, OPENS_PARAGRAPH, Table
+from ..table.table import CHUNK, IS_JOINED, MULTIWORD, OPENS_PARAGRAPH, Table
 from .models import Models
 from .noun_phrases import noun_phrases
 from .results import word_columns
@@ -113,14 +113,15 @@ class Document:
         details = {"spacing": self._spacing(), "phrases": phrases}
         return Document, (self.text, self.sentences, self.words, details, 0)
 
-    def _spacing(self) -> tuple[list[bool], list[bool]]:
-        """Whether each word touches the next, and whether each sentence opens a paragraph."""
+    def _spacing(self) -> tuple[list[bool], list[bool], list[str | None]]:
+        """The document's share of IS_JOINED, OPENS_PARAGRAPH and MULTIWORD."""
         if isinstance(batch := self._batch, dict):
             return batch["spacing"]
         words = slice(*batch.first_words[self._place : self._place + 2])
         sentences = slice(*batch.first_sentences[self._place : self._place + 2])
         opens = batch.table.fields[OPENS_PARAGRAPH][sentences]
-        return batch.table.columns[IS_JOINED][words].tolist(), opens.tolist()
+        is_joined, tokens = (batch.table.columns[x][words].tolist() for x in (IS_JOINED, MULTIWORD))
+        return is_joined, opens.tolist(), tokens
 
     def _phrase_spans(self) -> list[tuple[int, int]]:
         if not isinstance(batch := self._batch, dict):
@@ -142,11 +143,12 @@ class Document:
 
     def to_conllu(self) -> str:
         """The document in CoNLL-U. Several documents of one call can be joined into one file."""
-        is_joined, opens = self._spacing()
+        is_joined, opens, multiwords = self._spacing()
         blocks, done = [], 0
         for words, opens_paragraph in zip(self.sentences, opens, strict=True):
             comments = ["# newdoc"] * (not done) + ["# newpar"] * opens_paragraph
-            blocks.append(_block(words, is_joined[done : done + len(words)], comments))
+            own = slice(done, done + len(words))
+            blocks.append(_block(words, is_joined[own], multiwords[own], comments))
             done += len(words)
         return "".join(blocks)
 
@@ -156,16 +158,31 @@ def _spelled(forms: Sequence[str], is_joined: Sequence[bool]) -> str:
     return "".join(form if joins else f"{form} " for form, joins in pairs).rstrip(" ")
 
 
-def _block(words: list[Any], is_joined: list[bool], comments: list[str]) -> str:
+def _block(
+    words: list[Any], is_joined: list[bool], multiwords: list[str | None], comments: list[str]
+) -> str:
     forms = [" ".join(word.form.split()) or "_" for word in words]
+    shown = [
+        form if token is None else token for form, token in zip(forms, multiwords, strict=True)
+    ]
+    goes_on = [
+        joins or token == ""
+        for joins, token in zip(is_joined, [*multiwords[1:], None], strict=True)
+    ]
     comments += [f"# sent_id = {words[0].document + 1}-{words[0].sentence + 1}"]
-    comments += [f"# text = {_spelled(forms, is_joined)}"]
+    comments += [f"# text = {_spelled(shown, goes_on)}"]
+    places = [
+        conllu.places(joins, x.start, x.end) for joins, x in zip(is_joined, words, strict=True)
+    ]
+    ranges, misc = conllu.range_lines(multiwords, places)
     cells: list[str] = []
-    for word, form, joins in zip(words, forms, is_joined, strict=True):
-        cells += str(word.id), form, *"_______", conllu.places(joins, word.start, word.end)
-    sentence = conllu.ConlluSentence(forms, "the document", 0, cells, list(enumerate(comments)))
+    for word, form, own in zip(words, forms, misc, strict=True):
+        cells += str(word.id), form, *"_______", own
+    others = list(enumerate(comments))
+    others += [(first + rank, line) for rank, (first, line) in enumerate(ranges, len(comments))]
+    sentence = conllu.ConlluSentence(forms, "the document", 0, cells, others)
     columns = dict(zip(words[0]._fields, zip(*words, strict=True), strict=True))
-    tags = {name: columns[name] for name in conllu.TAG_COLUMNS if name in columns}
+    tags = {name: columns[name] for name in conllu.ANNOTATIONS if name in columns}
     if CHUNK in columns:
         return chunked.write_misc(sentence, tags, columns[CHUNK], 0)
     return conllu.write(sentence, tags, 0)

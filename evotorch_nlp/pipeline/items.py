@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..corpus.texts import tokenize_markup, tokenize_texts
+from ..corpus.texts import Scanner, tokenize_markup, tokenize_texts
 from ..table.arrays import Array, offsets_of
 from ..table.cells import Cells, constant, merged
 from ..table.columns import Column
 from ..table.lists import as_sentence, from_words
 from ..table.strings import Strings
-from ..table.table import ENDS, IS_JOINED, OPENS_PARAGRAPH, STARTS, Table
+from ..table.table import ENDS, IS_JOINED, MULTIWORD, OPENS_PARAGRAPH, STARTS, Table
 
 _ITEM_WEIGHT = 8
 """In characters, so that a batch of empty items is bounded too."""
@@ -29,13 +29,15 @@ class Items:
     words: Table | None = None
     """A sentence for each item, if any is a list."""
 
-    def table(self, abbreviations: frozenset[str], markup: str | None) -> Table:
+    def table(self, abbreviations: frozenset[str], markup: str | None, scanner: Scanner) -> Table:
         """The items' words, with a document for each item."""
         if markup:
             names = [f"item {self.first + place}" for place in range(len(self.texts))]
-            table = tokenize_markup(self.texts.tolist(), names, markup, abbreviations).table
+            table = tokenize_markup(
+                self.texts.tolist(), names, markup, abbreviations, scanner
+            ).table
         else:
-            table = tokenize_texts(self.texts, abbreviations).table
+            table = tokenize_texts(self.texts, abbreviations, scanner=scanner).table
         if self.words is None:
             return table
         given = _spaced(self.words)
@@ -58,7 +60,9 @@ def _spaced(words: Table) -> Table:
     """The sentences that have words, with their places if spaces stood between them."""
     starts, ends = words.spaced_places()
     columns = {STARTS: starts, ENDS: ends, IS_JOINED: np.zeros(words.tokens, np.bool_)}
-    table = words.with_columns(columns).take(np.flatnonzero(words.lengths))
+    table = words.with_columns({**columns, MULTIWORD: Column.missing(words.tokens)}).take(
+        np.flatnonzero(words.lengths)
+    )
     return table.with_fields({OPENS_PARAGRAPH: np.ones(len(table), np.bool_)})
 
 

@@ -8,9 +8,13 @@ from typing import TYPE_CHECKING, Any, Self
 
 import torch
 
+from ..atomic import replacing
 from ..catalog import chosen_columns
 from ..corpus.options import Reading
 from ..corpus.tokenizer.words import abbreviation_set
+from ..corpus.treebank import Paths
+from ..evolve.problems.checks import whole
+from ..morphology.word_list import Lemmas, word_list
 from ..runtime.choice import Runtime, survive_fork
 from ..runtime.devices import Result
 from ..runtime.jobs import MANY_CALLS, Choices
@@ -18,9 +22,11 @@ from ..runtime.overlap import overlapped
 from ..scoring.encoder.files import Encoder, full_name
 from ..table.table import Table
 from .documents import Document, documents
+from .files import TOKENIZER, ModelFile, model_files, packed
 from .items import Items, batches
-from .models import Models, model_files
+from .models import Models
 from .results import as_arrow
+from .training import train
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -42,7 +48,7 @@ class Pipeline:
     """
 
     def __init__(self) -> None:
-        raise TypeError("make a pipeline with Pipeline.load()")
+        raise TypeError("make a pipeline with Pipeline.load() or Pipeline.train(treebank)")
 
     @classmethod
     def load(
@@ -53,16 +59,64 @@ class Pipeline:
         *,
         encoder: Encoder | None = None,
     ) -> Self:
-        """Open "en" or "en-large". A tagger or a chunker, by its name or file, gives one column.
+        """Open "en", "en-large", or a file that `save` wrote. A tagger gives one column.
 
         `encoder` is a folder or a name at which to find the model's encoder, in place of its own.
         """
+        return cls._of(str(model), model_files(model), device, backend, encoder)
+
+    @classmethod
+    def _of(
+        cls,
+        name: str,
+        files: dict[str, ModelFile],
+        device: str | torch.device,
+        backend: str,
+        encoder: Encoder | None = None,
+    ) -> Self:
         opened, place = cls.__new__(cls), None if encoder is None else full_name(encoder)
-        state = {"name": str(model), "files": model_files(model), "device": device}
-        opened.__setstate__(state | {"backend": backend, "encoder": place})
-        for column in chosen_columns(None, opened.columns, opened._name):
+        state = {"name": name, "files": files, "device": device, "backend": backend}
+        opened.__setstate__(state | {"encoder": place})
+        opened._models.member(TOKENIZER)
+        for column in chosen_columns(None, opened.columns, name):
             opened._models.task(column)._holding_encoder()
         return opened
+
+    @classmethod
+    def train(
+        cls,
+        treebank: Paths,
+        dev: Paths | None = None,
+        seed: int = 0,
+        *,
+        encoder: Encoder | None = None,
+        base: "Pipeline | str | os.PathLike[str] | None" = None,
+        encoding: str | None = None,
+        device: str | torch.device = "auto",
+        backend: str = "auto",
+        progress: bool | None = None,
+    ) -> Self:
+        """Learn a tokenizer, and the lemmas, tags and features that a treebank has.
+
+        Args:
+            treebank: a file of CoNLL-U, a folder of them, or a list of either.
+            dev: held-out CoNLL-U, on which the best epoch for the tags and features is chosen.
+            seed: the same seed and data give the same model on the same machine.
+            encoder: a pretrained text encoder, which is tuned to give the tags and features.
+            base: a trained pipeline, or its file, to go on from.
+            encoding: that of the files. By default, it is detected.
+            progress: whether to show progress. By default, only on a terminal.
+        """
+        runtime, seed = Runtime.choose(device, backend), whole("seed", seed)
+        if not (base is None or isinstance(base, Pipeline)):
+            base = cls.load(base, device, backend)
+        own = treebank, dev, seed, runtime, progress, encoder, base._models if base else None
+        return cls._of("new model", train(*own, encoding), device, backend)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write all its models as one file. An existing file is replaced only by a complete one."""
+        with replacing(path) as file:
+            file.write(packed(self._models.files))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._name: str = state["name"]
@@ -78,7 +132,7 @@ class Pipeline:
     @property
     def columns(self) -> list[str]:
         """The columns that can be asked for."""
-        return list(self._models.files)
+        return self._models.columns
 
     @property
     def device(self) -> torch.device:
@@ -96,6 +150,7 @@ class Pipeline:
         nested: bool = False,
         markup: str | None = None,
         abbreviations: Iterable[str] = (),
+        lemmas: Lemmas | None = None,
     ) -> "pa.Table":
         """Annotate texts, and return a `pyarrow.Table` with a row for each word.
 
@@ -108,6 +163,7 @@ class Pipeline:
             nested: give a row for each item instead, in which all but `document` are lists.
             markup: "html" or "xml", to read each string as that. Offsets count in the string.
             abbreviations: more of them for the tokenizer, as in `["Abb."]`.
+            lemmas: your own, for words or for (word, UPOS) pairs. They override the learned ones.
         """
         import pyarrow as pa
 
@@ -116,7 +172,7 @@ class Pipeline:
         def convert(items: Items, table: Table) -> Any:
             return as_arrow(table, items.first, names, nested)
 
-        options = names, markup, abbreviations, convert
+        options = names, markup, abbreviations, lemmas, convert
         if parts := list(self._run(texts, (), *options)):
             return pa.Table.from_batches(parts)
         return pa.Table.from_batches(list(self._run([None], (), *options))).slice(0, 0)
@@ -128,10 +184,13 @@ class Pipeline:
         *,
         markup: str | None = None,
         abbreviations: Iterable[str] = (),
+        lemmas: Lemmas | None = None,
     ) -> Iterator[Document]:
         """A `Document` for each item, lazily, so they may be endless. See `annotate`."""
         names = chosen_columns(columns, self.columns, self._name)
-        found = self._run(texts, _FIRST_BATCHES, names, markup, abbreviations, lambda *both: both)
+        found = self._run(
+            texts, _FIRST_BATCHES, names, markup, abbreviations, lemmas, lambda *both: both
+        )
         parts = (
             documents(table, items.first, names, items.spelled(), self._models)
             for items, table in found
@@ -145,11 +204,13 @@ class Pipeline:
         names: tuple[str, ...],
         markup: str | None,
         abbreviations: Iterable[str],
+        lemmas: Lemmas | None,
         convert: Callable[[Items, Table], Result],
     ) -> Iterator[Result]:
         """What `convert` makes of each annotated batch. The arguments are checked at once."""
         survive_fork()
         reading = Reading(abbreviations=abbreviation_set(abbreviations), markup=markup)
+        own_lemmas = word_list(lemmas, names)
         models, has_encoder = self._models, self._models.has_encoder(names)
         size = _ENCODER_CHARACTERS if has_encoder else _BATCH_CHARACTERS
         jobs = batches(texts, chain(first_sizes, repeat(size)))
@@ -163,8 +224,10 @@ class Pipeline:
                 failures.append(error)
 
         def work(choices: Choices | None, items: Items, runtime: Runtime) -> Result:
-            table = items.table(reading.abbreviations, reading.markup)
-            return convert(items, models.annotate(table, names, choices, runtime.sharers))
+            scanner = models.scanner(choices, runtime.sharers)
+            table = items.table(reading.abbreviations, reading.markup, scanner)
+            table = models.annotate(table, names, choices, runtime.sharers, own_lemmas)
+            return convert(items, table)
 
         def results() -> Iterator[Result]:
             rest = read()

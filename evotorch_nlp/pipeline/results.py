@@ -11,6 +11,8 @@ from ..table.table import ENDS, STARTS, Table
 if TYPE_CHECKING:
     import pyarrow as pa
 
+_MANY_VALUES = "form", "lemma"
+
 
 def word_columns(table: Table, first: int, names: Sequence[str]) -> dict[str, Any]:
     """The columns that every result has, and then these. The first document's number is `first`."""
@@ -36,7 +38,7 @@ def as_arrow(table: Table, first: int, names: Sequence[str], nested: bool) -> "p
     arrays = {}
     for name, values in word_columns(table, first, names).items():
         if isinstance(values, Column):
-            arrays[name] = arrow.decoded(values) if name == "form" else arrow.encoded(values)
+            arrays[name] = arrow.decoded(values) if name in _MANY_VALUES else arrow.encoded(values)
         else:
             arrays[name] = arrow.numbers(values)
     if nested:

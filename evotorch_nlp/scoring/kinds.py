@@ -7,8 +7,9 @@ from ..shapes import Shapes
 from ..storage import Config, Tensors, section
 from .encoder.reader import EncoderScorer
 from .scorer import Scorer
-from .shapes import context_shapes, encoder_shapes, window_shapes
+from .shapes import context_shapes, encoder_shapes, part_shapes, window_shapes
 from .window.context_scorer import ContextScorer
+from .window.part_scorer import PartScorer
 from .window.scorer import WindowScorer
 
 
@@ -21,6 +22,7 @@ class ScorerKind(NamedTuple):
 SCORERS = {
     "window": ScorerKind(lambda config, tensors: WindowScorer(tensors), window_shapes),
     "context": ScorerKind(lambda config, tensors: ContextScorer(tensors), context_shapes),
+    "parts": ScorerKind(lambda config, tensors: PartScorer(tensors), part_shapes),
     "encoder": ScorerKind(EncoderScorer, encoder_shapes),
 }
 

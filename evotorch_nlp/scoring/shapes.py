@@ -8,7 +8,7 @@ from evotorch_nlp_kernels.cpu.context import SUMMARY
 from evotorch_nlp_kernels.cpu.simd import TILE
 from evotorch_nlp_kernels.cpu.window import WINDOW
 
-from ..shapes import ANY, Shapes, are_strings, is_whole
+from ..shapes import ANY, Shapes, are_strings, is_whole, require
 from ..storage import PRETRAINED
 from .recurrent.bilstm import DIRECTIONS, LAYERS
 
@@ -36,6 +36,16 @@ def context_shapes(shapes: Shapes, symbols: int) -> None:
     shapes.tensor("mixing_bias", torch.int32, mixed)
     shapes.tensor("last", torch.int16, mixed, symbols)
     shapes.tensor("doubt", torch.int32, 1)
+
+
+def part_shapes(shapes: Shapes, symbols: int) -> None:
+    """A `PartScorer`."""
+    (parts,) = shapes.tensor("bias", torch.int32, ANY)
+    window_shapes(shapes, parts)
+    _, width = shapes.tensor("parts", torch.int32, symbols, ANY)
+    require(width, "its tags have no parts")
+    shapes.values("parts", -1, parts - 1)
+    shapes.values("parts", 0, parts - 1, (..., 0))
 
 
 def _describes_encoder(described: Any) -> bool:

@@ -12,10 +12,13 @@ from .columns import MISSING, Column
 
 FORM, UPOS, XPOS, CHUNK, PHRASES = "form", "upos", "xpos", "chunk", "phrases"
 """The columns of the words, their two kinds of tag, their chunk labels and their trees."""
+LEMMA, FEATS = "lemma", "feats"
 STARTS, ENDS = "starts", "ends"
 """Columns of int64: where each word starts and ends in its source, in characters."""
 IS_JOINED = "is_joined"
 """A column of bools: the next word of the sentence follows with no space."""
+MULTIWORD = "multiword"
+"""A `Column` with a multiword token's form at its first word, "" at its others, or nothing."""
 OPENS_PARAGRAPH = "opens_paragraph"
 """A field of bools."""
 CONFIDENCE = "confidence"

@@ -15,7 +15,7 @@ _MOST_COUNT = (1 << 31) - 1
 def tagger_shapes(shapes: Shapes) -> None:
     tags = shapes.names("tagset")
     shapes.setting("blank", lambda tag: tag in shapes.config["tagset"], optional=True)
-    _lexicon(shapes.section("lexicon"), tags)
+    lexicon_shapes(shapes.section("lexicon"), tags)
     if shapes.setting("fitness", lambda name: name in ("learned", "counts")) == "learned":
         shapes.tensor("pairs", torch.int32, 2, tags + 1, tags + 1)
         scorer_shapes(shapes, tags)
@@ -23,7 +23,7 @@ def tagger_shapes(shapes: Shapes) -> None:
         _contexts(shapes.section("contexts"), tags)
 
 
-def _lexicon(shapes: Shapes, tags: int) -> None:
+def lexicon_shapes(shapes: Shapes, tags: int) -> None:
     words = len(shapes.setting("words", are_strings))
     shapes.tensor("sizes", torch.int32, words)
     sizes = shapes.values("sizes", 1, tags)

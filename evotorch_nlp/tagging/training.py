@@ -71,7 +71,7 @@ def train(
             config, tensors = fit_encoder(encoder, base, *data)
         else:
             recipe = recipe or (Recipe.going_on(size, base) if base else Recipe.for_tagger(size))
-            config = {"scorer": "context" if recipe.mixing else "window"}
+            config = {"scorer": recipe.scorer}
             tensors = fit(*data, recipe)
         config["search"] = registry.to_json(GA())
     else:

@@ -6,7 +6,7 @@ from ...corpus.formats.records import ARROW_FORMATS, DataRecord, find_name
 from ...corpus.layout import moved
 from ...corpus.sentence import InputError
 from ...corpus.textless import Textless
-from ...corpus.texts import tokenize_markup, tokenize_texts
+from ...corpus.texts import RULES, tokenize_markup, tokenize_texts
 from ...table.strings import Strings
 from ..job import Job
 from ..pieces import Heading, Piece
@@ -19,6 +19,7 @@ Found = tuple[Prose, list[Heading] | None, Textless]
 
 def read_records(pieces: Sequence[Piece], job: Job) -> Found:
     layout, headings = pieces[0].layout, None
+    scanner = layout.scanner or RULES
     try:
         if (rows := pieces[0].rows) is not None:
             from ...table import arrow
@@ -36,9 +37,11 @@ def read_records(pieces: Sequence[Piece], job: Job) -> Found:
         require(len(texts))
         if layout.markup:
             sources = [""] * len(texts)
-            found = tokenize_markup(texts.tolist(), sources, layout.markup, layout.abbreviations)
+            found = tokenize_markup(
+                texts.tolist(), sources, layout.markup, layout.abbreviations, scanner
+            )
         else:
-            found = tokenize_texts(texts, layout.abbreviations)
+            found = tokenize_texts(texts, layout.abbreviations, scanner=scanner)
     except InputError:
         raise Unsure from None
     require(not len(long_sentences(found)[0]))

@@ -9,7 +9,7 @@ import numpy as np
 from evotorch_nlp_kernels.cpu.files.lines import find_items
 from evotorch_nlp_kernels.cpu.jit import Array
 
-from ...corpus.texts import Tokenized, tokenize_lines, tokenize_texts
+from ...corpus.texts import RULES, Tokenized, tokenize_lines, tokenize_texts
 from ...table.arrays import offsets_of
 from ...table.cells import Cells
 from ...table.columns import Column
@@ -87,11 +87,12 @@ def read_prose(pieces: Sequence[Piece]) -> Prose:
     require(not any("\0" in text for text in texts))
     places = np.array([piece.start.characters for piece in pieces])
     opens = np.array([piece.start.opens_paragraph for piece in pieces])
+    scanner = layout.scanner or RULES
     if layout.format == "lines":
         require(not any(map(has_long_line, texts)))
-        return Prose.of(tokenize_lines(texts, layout.abbreviations, places, opens), [])
+        return Prose.of(tokenize_lines(texts, layout.abbreviations, places, opens, scanner), [])
     anchors = [piece.anchors for piece in pieces if piece.anchors] or None
-    found = tokenize_texts(Strings(texts), layout.abbreviations, anchors, places, opens)
+    found = tokenize_texts(Strings(texts), layout.abbreviations, anchors, places, opens, scanner)
     return Prose.of(found, list(_overlong(pieces, found)))
 
 

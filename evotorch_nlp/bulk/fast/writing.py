@@ -10,10 +10,11 @@ from ...corpus.formats.columns import DOCUMENT_MARKER
 from ...corpus.formats.inline import can_follow
 from ...corpus.formats.lines import split_items
 from ...corpus.formats.records import on_one_line, to_json
-from ...table.cells import Cells, constant, merged, output
-from ...table.columns import Column
+from ...table.arrays import Array
+from ...table.cells import Cells, constant, joined, merged, output
+from ...table.columns import MISSING, Column
 from ...table.strings import Strings
-from ...table.table import CHUNK, ENDS, IS_JOINED, OPENS_PARAGRAPH, STARTS
+from ...table.table import CHUNK, ENDS, IS_JOINED, MULTIWORD, OPENS_PARAGRAPH, STARTS
 from ..job import Job
 from ..tasks import CHUNKS, COLUMNS, TAGS
 from ..writers import vertical_order
@@ -137,16 +138,37 @@ def write_conllu(found: Sentences, tags: Tags, job: Job, around: Around) -> byte
         _require_items(tags[CHUNK])
         require("|" not in "".join(tags[CHUNK].names.tolist()))
         misc = [Cells.of_column(tags[CHUNK], "Chunk="), *(["|", *misc] if misc[1:] else [])]
-    upos, xpos = (
-        Cells.of_column(tags[x], "\t") if x in tags else "\t_" for x in conllu.TAG_COLUMNS
-    )
-    ids, unset = Cells.numbers(found.ranks + 1), "\t_\t_\t_\t_\t"
-    rows = merged(found.lengths, ids, "\t", words, "\t_", upos, xpos, unset, *misc, "\n")
-    texts = merged(found.lengths, constant(" ").where(is_spaced), words)
+    own = (Cells.of_column(tags[x], "\t") if x in tags else "\t_" for x in conllu.ANNOTATIONS)
+    ids, shown = Cells.numbers(found.ranks + 1), [constant(" ").where(is_spaced), words]
+    lines: list[Cells | str] = []
+    if isinstance(found, Prose) and len(found.tokenized.table.columns[MULTIWORD].names):
+        require(CHUNK not in tags)
+        lines, misc, shown = _multiwords(found, joined(*misc), is_spaced, words)
+    rows = merged(found.lengths, *lines, ids, "\t", words, *own, "\t_\t_\t_\t", *misc, "\n")
+    texts = merged(found.lengths, *shown)
     kept = found.lengths > 0
     opening, heading = constant("# newpar\n").where(paragraphs), f"# sent_id = {NUMBER}\n# text = "
     blocks = opening.take(kept), heading, texts.take(kept), "\n", rows.take(kept), "\n"
     return composed(output(_shown(around[0]), *blocks), output(texts, "\n"), tags)
+
+
+def _multiwords(
+    found: Prose, misc: Cells, is_spaced: Array, words: Cells
+) -> tuple[list[Cells | str], list[Cells | str], list[Cells]]:
+    """For each word: the line of the token that it begins, its MISC, and its part of the text."""
+    tokens = found.tokenized.table.columns[MULTIWORD]
+    _require_cells(tokens[tokens.ids > 0].in_use())
+    is_first, is_inner, is_own = tokens.ids > 0, tokens.ids == 0, tokens.ids == MISSING
+    firsts, lasts = np.flatnonzero(is_first), np.flatnonzero(is_inner & ~np.roll(is_inner, -1))
+    first, last = (Cells.numbers(found.ranks[places] + 1) for places in (firsts, lasts))
+    forms, which = Cells.of_column(tokens[firsts]), is_first.cumsum() - 1
+    lines = joined(first, "-", last, "\t", forms, "\t_" * 7 + "\t", misc.take(lasts), "\n")
+    space = constant(" ").where(is_spaced & ~is_inner)
+    return (
+        [lines.take(which).where(is_first)],
+        [misc.where(is_own), constant("_").where(~is_own)],
+        [space, words.where(is_own), forms.take(which).where(is_first)],
+    )
 
 
 def write_jsonl(found: Sentences, tags: Tags, job: Job) -> bytes:

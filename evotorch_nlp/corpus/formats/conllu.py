@@ -9,12 +9,14 @@ from itertools import chain
 from ..sentence import Sentence, Tags, error_at, quoted
 from .conll import check_cells
 from .lines import join_rows, read_blocks, split_items
-from .text import TextSentence
+from .text import ScannedSentence, TextSentence
 
 CONLLU_FORMATS = ("conllu", "conllup")
 STANDARD = ("ID", "FORM", "LEMMA", "UPOS", "XPOS", "FEATS", "HEAD", "DEPREL", "DEPS", "MISC")
 WIDTH = len(STANDARD)
 TAG_COLUMNS = {"upos": 3, "xpos": 4}
+ANNOTATIONS = ("lemma", "upos", "xpos", "feats")
+"""The columns that a pipeline can fill, in their order."""
 _ID, _FORM, _MISC = 0, 1, 9
 _DECLARATION = re.compile(r"\s*+#\s*+global\.columns\s*+=(.*)")
 _COUNTING = [str(count) for count in range(1, 1000)]
@@ -215,4 +217,32 @@ def _new_block(sentence: Sentence, tags: Tags, number: int) -> str:
             places(end == after, *own)
             for (_, end), after, own in zip(spans, following, given, strict=True)
         ]
-    return f"{paragraph}# sent_id = {number}\n# text = {text}\n{_rows(cells, tags)}"
+    ranges: list[tuple[int, str]] = []
+    if isinstance(sentence, ScannedSentence):
+        ranges, cells[_MISC::WIDTH] = range_lines(sentence.multiwords, cells[_MISC::WIDTH])
+    rows = _rows(cells, tags)
+    if ranges:
+        lines = rows.split("\n")
+        for index, line in reversed(ranges):
+            lines.insert(index, line)
+        rows = "\n".join(lines)
+    return f"{paragraph}# sent_id = {number}\n# text = {text}\n{rows}"
+
+
+def range_lines(
+    multiwords: Sequence[str | None], misc: Sequence[str]
+) -> tuple[list[tuple[int, str]], list[str]]:
+    """The line of each multiword token, with its first word's index; and the words' new MISC.
+
+    A token takes over the MISC of its last word. `multiwords` are as the table's column has them.
+    """
+    lines = []
+    for first, form in enumerate(multiwords):
+        if form:
+            end = first + 1
+            while end < len(multiwords) and multiwords[end] == "":
+                end += 1
+            lines.append(
+                (first, "\t".join([f"{first + 1}-{end}", form, *"_______", misc[end - 1]]))
+            )
+    return lines, [own if x is None else "_" for own, x in zip(misc, multiwords, strict=True)]

@@ -3,7 +3,7 @@
 import re
 import sys
 from collections.abc import Generator, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import accumulate, islice, repeat
 from typing import TYPE_CHECKING
 
@@ -41,6 +41,10 @@ class TextSentence(Sentence):
     anchors: "Anchors | None" = field(default=None, compare=False)
     """If it was taken out of markup, `start` counts in the text that these belong to."""
 
+    def alone(self) -> "TextSentence":
+        """The same sentence, with offsets that count in its own text."""
+        return replace(self, start=0, opens_paragraph=False, anchors=None)
+
     def source_spans(self) -> list[tuple[int, int]]:
         """Each word's start and end in the source, with its markup."""
         return self.anchors.spans(self.spans()) if self.anchors else self.spans()
@@ -75,6 +79,25 @@ class TextSentence(Sentence):
 
     def _may_be_divided(self) -> bool:
         return ("\n" in self.text or "\r" in self.text) and bool(BREAK.search(self.text))
+
+
+@dataclass(slots=True)
+class ScannedSentence(TextSentence):
+    """One that a learned tokenizer gave. Its words need not stand in its text as they are."""
+
+    places: list[tuple[int, int]] = field(default_factory=list)
+    """Of the words in `text`."""
+    multiwords: list[str | None] = field(default_factory=list)
+    """For each word, as the table's column MULTIWORD has it."""
+
+    def spans(self) -> list[tuple[int, int]]:
+        return [(self.start + start, self.start + end) for start, end in self.places]
+
+    def given_words(self) -> list[str]:
+        return self.words
+
+    def one_line(self) -> str:
+        return " ".join(self.text.split())
 
 
 def read(

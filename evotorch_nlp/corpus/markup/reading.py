@@ -73,7 +73,13 @@ def sentences_of_passage(
     text: str, anchors: Anchors, source: str, abbreviations: frozenset[str]
 ) -> list[TextSentence]:
     """The sentences of a passage's text, with the lines and paragraphs that the source has."""
-    sentences = list(read_visible([visible(text, False)], source, 0, True, abbreviations))
+    return anchored(
+        list(read_visible([visible(text, False)], source, 0, True, abbreviations)), anchors
+    )
+
+
+def anchored(sentences: list[TextSentence], anchors: Anchors) -> list[TextSentence]:
+    """The same sentences, which a passage has, once they know their places in the source."""
     starts = np.array([sentence.start for sentence in sentences], np.int64)
     places = anchors.lines(starts).tolist(), anchors.open_paragraphs(starts).tolist()
     for sentence, line, opens in zip(sentences, *places, strict=True):

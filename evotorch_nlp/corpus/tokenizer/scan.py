@@ -31,7 +31,7 @@ class Scan(NamedTuple):
     """The W words and S sentences of a text. All places count characters of the text as given."""
 
     starts: Array
-    """[W] int64: where each word starts."""
+    """[W] int64: where each word starts. The words of a multiword token share its places."""
     ends: Array
     """[W] int64: where each word ends."""
     sentence_ends: Array
@@ -60,7 +60,7 @@ def scan_texts(text: str, bounds: Array, opens: Array, abbreviations: frozenset[
     """
     unwrapped = unwrap(text)
     codes = characters.code_points(unwrapped.text)
-    blocks = _blocks(unwrapped.text, codes, _unwrapped(unwrapped, bounds), opens, abbreviations)
+    blocks = blocks_of(unwrapped.text, codes, _unwrapped(unwrapped, bounds), opens, abbreviations)
     cuts = _cuts(unwrapped.text, codes, blocks, abbreviations)
     starts, ends = _words(unwrapped.text, codes, cuts, abbreviations)
     counts = np.searchsorted(starts, cuts)
@@ -68,7 +68,7 @@ def scan_texts(text: str, bounds: Array, opens: Array, abbreviations: frozenset[
     # A sentence opens a paragraph if one has closed since the sentence before it began.
     closings = blocks[1][blocks[2] > 0]
     closed = np.append(closings.searchsorted(cuts[kept]), len(closings))
-    words = _numbered(codes, starts, ends)
+    words = numbered(codes, starts, ends)
     starts, ends, text_ends = (_given(unwrapped, places) for places in (starts, ends, cuts[kept]))
     return Scan(starts, ends, counts[kept], text_ends, np.diff(closed, prepend=0) > 0, words)
 
@@ -84,10 +84,11 @@ def scan_lines(
     starts, ends = _words(text, codes, cuts, abbreviations)
     counts = np.searchsorted(starts, cuts)
     opens = np.append(opens_paragraph, np.diff(counts, prepend=0) == 0)
-    return Scan(starts, ends, counts, cuts, opens, _numbered(codes, starts, ends))
+    return Scan(starts, ends, counts, cuts, opens, numbered(codes, starts, ends))
 
 
-def _numbered(codes: Array, starts: Array, ends: Array) -> Column:
+def numbered(codes: Array, starts: Array, ends: Array) -> Column:
+    """The strings at these places among some code points."""
     ids, firsts = number(codes, starts, ends)
     sizes = ends[firsts] - starts[firsts]
     spelled = str(codes.take(ranges(starts[firsts], sizes)).data, "utf-32-le")
@@ -114,7 +115,7 @@ def _table(abbreviations: frozenset[str]) -> Array:
     return characters.word_table(abbreviations=stems, fused=FUSED, prefixes=PREFIXES)
 
 
-def _blocks(
+def blocks_of(
     text: str, codes: Array, bounds: Array, opens: Array, abbreviations: frozenset[str]
 ) -> Array:
     """`[3, M]`: the bodies, ends and `closes_paragraph` of what `split_blocks` gives."""

@@ -37,7 +37,7 @@ _TOKEN = re.compile(
     "|".join(
         (
             r"</?[a-z][\w-]{0,30}+/?>",
-            r"(?:(?:https?|ftps?|file)://|www\.|mailto:)[^<>\"“”]++",  # See _trim_address.
+            r"(?:(?:https?|ftps?|file)://|www\.|mailto:)[^<>\"“”]++",  # See trim_address.
             r"\w[\w.+%'-]{0,63}+@\w++(?:[.-]\w++)*",
             rf"(?:\w[\w-]{{0,62}}+\.){{1,5}}(?:{_SUFFIXES}){_END}(?:/[\w/%=&?#~-]*+(?:\.\w++)*)?",
             rf"(?<!\w)(?:@|#[\d_]{{0,40}}+){_LETTER}\w*+",
@@ -200,13 +200,13 @@ def _cuts(run: str) -> list[int]:
     while match := _TOKEN.match(run, cuts[-1]):
         word = match[0]
         if _ADDRESS.match(word):
-            word = _trim_address(word)
+            word = trim_address(word)
         lengths = FUSED.get(word.lower(), (len(word),))
         cuts += accumulate(lengths, initial=cuts.pop())
     return cuts
 
 
-def _trim_address(address: str) -> str:
+def trim_address(address: str) -> str:
     """Drop the punctuation after a URL, but not a bracket that the URL itself opened."""
     end = len(address.rstrip(".,;:!?')]}*…»"))
     if address.startswith(")", end) and address.count("(") > address.count(")", 0, end):

@@ -169,7 +169,7 @@ class WindowNetwork:
         return together.lerp(self._surprise(scores, tags), self.recipe.alone_share) / len(scores)
 
     def _surprise(self, scores: Tensor, tags: Tensor) -> Tensor:
-        targets = tags[2:-2].masked_fill(tags[2:-2] == self.tags, UNTAGGED)
+        targets = tags[2:-2].masked_fill(tags[2:-2] == scores.shape[1], UNTAGGED)
         smoothing = self.recipe.smoothing
         return cross_entropy(
             scores, targets, ignore_index=UNTAGGED, reduction="sum", label_smoothing=smoothing

@@ -50,12 +50,19 @@ class Recipe:
     most_ngrams: int | None = None
     """That a chunker stores. By default, about one for each word of the text."""
     vectors: WordVectors | None = None
+    parts: Tensor | None = None
+    """[T, W]: the parts of each tag, if it is to be scored by them, as `PartScorer` does."""
     base: BaseModel | None = None
     anchor: float = 100
     """How strongly the base's layers are held."""
     settled: float = 0.2
     """Times a feature's frequency, the squared gradients that the base's embedding of it counts as
     having had. They slow the common features, through which most would be forgotten."""
+
+    @property
+    def scorer(self) -> str:
+        """The kind of scorer that it trains, as a model file names it."""
+        return "parts" if self.parts is not None else "context" if self.mixing else "window"
 
     @classmethod
     def going_on(cls, words: int, base: BaseModel) -> "Recipe":

@@ -13,6 +13,7 @@ from phrases import chunked
 from evotorch_nlp import Chunker, Parser, Pipeline, Tagger, storage
 from evotorch_nlp.bulk import output, stream_files, work
 from samples import corpus, words
+from treebanks import conllu
 
 KINDS = {"tag": Tagger, "chunk": Chunker, "parse": Parser}
 TEXT = "".join(" ".join(one) + "\n" for one in words(corpus(400, 3, 25)))
@@ -142,3 +143,13 @@ def test_the_large_pipeline(command_line):
         assert found[column].to_pylist() == [[tag for _, tag in one] for one in tagged]
     written = command_line("annotate in --model en-large", "Ab so.").out
     assert tag_columns(written) == [{"upos"}, {"xpos"}]
+
+
+def test_a_pipeline_is_trained_on_it(command_line, encoder):
+    shutil.copytree(encoder, "folder")
+    command_line("train pipeline in --encoder folder -o model", conllu(12))
+    expected = command_line("annotate in --model model").out
+    assert "\tNOUN\tN\tCase=" in expected
+    Path("folder").rename("moved")
+    assert "--encoder" in command_line("annotate in --model model", status=1).err
+    assert command_line("annotate in --model model --encoder moved").out == expected

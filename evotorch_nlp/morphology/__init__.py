@@ -1,0 +1,1 @@
+"""Tags, features and lemmas that agree with each other, from one reading of a sentence."""

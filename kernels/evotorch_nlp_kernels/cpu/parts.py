@@ -1,0 +1,91 @@
+"""From the scores of parts to a lattice of the tags that are made of them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import Array, kernel, spread
+from .population import Lattice
+from .shortlist import Limits, shortlist
+
+_FAR = -(1 << 30)
+"""The score of a tag whose class is out of reach."""
+
+
+class Classes(NamedTuple):
+    """The T tags, sorted into C classes."""
+
+    parts: Array
+    """[C]: the part that scores each class."""
+    offsets: Array
+    """[C + 1]: where each class's tags start in `tags`."""
+    tags: Array
+    """[T]."""
+    starts: Array
+    """[T + 1]: where the other parts of each of `tags` start in `others`."""
+    others: Array
+
+
+def arrange(parts: Array) -> Classes:
+    """`parts [T, W]` has each tag's class and then its other parts, padded with -1."""
+    tags = parts[:, 0].argsort(kind="stable")
+    classes, firsts = np.unique(parts[tags, 0], return_index=True)
+    others = parts[tags, 1:]
+    starts = np.append(0, (others >= 0).sum(1).cumsum())
+    arrays = classes, np.append(firsts, len(tags)), tags, starts, others[others >= 0]
+    return Classes(*(array.astype(np.uint32) for array in arrays))
+
+
+@kernel
+def _lattice(
+    scores: Array,
+    types: Array,
+    classes: Classes,
+    reach: int,
+    limits: Limits,
+    first: int,
+    last: int,
+    row: Array,
+    lattice: Lattice,
+) -> None:
+    for position in range(first, last):
+        if not types[position]:
+            lattice.symbols[position, 0], lattice.sizes[position] = len(row), 1
+            continue
+        own, floor = scores[position], np.int64(_FAR)
+        for part in classes.parts:
+            floor = max(floor, own[part])
+        floor -= reach
+        for group in range(len(classes.parts)):
+            if own[classes.parts[group]] >= floor:
+                best = np.int64(_FAR)
+                for at in range(classes.offsets[group], classes.offsets[group + 1]):
+                    total = np.int64(0)
+                    for other in range(classes.starts[at], classes.starts[at + 1]):
+                        total += own[classes.others[other]]
+                    row[classes.tags[at]], best = total, max(best, total)
+                for at in range(classes.offsets[group], classes.offsets[group + 1]):
+                    row[classes.tags[at]] += own[classes.parts[group]] - best
+        shortlist(row, limits, position, lattice)
+        row[:] = _FAR
+
+
+def lattice(
+    scores: Array,
+    types: Array,
+    classes: Classes,
+    reach: int,
+    limits: Limits,
+    most: int,
+    threads: int,
+) -> Lattice:
+    """The `most` best tags of each token, among the classes within `reach` of its best class."""
+    tables, sizes = np.zeros((3, len(types), most), np.int32), np.empty(len(types), np.int32)
+    found = Lattice(tables[0], tables[1], tables[2], sizes)
+
+    def work(first: int, last: int) -> None:
+        row = np.full(len(classes.tags), _FAR, np.int32)
+        _lattice(scores, types, classes, reach, limits, first, last, row, found)
+
+    spread(work, len(types), 4000, threads)
+    return found
