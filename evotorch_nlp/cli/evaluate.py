@@ -40,6 +40,10 @@ def evaluate(
     from ..storage import task_of
 
     if model in PIPELINES or task_of(model) == "pipeline":
+        if search or settings or column:
+            raise ValueError(
+                "a pipeline is scored as it is; leave out --search, --set and --column"
+            )
         return evaluate_pipeline(model, files, encoding, device, backend, encoder)
     chosen = options.parse_settings(settings)
     if task_of(model) == "parser" or model.lower().endswith(GRAMMAR_EXTENSIONS):

@@ -225,6 +225,7 @@ def test_a_base_keeps_what_it_knew(cli):
         ("train pipeline in -o new", "1\tGo" + "\t_" * 8, "no lemmas, tags or features"),
         ("train pipeline test.conllu --base en -o new", "", "trained by Pipeline.train"),
         ("evaluate model in", "", "no sentences to score"),
+        ("evaluate model test.conllu --search exact", "", "leave out --search"),
         ("tag in --model model", "Go.", "holds a pipeline, not a tagger"),
         ("annotate in --model model --lemmas in", "a b\nc", "in, line 2: give a word"),
     ],
