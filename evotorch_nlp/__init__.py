@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .chunking import Chunker
+    from .dependencies import DependencyParser
     from .evolve import (
         CHC,
         GA,
@@ -29,6 +30,7 @@ __all__ = [
     "SPEA2",
     "Annealing",
     "Chunker",
+    "DependencyParser",
     "Exact",
     "Islands",
     "Parser",
@@ -42,6 +44,7 @@ _HOMES = {
     "Tagger": ".tagging",
     "Chunker": ".chunking",
     "Parser": ".parsing",
+    "DependencyParser": ".dependencies",
     "Pipeline": ".pipeline",
 }
 

@@ -3,10 +3,18 @@
 from collections.abc import Iterable, Sequence
 
 PIPELINES = {
-    "en": {"upos": "en-upos", "xpos": "en-xpos", "chunk": "en-chunker"},
-    "en-large": {"upos": "en-upos-large", "xpos": "en-xpos-large", "chunk": "en-chunker"},
+    "en": {"": "en", "chunk": "en-chunker"},
+    "en-large": {"": "en-large", "chunk": "en-chunker"},
+    "pt": {"": "pt"},
 }
-"""For each pipeline, the bundled model that gives each column."""
+"""Each pipeline's own file, and the bundled model that gives a further column."""
+PIPELINE_TASKS = "pipeline", "dependency parser"
+"""The kinds of model file that give several columns."""
+TAGGER_FAMILIES = [
+    {"upos": "en-upos", "xpos": "en-xpos"},
+    {"upos": "en-upos-large", "xpos": "en-xpos-large"},
+]
+"""The bundled taggers that go together, by the column that each fills."""
 ALWAYS = "document", "sentence", "id", "form", "start", "end"
 """The columns of every result."""
 
@@ -25,8 +33,3 @@ def chosen_columns(
         if name not in (*known, *ALWAYS):
             raise ValueError(f"'{model}' has no column {name!r}: choose from {', '.join(known)}")
     return tuple(name for name in dict.fromkeys(chosen) if name in known)
-
-
-def needed_columns(chosen: Sequence[str]) -> list[str]:
-    """The columns of a bundled pipeline whose models these need. There is at least one."""
-    return list(dict.fromkeys(["xpos"] * ("chunk" in chosen or not chosen) + [*chosen]))

@@ -1,16 +1,15 @@
 """An nltk tree that a notebook can draw without further packages. Users' pickles name this file."""
 
-import re
-import unicodedata
 from dataclasses import dataclass, field
 from html import escape
 from typing import Any
 
 from nltk.tree import Tree
 
-_FONT, _LETTER, _GAP, _LEVEL = 14, 8.5, 14, 44
-"""In pixels: the font's size, a letter's width, the gap between siblings, and a level's height."""
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+from .drawing import FONT, svg, text_width, xml_text
+
+_GAP, _LEVEL = 14, 44
+"""In pixels: the gap between siblings, and a level's height."""
 
 
 class DrawnTree(Tree):
@@ -56,11 +55,7 @@ def _box(node: Any, depth: int) -> _Box:
     """A leaf that is a tuple, such as a word with its tag, has a line for each part."""
     is_leaf = not isinstance(node, Tree)
     parts = [node.label()] if not is_leaf else node if isinstance(node, tuple) else [node]
-    return _Box([_NOT_XML.sub("\ufffd", str(part)) for part in parts], depth, is_leaf)
-
-
-def _text_width(line: str) -> float:
-    return _LETTER * sum(1 + (unicodedata.east_asian_width(letter) in "WF") for letter in line)
+    return _Box([xml_text(str(part)) for part in parts], depth, is_leaf)
 
 
 def _laid_out(tree: Tree) -> list[_Box]:
@@ -72,7 +67,7 @@ def _laid_out(tree: Tree) -> list[_Box]:
             pairs += zip(node, box.children, strict=True)
     boxes = [box for _, box in pairs]
     for box in reversed(boxes):
-        own = _GAP + max(map(_text_width, box.lines), default=0)
+        own = _GAP + max(map(text_width, box.lines), default=0)
         box.width = max(own, sum(child.width for child in box.children))
     for box in boxes:
         left = box.left + (box.width - sum(child.width for child in box.children)) / 2
@@ -85,23 +80,17 @@ def _laid_out(tree: Tree) -> list[_Box]:
 def _svg(boxes: list[_Box]) -> str:
     parts, height = [], 0
     for box in boxes:
-        baseline = box.depth * _LEVEL + _FONT + 4
+        baseline = box.depth * _LEVEL + FONT + 4
         for child in box.children:
             parts.append(
                 f'<line x1="{box.middle:g}" y1="{baseline + 5}" x2="{child.middle:g}" '
-                f'y2="{baseline + _LEVEL - _FONT}" stroke="#777"/>'
+                f'y2="{baseline + _LEVEL - FONT}" stroke="#777"/>'
             )
         colour = "#000" if box.is_leaf else "#14508c"
         for line in box.lines:
             parts.append(
                 f'<text x="{box.middle:g}" y="{baseline}" fill="{colour}">{escape(line)}</text>'
             )
-            baseline += _FONT + 2
+            baseline += FONT + 2
         height = max(height, baseline)
-    width = f"{boxes[0].width:g}"
-    return (
-        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
-        f'viewBox="0 0 {width} {height}" font-family="monospace" font-size="{_FONT}" '
-        'text-anchor="middle"><rect width="100%" height="100%" fill="#fff"/>'
-        f"{''.join(parts)}</svg>"
-    )
+    return svg(boxes[0].width, height, parts)

@@ -20,6 +20,7 @@ BUNDLED = (
     *("en-xpos", "en-upos", "en-chunker", "en-parser"),
     *("en-xpos-large", "en-upos-large", "en-parser-large"),
 )
+BUNDLED_PIPELINES = ("en", "en-large", "pt")
 PRETRAINED = "pretrained"
 """The entry of a config that describes the encoder which the model needs."""
 
@@ -34,7 +35,7 @@ Tensors = dict[str, "Tensor"]
 
 def locate(model: str | os.PathLike[str], names: Iterable[str] = BUNDLED) -> Path:
     """The file of a bundled model's name, or of a path. An error suggests these `names`."""
-    if isinstance(model, str) and model in BUNDLED:
+    if isinstance(model, str) and model in (*BUNDLED, *BUNDLED_PIPELINES):
         return Path(__file__).parent / "models" / f"{model}.safetensors"
     path = Path(model)
     remedy = f"give a model file or one of {', '.join(names)}"
@@ -106,11 +107,16 @@ def pack(task: str, config: Config, tensors: Tensors) -> bytes:
     return _write(2, task, kept, tensors | prefixed(_MOVED, moved))
 
 
-def _as_tensor(value: object) -> "Tensor":
+def held(data: bytes) -> "Tensor":
+    """A model's whole file, as a tensor of another model's."""
     import torch
 
+    return torch.frombuffer(bytearray(data), dtype=torch.uint8)
+
+
+def _as_tensor(value: object) -> "Tensor":
     text = json.dumps(value, ensure_ascii=False, separators=(",", ":"), sort_keys=True)
-    return torch.frombuffer(bytearray(text, "utf-8", "surrogatepass"), dtype=torch.uint8)
+    return held(text.encode("utf-8", "surrogatepass"))
 
 
 def _write(version: int, task: str, config: Config, tensors: Tensors) -> bytes:

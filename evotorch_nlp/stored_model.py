@@ -17,7 +17,7 @@ from .runtime.devices import Placed
 from .runtime.kernel_check import backend_in_use
 from .scoring.encoder.files import Encoder, full_name, moved
 from .scoring.encoder.reader import AdaptedEncoder, open_encoder
-from .shapes import Damage, Shapes, reporting_damage, require
+from .shapes import ANY, Damage, Shapes, reporting_damage, require
 from .storage import PRETRAINED, Config, Tensors
 
 Model = TypeVar("Model")
@@ -58,6 +58,19 @@ class StoredModel(ABC, Generic[Model]):
             return cls._checked(registry.from_json(config["search"]))
         except (KeyError, TypeError, ValueError, AttributeError, RecursionError):
             raise Damage("its setting search is not valid") from None
+
+    @classmethod
+    def _check_held(cls, shapes: Shapes, name: str) -> Config:
+        """Declare that another model's tensor `name` is a whole file of this kind."""
+        shapes.tensor(name, torch.uint8, ANY)
+        try:
+            config, tensors = storage.unpack(shapes.values(name, 0, 255).tobytes(), cls._name, "it")
+            cls._check(config, tensors)
+        except (Damage, ValueError) as error:
+            if "upgrade" in str(error):  # A later release wrote it.
+                raise
+            raise Damage(f"in its {name}, {str(error).partition(':')[0]}") from None
+        return config
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._source = state["source"]

@@ -128,7 +128,7 @@ class Task(StoredModel[Model]):
             found = self._annotate(self._table([[]]), search, seed, **options).take(slice(0, 0))
             return table.with_columns(found.columns).with_fields(found.fields)
         call, _ = self._call(_sizes(table), search, seed, **options)
-        given = table.only([FORM])
+        given = table.only(self._needs)
         if self._tag_column:
             given = given.with_columns({self._tag_column: table.column(self._tag_column)})
         given = self._completed(call, given).with_fields({NUMBER: np.arange(len(table))})

@@ -23,10 +23,12 @@ from evotorch_nlp.cli.files import read_trees
 from evotorch_nlp.corpus.formats.ptb import Analysis, analyse
 from evotorch_nlp.evolve.search import Search
 from evotorch_nlp.metrics.brackets import Brackets
+from evotorch_nlp.parsing.coherence import COHERENCE
 from lib.timing import in_turns, print_table, seconds
 
 SEARCHES: dict[str, Search | None] = {"default": None, "Exact()": Exact()}
 LENGTHS = (10, 20, 40, 80, 160, 300)
+FINITE, NO_PLACE_FOR_A_VERB = ("VBD", "VBP", "VBZ", "MD"), ("S", "SBAR", "NP")
 
 
 def parsed(parser: Parser, search: Search | None, sentences: Sequence[Any]) -> list[Any]:
@@ -79,6 +81,31 @@ def treebank(options: argparse.Namespace) -> None:
         ours = in_turns({"": partial(parsed, parser, None, tagged(short))}, options.rounds)[""]
         row = [str(len(short)), f"{theirs:.1f} s", f"{ours * 1e3:.1f} ms", f"{theirs / ours:,.0f}×"]
         print_table(["Sentences of 8 to 12 words", "ViterbiParser", "Default", "Default is"], [row])
+
+
+def has_stray_verb(tree: Any) -> bool:
+    parents = tree.subtrees(lambda node: node is tree or node.label() in NO_PLACE_FOR_A_VERB)
+    return any(child.label() in FINITE for node in parents if node.height() > 2 for child in node)
+
+
+def coherence(options: argparse.Namespace) -> None:
+    parser = Parser.load(options.model)
+    golds = [s.analysis for s in read_trees([options.test]) if len(s.words) <= 40]
+    words = [gold.words for gold in golds]
+    config, tensors = parser._config, {x: y for x, y in parser._tensors.items() if x != COHERENCE}
+    runs: dict[str, Callable[[], Any]] = {
+        name: partial(parsed, parser, search, words) for name, search in SEARCHES.items()
+    }
+    runs["default, without the term"] = partial(
+        parsed, Parser._new(config, tensors, "auto", "auto"), None, words
+    )
+    trees = {name: run() for name, run in runs.items()}
+    gc.freeze()
+    times, rows = in_turns(runs, options.rounds) if options.rounds else {}, []
+    for name, own in trees.items():
+        rate = f"{sum(map(len, words)) / times[name]:,.0f}" if times else ""
+        rows.append([name, f1(golds, own), f"{sum(map(has_stray_verb, own)) / len(own):.2%}", rate])
+    print_table(["Search", "F1", "With a stray verb", "Tokens/s"], rows)
 
 
 def kilobytes(field: str) -> int:
@@ -176,7 +203,7 @@ def grammars(options: argparse.Namespace) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(required=True)
-    for task in (treebank, lengths, grammars):
+    for task in (treebank, coherence, lengths, grammars):
         command = commands.add_parser(task.__name__)
         command.set_defaults(task=task)
         if task is grammars:
@@ -187,6 +214,7 @@ def main() -> None:
             command.add_argument("test", help="a file of trees")
         if task is treebank:
             command.add_argument("--crf", type=Path, help="a tagger that benchmark.py has kept")
+        if task in (treebank, coherence):
             command.add_argument("--rounds", type=int, default=5)
     options = parser.parse_args()
     options.task(options)

@@ -26,7 +26,6 @@ from evotorch_nlp.evolve.chain import evolution, fitness, lattice, pruning, shor
 from evotorch_nlp.evolve.problems.chain import EVALUATION
 from evotorch_nlp.evolve.search import Search
 from evotorch_nlp.parsing.learned.guide import COOLING
-from evotorch_nlp.parsing.learned.scorer import SPAN_ODDS
 from evotorch_nlp.parsing.populations.given import TABLE_CHECK
 from evotorch_nlp.parsing.rules.guide import GUIDE
 from evotorch_nlp.parsing.rules.scores import RULE_SCORES
@@ -34,8 +33,10 @@ from evotorch_nlp.parsing.search import chart, genes, growth, packed
 from evotorch_nlp.runtime.choice import CPU, Runtime
 from evotorch_nlp.scoring.recurrent.bilstm import BILSTM
 from evotorch_nlp.scoring.recurrent.dense import DENSE_LAYER
+from evotorch_nlp.scoring.recurrent.pair_scorer import PAIR_SCORES
 from evotorch_nlp.scoring.spelling import SPELLING
 from evotorch_nlp.scoring.window.context_scorer import ContextScorer
+from evotorch_nlp.scoring.window.part_scorer import PART_SUMS
 from evotorch_nlp.scoring.window.scorer import WINDOW_NETWORK
 from evotorch_nlp.tagging.counts import DICTIONARY
 from evotorch_nlp_kernels.cuda import launch
@@ -57,6 +58,7 @@ KERNELS: dict[str, tuple[Any, ...]] = {
     "Random keys": (lattice.SPAN_KEYS,),
     "Dense layers": (DENSE_LAYER,),
     "Window network": (WINDOW_NETWORK, ContextScorer),
+    "Sums of parts": (PART_SUMS,),
     "Pruning": (pruning.PRUNING,),
     "Dictionary": (DICTIONARY,),
     "Context lookup": (fitness.CONTEXT, COUNTS),
@@ -81,7 +83,7 @@ KERNELS: dict[str, tuple[Any, ...]] = {
     "Weighted sum": _chunks(WeightedSum(12)),
     "Chunkings evaluated": (OBJECTIVES,),
     "BiLSTM": (BILSTM,),
-    "Scores of spans": (SPAN_ODDS,),
+    "Scores of spans and arcs": (PAIR_SCORES,),
     "Guide, learned": (COOLING,),
     "Guide, pcfg": (GUIDE,),
     "Growth by a guide": (growth.GUIDED_GROWTH,),

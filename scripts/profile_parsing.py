@@ -11,7 +11,7 @@ from evotorch_nlp import Parser, Tagger
 from evotorch_nlp.corpus import read_tagged
 from evotorch_nlp.drawn_tree import DrawnTree
 from evotorch_nlp.parsing import batches
-from evotorch_nlp.parsing.column import _with_phrases
+from evotorch_nlp.parsing.column import with_phrases
 from evotorch_nlp.parsing.learned.model import LearnedParseModel
 from evotorch_nlp.parsing.learned.scorer import SpanScorer
 from evotorch_nlp.parsing.rules.pcfg import PcfgModel
@@ -23,12 +23,12 @@ from lib.profile_report import Stages, Text, Work, report
 
 STAGES: Stages = {
     "Strings to ids": [from_tokens, Parser._prepared, batches.keys, PcfgModel.space],
-    "The span network": [SpanScorer.fences, SpanScorer.spans],
+    "The span network": [SpanScorer.fences, SpanScorer.pairs],
     "The guide and its inside sums": [PcfgModel.guide, LearnedParseModel.guide, growth.inside],
     "Growth and mutation": [growth.by_guide, _regrown],
     "Pooled crossover": [chart.pooled, chart.best],
     "Naming the phrases": [LearnedParseModel.label_ids],
-    "Ids to nltk trees": [_with_phrases, _nodes],
+    "Ids to nltk trees": [with_phrases, _nodes],
 }
 
 

@@ -11,7 +11,8 @@ import pytest
 from evotorch_nlp import GA, Exact, solve
 
 ROOT = Path(__file__).parents[1]
-PAGES = ["evaluator", "tagging", "searches", "chunking", "parsing", "bulk", "internals", "pipeline"]
+PAGES = ["evaluator", "tagging", "searches", "chunking", "parsing", "bulk", "internals"]
+PAGES += ["pipeline", "dependencies"]
 
 
 def run(name):

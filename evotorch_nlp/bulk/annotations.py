@@ -59,6 +59,7 @@ def annotations(table: "Table", sentences: Sequence[Sentence], is_tagged: bool) 
 
     A sentence leaves out the columns in which it has no tag, unless the task is to tag it.
     """
+    from ..table.columns import Column
     from ..table.table import CHUNK, CONFIDENCE, FAULT, PHRASES
 
     for sentence, fault in zip(sentences, table.fields.get(FAULT, ()), strict=False):
@@ -73,6 +74,7 @@ def annotations(table: "Table", sentences: Sequence[Sentence], is_tagged: bool) 
         return [Annotation({}, (), tree, own if s.words else None) for s, tree, own in found]
     tags: list[dict[str, Sequence[str]]] = [{} for _ in sentences]
     for name in (name for name in table.columns if name in ANNOTATIONS):
+        table = table.with_columns({name: Column.spelled(table.columns[name])})
         lacks = table.lacks(name).tolist()
         for own, values, is_partial in zip(tags, table.lists(name), lacks, strict=True):
             if not is_partial and (values or is_tagged):

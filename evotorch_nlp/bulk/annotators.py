@@ -72,7 +72,8 @@ class PipelineAnnotator(Annotator):
 
     def annotate(self, table: "Table") -> "Table":
         found = self.models.annotate(table, self.columns, self.choices, lemmas=self.lemmas)
-        return table.with_columns({name: found.columns[name] for name in self.columns})
+        own = table.with_columns({name: found.columns[name] for name in self.columns})
+        return own.with_fields(found.fields)
 
 
 @dataclass(frozen=True)

@@ -4,17 +4,14 @@ One tags the bare words of a chunker or a parser. Another, a tagger's partner, f
 column of CoNLL-U.
 """
 
-from ..catalog import PIPELINES
-from ..corpus.formats.conllu import CONLLU_FORMATS, TAG_COLUMNS
+from ..catalog import TAGGER_FAMILIES
+from ..corpus.formats.conllu import CONLLU_FORMATS
 from .job import Job, Stored
 from .tasks import TAGS
 
-_FAMILIES = [{column: own[column] for column in TAG_COLUMNS} for own in PIPELINES.values()]
-"""The bundled taggers that go together, by the column that each fills."""
-
 
 def _family(name: str) -> dict[str, str]:
-    return next((family for family in _FAMILIES if name in family.values()), {})
+    return next((family for family in TAGGER_FAMILIES if name in family.values()), {})
 
 
 def partners(model: str | Stored) -> list[str]:

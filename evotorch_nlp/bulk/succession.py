@@ -25,10 +25,16 @@ RELEASE_1 = {
     "en-parser": "14868d022ee33f05a9fadb4a9f0b3fda39550b8825a07d9756fe5b2006596c2e",
 }
 """The SHA-256 of the files that were bundled then."""
+RELEASE_2 = {
+    "en-parser": "7dcfc36f01931413b02e5c71cf04a622d8b508b3248c9aa739250bff3beb4dc0",
+    "en-parser-large": "52671ac1d4187d3504cebecce98c288ccaeb1bf2b391c81164e01303fa77f70b",
+}
+"""Likewise, for those of its files that have changed since."""
 
 
 def _old_name(digest: Any) -> str | None:
-    return next((name for name, old in RELEASE_1.items() if old == digest), None)
+    files = *RELEASE_1.items(), *RELEASE_2.items()
+    return next((name for name, old in files if old == digest), None)
 
 
 def succeeds(new: Any, old: Any) -> bool:

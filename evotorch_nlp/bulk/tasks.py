@@ -38,7 +38,7 @@ class TaskKind:
 _TAGGED = "tagged", *CONLLU_FORMATS, "conll", "vertical", "ptb", *RECORD_FORMATS, "tokens", "text"
 _CHUNKED = "conll", *CONLLU_FORMATS, "vertical", "brackets", *RECORD_FORMATS
 _PARSED = "ptb", "tree", *RECORD_FORMATS
-_ANNOTATED = *CONLLU_FORMATS, "vertical", *RECORD_FORMATS
+_ANNOTATED = *CONLLU_FORMATS, "vertical", *RECORD_FORMATS, "tree"
 TASKS = {
     "tag": TaskKind("tagging.core", "TaggerCore", TAGS, _TAGGED, 1 << 20, 1 << 17),
     "chunk": TaskKind("chunking", "Chunker", CHUNKS, _CHUNKED, 1 << 19, 1 << 16),

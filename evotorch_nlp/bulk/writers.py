@@ -18,7 +18,8 @@ from ..corpus.formats.records import (
 from ..corpus.formats.registry import FORMATS
 from ..corpus.formats.text import TextSentence
 from ..corpus.layout import Unit, sentences_of
-from ..corpus.sentence import InputError, Sentence, error_at, first_tags, quoted
+from ..corpus.sentence import InputError, Sentence, Tags, error_at, first_tags, quoted
+from ..drawn_arcs import DrawnWord, arcs_as_text
 from .annotations import Annotation
 from .job import Job
 from .tasks import CHUNKS, COLUMNS, TAGS, TREES
@@ -172,6 +173,8 @@ def _sentence_writer(job: Job) -> Callable[[Sentence, Annotation], str]:
         return FORMATS[job.target].write(sentence, found.tags, 0)
 
     def annotated(sentence: Sentence, found: Annotation) -> str:
+        if job.target == "tree":
+            return _drawn_arcs(sentence, found.tags)
         if job.target == "vertical":
             columns = {**found.tags, **({CHUNKS: found.chunks} if found.chunks else {})}
             return vertical.with_columns(
@@ -210,3 +213,14 @@ def _drawn(tree: Any, columns: int) -> str:
         if max(len(line.rstrip()) for line in lines) <= columns:
             return "\n".join(map(str.rstrip, lines)) + "\n"
     return type(tree).fromstring(ptb.brackets(tree)).pformat(columns) + "\n"
+
+
+def _drawn_arcs(sentence: Sentence, columns: Tags) -> str:
+    if not sentence.words:
+        return ""
+    if "head" not in columns:
+        raise ValueError("--to tree draws the column head, which is not among those to give")
+    unset = [""] * len(sentence.words)
+    tags, names = columns.get("upos", columns.get("xpos", unset)), columns.get("deprel", unset)
+    words = map(DrawnWord, sentence.words, tags, map(int, columns["head"]), names)
+    return arcs_as_text(list(words)) + "\n"

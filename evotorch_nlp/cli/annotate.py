@@ -7,7 +7,7 @@ import typer
 from ..bulk.folders import is_folder
 from ..bulk.job import Stored
 from ..bulk.output import check_output
-from ..catalog import PIPELINES, chosen_columns, needed_columns
+from ..catalog import PIPELINES
 from ..corpus.sentence import error_at
 from . import options, streaming
 
@@ -19,7 +19,7 @@ def annotate(
     model: Annotated[
         str,
         typer.Option(
-            metavar="NAME", help="en, en-large, or a file: a pipeline, or a tagger or chunker."
+            metavar="NAME", help="en, en-large, pt, or a file: a pipeline, a tagger or a chunker."
         ),
     ] = "en",
     columns: Annotated[
@@ -56,9 +56,6 @@ def annotate(
 
     names = PIPELINES.get(model) or {"": model}
     wanted = None if columns is None else tuple(filter(None, map(str.strip, columns.split(","))))
-    if model in PIPELINES:  # The column of any other model is known only when it is opened.
-        wanted = chosen_columns(wanted, list(names), model)
-        names = {column: names[column] for column in needed_columns(wanted)}
     members = {key: Stored(x, locate(x, PIPELINES).read_bytes()) for key, x in names.items()}
     first = Stored.read(next(iter(members.values())), encoder)
     if lemmas is not None and not is_folder(output):

@@ -6,7 +6,7 @@ from ..bulk.annotators import TaskAnnotator
 from ..bulk.job import Stored
 from ..bulk.process_settings import rare_collection
 from ..bulk.tasks import TAGGING, TASKS
-from ..catalog import PIPELINES
+from ..catalog import PIPELINE_TASKS, PIPELINES
 from ..metrics.accuracy import Accuracy
 from . import options
 from .evaluate_chunker import evaluate_chunker
@@ -39,7 +39,7 @@ def evaluate(
     """Score a model against tagged, chunked or parsed files."""
     from ..storage import task_of
 
-    if model in PIPELINES or task_of(model) == "pipeline":
+    if model in PIPELINES or task_of(model) in PIPELINE_TASKS:
         if search or settings or column:
             raise ValueError(
                 "a pipeline is scored as it is; leave out --search, --set and --column"

@@ -7,7 +7,7 @@ import typer
 
 from .. import __version__
 from ..bulk.job import Stored
-from ..catalog import PIPELINES
+from ..catalog import PIPELINE_TASKS, PIPELINES
 from . import options
 from .messages import PROGRAM, print_table
 
@@ -34,13 +34,16 @@ def info(
     rows |= choices
     rows["bundled models"] = ", ".join(BUNDLED)
     rows["pipelines"] = ", ".join(PIPELINES)
-    if model is not None and (model in PIPELINES or task_of(model) == "pipeline"):
-        from ..pipeline.files import model_files
+    if model is not None and (model in PIPELINES or task_of(model) in PIPELINE_TASKS):
+        from ..pipeline.files import DEPENDENCIES, model_files
         from ..pipeline.models import Models
 
         models = Models(model_files(model), device, backend, None)
         rows |= {"model": model, "columns": ", ".join(models.columns)}
         rows["tokenizer"] = "learned" if models.has_tokenizer else "the rules for English"
+        if parser := models.member(DEPENDENCIES):
+            rows |= {"search": parser.search, "relations": " ".join(parser.relations)}
+            rows |= {"rules": ", ".join(parser.rules) or "none"} | parser.metadata
     elif model is not None:
         kinds: dict[str | None, Any] = {"chunker": Chunker, "parser": Parser}
         stored = Stored.read(model)  # Unlike `load`, this leaves an encoder where it is.

@@ -9,6 +9,7 @@ from .files.sources import expand, name_of, open_input
 from .formats.conllu import ConlluSentence
 from .options import Reading
 from .reading import read_stream
+from .sentence import error_at, quoted
 
 UNSET = "_"
 _PARAGRAPH = re.compile(r"#\s*+new(?:par|doc)")
@@ -49,6 +50,59 @@ def read_treebank(paths: Paths, encoding: str | None = None) -> Iterator[ConlluS
 def rows_of(sentence: ConlluSentence) -> list[Row]:
     columns = ([cell or UNSET for cell in sentence.named(name.upper())] for name in Row._fields[1:])
     return list(map(Row, sentence.words, *columns))
+
+
+class Arc(NamedTuple):
+    """A word's head, counted from 1 with 0 for the root, and its relation."""
+
+    head: int
+    deprel: str
+
+
+class Parsed(NamedTuple):
+    """A sentence of a treebank. It may lack a tree."""
+
+    rows: Sequence[Row]
+    arcs: Sequence[Arc] | None
+
+
+def read_parsed(paths: Paths, encoding: str | None = None) -> list[Parsed]:
+    return [Parsed(rows_of(one), arcs_of(one)) for one in read_treebank(paths, encoding)]
+
+
+def arcs_of(sentence: ConlluSentence) -> list[Arc] | None:
+    """The sentence's tree, or None if some word has no head. Any other fault is an error."""
+    cells, count = sentence.named("HEAD"), len(sentence.words)
+    if UNSET in cells or "" in cells:
+        return None
+
+    def fault(word: int, problem: str) -> ValueError:
+        remedy = "correct the tree, or write _ for its heads"
+        return error_at(sentence.source, sentence.line_of(word), f"{problem}; {remedy}")
+
+    for word, cell in enumerate(cells):
+        if not (cell.isascii() and cell.isdigit() and len(cell) < 10 and int(cell) <= count):
+            raise fault(word, f"HEAD {quoted(cell)} is not a number from 0 to {count}")
+    heads = list(map(int, cells))
+    if found := tree_fault(heads):
+        raise fault(*found)
+    relations = (x if x not in ("", UNSET) else None for x in sentence.named("DEPREL"))
+    return [Arc(h, x or ("dep" if h else "root")) for h, x in zip(heads, relations, strict=True)]
+
+
+def tree_fault(heads: Sequence[int]) -> tuple[int, str] | None:
+    """A word's index, and why these heads, which are in range, are no tree with one root."""
+    roots = [word for word, head in enumerate(heads) if not head]
+    if len(roots) != 1:
+        return (roots[1], "the sentence has a second root") if roots else (0, "no word is the root")
+    walks = [-1] + [0] * len(heads)
+    for start in range(1, len(walks)):
+        word = start
+        while not walks[word]:
+            walks[word], word = start, heads[word - 1]
+        if walks[word] == start:
+            return word - 1, f"the heads form a cycle through word {word}"
+    return None
 
 
 class Surface(NamedTuple):

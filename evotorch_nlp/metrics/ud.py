@@ -3,8 +3,8 @@
 Both sides are placed in one text, so they may differ in their tokens and sentences.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 UNIVERSAL_FEATURES = frozenset(
     [
@@ -22,7 +22,7 @@ class PlacedWord(NamedTuple):
     """Of its token. The words of a multiword token share that."""
     end: int
     form: str
-    cells: Mapping[str, str]
+    cells: dict[str, Any]
 
 
 def f1_scores(
@@ -44,7 +44,23 @@ def f1_scores(
     for column in (name for name in MEASURES if name in columns):
         right = sum(_agree(column, a.cells[column], b.cells[column]) for a, b in pairs)
         scores[MEASURES[column]] = 200 * right / total
+    if "head" in columns:
+        scores |= {name: 200 * right / total for name, right in _attached(sides, pairs).items()}
     return scores
+
+
+def _attached(
+    sides: Sequence[Sequence[Sequence[PlacedWord]]], pairs: Sequence[tuple[PlacedWord, PlacedWord]]
+) -> dict[str, int]:
+    """The words whose heads match too, and those of them with the relation, its subtype aside."""
+    gold_heads, found_heads = (
+        {id(x): id(own[x.cells["head"] - 1]) if x.cells["head"] else 0 for own in side for x in own}
+        for side in sides
+    )
+    matches = {id(found): id(gold) for gold, found in pairs} | {0: 0}
+    right = [(a, b) for a, b in pairs if gold_heads[id(a)] == matches.get(found_heads[id(b)])]
+    names = ({word.cells["deprel"].partition(":")[0] for word in pair} for pair in right)
+    return {"UAS": len(right), "LAS": sum(len(own) == 1 for own in names)}
 
 
 def _agree(column: str, gold: str, found: str) -> bool:

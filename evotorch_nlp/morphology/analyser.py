@@ -1,6 +1,9 @@
-"""The analyser: a tagger whose tags are whole analyses, with the columns that follow from them."""
+"""The analyser: a tagger whose tags are whole analyses, with the columns that follow from them.
 
-from collections import Counter
+An analyser may have a tagger for XPOS. It then chooses only among the analyses with that tag.
+"""
+
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -9,22 +12,29 @@ import numpy as np
 import torch
 
 from ..corpus.treebank import UNSET
+from ..runtime.transfers import upload_together
 from ..scoring.kinds import scorer_shapes
 from ..scoring.spelling import normalise
 from ..scoring.window.part_scorer import tag_pairs
 from ..shapes import ANY, Shapes, are_strings, is_whole, require
-from ..storage import Config, Tensors
+from ..storage import Config, Tensors, locate
 from ..table.arrays import distinct_codes
 from ..table.columns import Column
 from ..table.lists import from_values
 from ..table.table import LEMMA, UPOS, XPOS, Table
+from ..tagging.constraints import Constraints
 from ..tagging.core import TaggerCore
 from ..tagging.model import TagModel
+from ..tagging.searching import TagSpace
 from ..tagging.shapes import lexicon_shapes
-from .analyses import ANALYSIS, COLUMNS, cell
+from ..task import Call
+from .analyses import ANALYSIS, COLUMNS, HINT, cell
 from .lemmas import Lemmatiser
 from .word_list import WordList
 
+ENGLISH_TAGGER = "en-xpos"
+ENCODER_WORDS = 1 << 13
+"""The tokens that an encoder reads at a time, for an analyser and a parser alike."""
 MOST_ANALYSES = 4000
 """The tables of their pairs take 200 MB then."""
 
@@ -34,12 +44,15 @@ def _shapes(shapes: Shapes) -> None:
     has_cells = all(tag.count("\t") == len(COLUMNS) - 1 for tag in shapes.config["tagset"])
     require(has_cells and count <= MOST_ANALYSES, "its tags are no analyses")
     shapes.setting("fitness", lambda name: name == "learned")
-    shapes.setting("columns", lambda x: are_strings(x, 1) and {*x} <= {LEMMA, *COLUMNS})
+    shapes.setting("columns", lambda x: are_strings(x) and {*x} <= {LEMMA, *COLUMNS})
     lexicon_shapes(shapes.section("lexicon"), count)
     scorer_shapes(shapes, count)
     if shapes.config["scorer"] == "parts":
         (count,) = shapes.section("scorer").tensor("bias", torch.int32, ANY)
         require(shapes.names("parts") == count, "its parts are not those of its network")
+    shapes.setting("tagger", lambda name: name == ENGLISH_TAGGER, optional=True)
+    if "tagger" in shapes.tensor_names():
+        TaggerCore._check_held(shapes, "tagger")
     shapes.tensor("pairs", torch.int32, 2, count + 1, count + 1)
 
     def is_entry(entry: Any) -> bool:
@@ -56,9 +69,11 @@ def _shapes(shapes: Shapes) -> None:
 class Analyser(TaggerCore):
     _name = "analyser"
     _shapes = staticmethod(_shapes)
+    _tag_column = HINT
 
     @staticmethod
     def _assemble(config: Config, tensors: Tensors, device: torch.device) -> TagModel:
+        tensors = {name: tensor for name, tensor in tensors.items() if name != "tagger"}
         if config["scorer"] == "parts":
             tensors = tensors | {"pairs": tag_pairs(tensors["pairs"], tensors["scorer.parts"])}
         return TaggerCore._assemble(config, tensors, device)
@@ -73,8 +88,40 @@ class Analyser(TaggerCore):
         return list(self._config["columns"])
 
     @cached_property
+    def _tagger(self) -> TaggerCore | None:
+        if name := self._config.get("tagger"):
+            return TaggerCore._open(locate(name).read_bytes(), name, *self._asked)
+        data = self._tensors["tagger"].numpy().tobytes() if "tagger" in self._tensors else None
+        return TaggerCore._open(data, self._source, *self._asked) if data else None
+
+    @cached_property
     def _blank_tag(self) -> int:
-        return self._tag_ids[self.tag(["-"])[0][1]]
+        hint = self._tagger.tagset[self._tagger._blank_tag] if self._tagger else ""
+        return int(self._annotate(self._table([[("-", hint)]])).columns[ANALYSIS].ids[0])
+
+    @cached_property
+    def hints(self) -> dict[str, list[int]]:
+        """The analyses that each hint allows. A name that is both kinds of tag allows both's."""
+        found = defaultdict[str, list[int]](list)
+        for number, tag in enumerate(self.tagset):
+            for name in {tag, cell(tag, UPOS), cell(tag, XPOS)} - {UNSET}:
+                found[name].append(number)
+        return dict(found)
+
+    def _group_size(self, call: Call[TagModel], has_starts: bool) -> int:
+        return ENCODER_WORDS if self._has_encoder else super()._group_size(call, has_starts)
+
+    def _space(self, call: Call[TagModel], table: Table) -> TagSpace:
+        space, hints = super()._space(call, table), table.column(HINT).in_use()
+        if not len(hints.names):
+            return space
+        masks = np.zeros((1 + len(hints.names), len(self._tag_ids)), np.bool_)
+        for row, name in zip(masks, ["", *hints.names.tolist()], strict=True):
+            row[self.hints.get(name, slice(None))] = True
+        is_word = slice(None) if table.blank is None else ~table.blank
+        own = space.batch.positions[is_word], masks, (hints.ids[is_word] + 1).astype(np.int32)
+        space.constraints = Constraints(*upload_together(own, call.runtime.device))
+        return space
 
     @cached_property
     def _lemmatiser(self) -> Lemmatiser:
@@ -90,15 +137,13 @@ class Analyser(TaggerCore):
             own.get((normalise(word), analysis)) or usual.get(analysis, UNSET)
         )
 
-    def lemmas(self, table: Table, own: WordList | None) -> Column:
-        """For a table that has the analyses. A user's `own` lemmas come before the learned ones."""
-        learned, tags = self._lemmatiser.lemma, self._cells[UPOS].tolist()
-        if own is None:
-            return _for_each_pair(table, learned)
-        return _for_each_pair(table, lambda word, x: own.get(word, tags[x]) or learned(word, x))
-
-    def column(self, table: Table, name: str) -> Column:
-        """Any other of its `columns`, likewise."""
+    def column(self, table: Table, name: str, lemmas: WordList | None = None) -> Column:
+        """One of its `columns`, for a table that has the analyses. A user's `lemmas` come first."""
+        if name == LEMMA:
+            learned, tags = self._lemmatiser.lemma, self._cells[UPOS].tolist()
+            if lemmas is None:
+                return _for_each_pair(table, learned)
+            return _for_each_pair(table, lambda x, tag: lemmas.get(x, tags[tag]) or learned(x, tag))
         if name == XPOS and self._config["xpos"]:
             return _for_each_pair(table, self._xpos)
         return self._cells[name][table.columns[ANALYSIS].ids]

@@ -12,6 +12,8 @@ from ..table.table import FEATS, UPOS, XPOS
 
 ANALYSIS = "analysis"
 """The column that has them."""
+HINT = "hint"
+"""A column that may limit a word's analyses, by a UPOS, an XPOS or a whole analysis."""
 COLUMNS = UPOS, XPOS, FEATS
 """What an analysis lists, between tabs."""
 MOST_CLASSES = 256

@@ -1,9 +1,10 @@
 """Lemmas by edit rules, which are chosen by a word, or else by its ending, and its analysis."""
 
+from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from difflib import SequenceMatcher
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 from ..scoring.spelling import normalise
@@ -55,6 +56,10 @@ class EditRule(NamedTuple):
         return self.new_start + stem + self.new_end
 
 
+_NO_RULES = Counter[EditRule]()
+_LAST_LETTER = "\U0010ffff"
+
+
 def _cased(word: str, case: int) -> str:
     return word.lower() if case == _LOWER else word.capitalize() if case == _CAPITAL else word
 
@@ -72,6 +77,8 @@ class Lemmatiser:
 
     def __init__(self, entries: Sequence[Entry], classes: Sequence[str]) -> None:
         self._entries, self._classes = entries, classes
+        self._counts: dict[tuple[int | str, bool, int, int], Counter[EditRule]] = {}
+        self._rule_of = cache(EditRule.of)
         self.lemma = lru_cache(1 << 17)(self._lemma)
 
     @cached_property
@@ -85,23 +92,35 @@ class Lemmatiser:
     def _lemmas(self) -> set[tuple[str, str]]:
         return {(lemma, self._classes[analysis]) for _, analysis, lemma, _ in self._entries}
 
-    def _contexts(self, word: str, analysis: int) -> Iterator[tuple[int | str, bool, str]]:
-        """What a word's rule may be chosen by, the most telling first."""
-        lowered, is_capital = word.lower(), word[:1].isupper()
-        for size in range(min(len(lowered), LONGEST_ENDING), -1, -1):
-            ending = lowered[len(lowered) - size :]
-            yield analysis, is_capital, ending
-            yield self._classes[analysis], is_capital, ending
-
     @cached_property
-    def _rules(self) -> dict[tuple[int | str, bool, str], dict[EditRule, int]]:
-        """For each context, how many words of the training data follow each rule."""
-        rules: defaultdict[tuple[int | str, bool, str], dict[EditRule, int]] = defaultdict(dict)
-        for word, analysis, lemma, _ in self._entries:
-            rule = EditRule.of(word, lemma)
-            for counts in map(rules.__getitem__, self._contexts(word, analysis)):
-                counts[rule] = counts.get(rule, 0) + 1
-        return dict(rules)
+    def _groups(self) -> dict[tuple[int | str, bool], list[tuple[str, str, str]]]:
+        """The words of each analysis and of each class, with a capital or without.
+
+        Each has its lemma, and is sorted by its small letters backwards, so endings lie together.
+        """
+        groups = defaultdict[tuple[int | str, bool], list[tuple[str, str, str]]](list)
+        for word, analysis, lemma, _ in sorted(self._entries, key=lambda x: x[0].lower()[::-1]):
+            for kind in analysis, self._classes[analysis]:
+                groups[kind, word[:1].isupper()].append((word.lower()[::-1], word, lemma))
+        return dict(groups)
+
+    def _rules(self, kind: int | str, is_capital: bool, ending: str) -> Counter[EditRule]:
+        """How many words of a group follow each rule, among those with an ending, backwards."""
+        words = self._groups.get((kind, is_capital), [])
+        first, end = (bisect_left(words, (key,)) for key in (ending, ending + _LAST_LETTER))
+        if first == end:
+            return _NO_RULES
+        if (key := (kind, is_capital, first, end)) not in self._counts:
+            self._counts[key] = Counter(self._rule_of(*entry[1:]) for entry in words[first:end])
+        return self._counts[key]
+
+    def _contexts(self, word: str, analysis: int) -> Iterator[Counter[EditRule]]:
+        """The rules of the words that are like this one, the most telling first."""
+        backwards, is_capital = word.lower()[::-1], word[:1].isupper()
+        for size in range(min(len(backwards), LONGEST_ENDING), -1, -1):
+            if of_class := self._rules(self._classes[analysis], is_capital, backwards[:size]):
+                yield self._rules(analysis, is_capital, backwards[:size])
+                yield of_class
 
     def _lemma(self, given: str, analysis: int) -> str:
         word, tag = normalise(given), self._classes[analysis]
@@ -113,11 +132,10 @@ class Lemmatiser:
     def _guess(self, word: str, analysis: int) -> str:
         """The contexts vote, each less than the one before. A lemma that is known counts more."""
         votes, weight, tag = defaultdict[str, float](float), 1.0, self._classes[analysis]
-        contexts = self._contexts(word, analysis)
         # If no word of its kind had a capital, the rules of the others apply.
-        if (tag, True, "") not in self._rules and (tag, False, "") in self._rules:
-            word, contexts = word.lower(), self._contexts(word.lower(), analysis)
-        for counts in filter(None, map(self._rules.get, contexts)):
+        if (tag, True) not in self._groups and (tag, False) in self._groups:
+            word = word.lower()
+        for counts in filter(None, self._contexts(word, analysis)):
             found = [(lemma, n) for rule, n in counts.items() if (lemma := rule.applied(word))]
             total = sum(count for _, count in found)
             for lemma, count in found:

@@ -14,8 +14,7 @@ from ..runtime.transfers import upload
 from . import batches, confidence
 from .model import ParseModel
 from .phrases import NO_NAME, trimmed
-from .ranking import Answers
-from .search.solve import solve
+from .ranking import answers_of
 from .treebank import tagged_words
 
 _PRIOR = 30.0
@@ -31,8 +30,9 @@ def judged(
     for places in batches.alike(lengths, search, model.grammar, runtime):
         sentences = model.read(tagged_words(golds[i] for i in places), runtime)
         space = model.space(sentences, runtime)
-        parses = solve(search, model, space, upload(batches.keys(sentences, 0), runtime.device))
-        answers = Answers.of(model, space, parses)
+        answers = answers_of(
+            search, model, space, upload(batches.keys(sentences, 0), runtime.device)
+        )
         phrases = model.vocabulary.phrases(trimmed(answers.best.tables[:, 0]))
         is_phrase = (phrases.names != NO_NAME) & (answers.best.fitness > IMPOSSIBLE)
         wanted = {(row, *node[:3]) for row, i in enumerate(places) for node in golds[i].phrases}

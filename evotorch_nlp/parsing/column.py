@@ -20,7 +20,7 @@ IS_PARSE = "is parse"
 """The field that is False where a tree is missing, or only stands in for a parse."""
 
 
-def _with_phrases(model: ParseModel, table: Table, is_parse: Array, *spans: Array) -> Table:
+def with_phrases(model: ParseModel, table: Table, is_parse: Array, *spans: Array) -> Table:
     """`spans [M]` are in preorder: each one's sentence, first word, end and label.
 
     The column has each phrase of a label by itself, and the bracket around the whole tree.
@@ -43,7 +43,7 @@ def _with_phrases(model: ParseModel, table: Table, is_parse: Array, *spans: Arra
 
 def unparsed(model: ParseModel, table: Table) -> Table:
     """A trained model gives the sentences flat trees, and a written grammar gives them none."""
-    return _with_phrases(model, table, np.zeros(len(table), np.bool_), *np.zeros((4, 0), np.int64))
+    return with_phrases(model, table, np.zeros(len(table), np.bool_), *np.zeros((4, 0), np.int64))
 
 
 def from_genes(
@@ -56,31 +56,29 @@ def from_genes(
     base = space.terminals.shape[1] + 1
     codes = (base * model.label_ids(space, genes).long() + genes[..., COUNT]) * is_parse[:, None]
     ids, counts = np.divmod(download(codes, base * model.searched).ravel(), base)
-    return _from_counts(model, table, ids, counts, counts[:: genes.shape[1]])
+    return with_phrases(model, table, *_spans(ids, counts, counts[:: genes.shape[1]]))
 
 
-def from_packed_genes(
+def packed_spans(
     model: ParseModel, table: Table, space: PackedSpace, genes: Tensor, is_parse: Tensor
-) -> Table:
-    """The table with the parses in `[rows, FIELDS]`, which lie end to end."""
+) -> tuple[Array, ...]:
+    """What `with_phrases` takes, for the parses in `[rows, FIELDS]`, which lie end to end."""
     base, lengths = space.layout.most + 1, table.without_blanks().lengths
     codes = base * model.packed_label_ids(space, genes) + genes[:, COUNT]
     both = download(torch.cat([codes, is_parse]), base * model.searched)
     found = both[len(codes) :]
     ids, counts = np.divmod(both[: len(codes)] * found.repeat(2 * lengths - 1), base)
-    return _from_counts(model, table, ids, counts, lengths * found)
+    return _spans(ids, counts, lengths * found)
 
 
-def _from_counts(
-    model: ParseModel, table: Table, ids: Array, counts: Array, lengths: Array
-) -> Table:
-    """The table with phrases from each gene's label and word count, which are 0 with no parse."""
+def _spans(ids: Array, counts: Array, lengths: Array) -> tuple[Array, ...]:
+    """The same, from each gene's label and word count, which are 0 with no parse."""
     is_word, offsets = counts == 1, offsets_of(lengths)
     rows = np.flatnonzero((ids > 0) & (counts > 0))
     before = (is_word.cumsum() - is_word)[rows]
     owners = offsets.searchsorted(before, "right") - 1
     first = before - offsets[owners]
-    return _with_phrases(model, table, lengths > 0, owners, first, first + counts[rows], ids[rows])
+    return lengths > 0, owners, first, first + counts[rows], ids[rows]
 
 
 def from_tables(
@@ -90,4 +88,4 @@ def from_tables(
     own = tables.cpu().numpy()
     found = table.without_blanks().lengths > 0 if is_parse is None else is_parse.cpu().numpy()
     owners, rows = (own[..., LABEL] * found[:, None]).nonzero()
-    return _with_phrases(model, table, found, owners, *own[owners, rows].T)
+    return with_phrases(model, table, found, owners, *own[owners, rows].T)

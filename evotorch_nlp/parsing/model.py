@@ -52,6 +52,17 @@ class Favours(NamedTuple):
     """[S, U], for the labels that the search can make."""
 
 
+class Candidates(NamedTuple):
+    """Up to M labelled spans for each of B sentences, in preorder, and then padding of zeros."""
+
+    spans: Tensor
+    """[B, M, 3]."""
+    scores: Tensor
+    is_own: Tensor
+    """[B, M]: those of the tree that is to be improved."""
+    counts: Tensor
+
+
 @dataclass(frozen=True)
 class ParseSpace:
     """B sentences, padded to L words. A table of spans is indexed `[first, end]`. All int64."""
@@ -68,6 +79,8 @@ class ParseSpace:
     """What a learned model keeps in order to name the spans afterwards."""
     favours: Favours | None = None
     """What the chart adds to the chains' scores."""
+    tags: Tensor | None = None
+    """[B, L], for a model with a coherence term: the words, numbered as children."""
 
     @classmethod
     def plain(
@@ -104,6 +117,7 @@ class ParseSpace:
             bonus=self.bonus[rows],
             fences=None if self.fences is None else self.fences[rows],
             favours=self.favours and self.favours._replace(rows=self.favours.rows[rows]),
+            tags=None if self.tags is None else self.tags[rows],
         )
 
     def spans(self) -> Tensor:
@@ -134,6 +148,21 @@ class ParseModel(ABC):
     """The names of phrases that the model before this one had."""
     tagset: Sequence[str] = ()
     """The tags that it was trained on. A model without any reads only words."""
+    has_coherence = False
+    """Whether its fitness has that term, which the chart cannot hold. It then has the next three
+    methods."""
+
+    def incoherence(self, space: ParseSpace, spans: Tensor) -> Tensor:
+        """`[B, P]`: the score that the trees `[B, P, G, 3]` lose. A row of label 0 is no phrase."""
+        raise NotImplementedError
+
+    def incoherent(self, table: Table, spans: Sequence[Array]) -> Array:
+        """The sentences that lose any, from each span's sentence, first word, end and label."""
+        raise NotImplementedError
+
+    def candidates(self, space: ParseSpace, tables: Tensor) -> Candidates:
+        """The phrases of the trees `[B, G, 3]`, and the likeliest changes to them."""
+        raise NotImplementedError
 
     def is_blank(self, word: str) -> bool:
         """Whether the search passes over this token."""

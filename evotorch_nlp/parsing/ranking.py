@@ -8,14 +8,19 @@ from torch import Tensor
 
 from evotorch_nlp_kernels.cpu.parsing import ranking as kernels
 
+from ..evolve import registry
 from ..evolve.fixed_point import IMPOSSIBLE
+from ..evolve.ga import GA
 from ..evolve.loop import Course
 from ..evolve.random_numbers import fold
+from ..evolve.search import Search
 from ..runtime.transfers import upload
 from .model import ParseModel, ParseSpace, arrays
 from .phrases import END, FIRST, LABEL, trimmed, widened
+from .search import cohering
 from .search.genes import score, seeds
 from .search.parses import Parses
+from .search.solve import solve, starts_from_chart
 
 RIVALS = 50
 """So many parses, or twice as many as are asked for, are searched for distinct trees."""
@@ -48,11 +53,33 @@ class Answers(NamedTuple):
     population: Rivals | None = None
     """The last generation, if the search was steered."""
 
-    @classmethod
-    def of(cls, model: ParseModel, space: ParseSpace, parses: Parses) -> "Answers":
-        fitness = parses.fitness[:, None]
-        best = Rivals(model.tables(space, parses.genes[:, None], fitness > IMPOSSIBLE), fitness)
-        return cls(best, Course(parses.generations, parses.evaluations, parses.history), parses)
+
+def _with_coherence(model: ParseModel, space: ParseSpace, rivals: Rivals) -> Rivals:
+    """Trees whose fitness the chart gave, with the rest of the model's fitness."""
+    if not model.has_coherence:
+        return rivals
+    lost = model.incoherence(space, trimmed(rivals.tables)) * (rivals.fitness > IMPOSSIBLE)
+    return Rivals(rivals.tables, rivals.fitness - lost)
+
+
+def answers_of(search: Search, model: ParseModel, space: ParseSpace, keys: Tensor) -> Answers:
+    """A plain search. `keys [B]` holds the sentences' random keys."""
+    parses = solve(search, model, space, keys)
+    fitness, core = parses.fitness[:, None], registry.core(search)
+    tables = model.tables(space, parses.genes[:, None], fitness > IMPOSSIBLE)
+    best, history = _with_coherence(model, space, Rivals(tables, fitness)), parses.history
+    if model.has_coherence:
+        history = history.where(history == IMPOSSIBLE, history + best.fitness - fitness)
+    course = Course(parses.generations.clone(), parses.evaluations.clone(), history)
+    if isinstance(core, GA) and starts_from_chart(search, model):
+        course = Course(
+            course.generations, course.evaluations + 1, history.repeat(1, core.generations + 1)
+        )
+        if len(rows := (best.fitness < fitness)[:, 0].nonzero()[:, 0]):
+            found, own = cohering.evolve(core, model, space.take(rows), tables[rows, 0], keys[rows])
+            best.tables[rows, 0], best.fitness[rows, 0] = found, own.history[:, -1]
+            course.put(rows, own)
+    return Answers(best, course, parses)
 
 
 def _in_pool(space: ParseSpace, pool: Tensor, top: Tensor, wanted: int) -> tuple[Tensor, Tensor]:
@@ -88,7 +115,8 @@ def ranked(
         else:
             assert found.population is not None
             genes, fitness = _in_population(own, found.population, wanted)
-        yield some, Rivals(model.tables(own, genes, fitness > IMPOSSIBLE), fitness)
+        tables = model.tables(own, genes, fitness > IMPOSSIBLE)
+        yield some, _with_coherence(model, own, Rivals(tables, fitness))
 
 
 def is_new(rivals: Rivals) -> Tensor:
@@ -124,7 +152,7 @@ def best_lists(
         for tables, scores in zip(best.tables.cpu(), best.fitness.tolist(), strict=True)
     ]
     rows, most = (best.fitness[:, 0] > IMPOSSIBLE).nonzero()[:, 0], max(2 * n, RIVALS)
-    wanted = min(most if extra else n, _FIRST_TRY)
+    wanted = min(most if extra or model.has_coherence else n, _FIRST_TRY)
     while n > 1 and len(rows):
         short = []
         for some, others in ranked(model, space, answers.plain, rows, wanted):

@@ -11,6 +11,7 @@ import torch
 from nltk.tree import Tree
 from torch import Tensor
 
+from ..evolve.exact import Exact
 from ..evolve.fixed_point import IMPOSSIBLE
 from ..evolve.record import Record
 from ..runtime.choice import CPU
@@ -26,10 +27,10 @@ from .populations import given
 from .populations.evolution import steer
 from .populations.steered import SteeredTrees, nats
 from .populations.variation import TreeOperators
-from .ranking import Answers, Rivals
+from .ranking import Answers, Rivals, answers_of
 from .report import records
 from .search import chart, packed
-from .search.solve import solve
+from .search.solve import solve, starts_from_chart
 
 _NO_PARSE = "no parse was found"
 
@@ -84,7 +85,7 @@ def _answers(call: Call[ParseModel], table: Table) -> tuple[ParseSpace, Answers,
     """The space, all that its search found, and the caller's extra fitness if there is one."""
     (space, keys), model, callback = _space(call, table), call.model, call.steering.callback
     if not _is_steered(call, table):
-        return space, Answers.of(model, space, solve(call.search, model, space, keys)), None
+        return space, answers_of(call.search, model, space, keys), None
     numbers = upload(torch.from_numpy(table.fields[NUMBER]), keys.device)
     blanks = WordPlaces.of(table, keys.device)
     genome = SteeredTrees(TreeOperators(model, space), call.steering, numbers, blanks)
@@ -110,15 +111,34 @@ def _searched(call: Call[ParseModel], table: Table) -> Table:
         tables, fitness = answers.best
         return column.from_tables(model, table, tables[:, 0], fitness[:, 0] > IMPOSSIBLE)
     if _is_packed(call, table):
-        keys = batches.keys(table, call.seed).numpy()
-        own = model.packed(table.without_blanks(), keys, call.runtime)
-        genes, fitness = packed.solve(call.search, model.grammar, own, model.packed_guide)
-        return column.from_packed_genes(model, table, own, genes, fitness > IMPOSSIBLE)
+        return _packed(call, table)
     # On the CPU, autograd's bookkeeping is a good part of the cost of the many small operations.
     with torch.inference_mode() if call.runtime.device == CPU else nullcontext():
-        space, salts = _space(call, table)
-        genes, fitness, *_ = solve(call.search, model, space, salts)
-        return column.from_genes(model, table, space, genes, fitness > IMPOSSIBLE)
+        return _padded(call, table)
+
+
+def _padded(call: Call[ParseModel], table: Table) -> Table:
+    model, (space, keys) = call.model, _space(call, table)
+    if starts_from_chart(call.search, model):
+        tables = answers_of(call.search, model, space, keys).best.tables
+        return column.from_tables(model, table, trimmed(tables[:, 0]))
+    genes, fitness, *_ = solve(call.search, model, space, keys)
+    return column.from_genes(model, table, space, genes, fitness > IMPOSSIBLE)
+
+
+def _packed(call: Call[ParseModel], table: Table) -> Table:
+    """The few trees that are incoherent are found on the host, and searched again with padding."""
+    model, words, keys = call.model, table.without_blanks(), batches.keys(table, call.seed).numpy()
+    own, is_chart = model.packed(words, keys, call.runtime), starts_from_chart(call.search, model)
+    search = Exact() if is_chart else call.search
+    genes, fitness = packed.solve(search, model.grammar, own, model.packed_guide)
+    is_parse, *spans = column.packed_spans(model, table, own, genes, fitness > IMPOSSIBLE)
+    found = column.with_phrases(model, table, is_parse, *spans)
+    if not (is_chart and len(rows := model.incoherent(words, spans))):
+        return found
+    order = np.arange(len(table))
+    order[rows] = len(table) + np.arange(len(rows))
+    return Table.joined([found, _padded(call, table.take(rows))]).take(order)
 
 
 def _flat_confidences(model: ParseModel, table: Table) -> list[list[float]]:

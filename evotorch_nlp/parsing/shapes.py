@@ -4,12 +4,14 @@ from typing import Any
 
 import torch
 
-from ..scoring.shapes import bilstm_shapes, dense_shapes, encoder_shapes
-from ..shapes import ANY, Damage, Shapes, are_strings, is_number
-from ..storage import PRETRAINED, unpack
+from ..scoring.shapes import bilstm_shapes, encoder_shapes, pair_shapes
+from ..shapes import ANY, Shapes, are_strings, is_number
+from ..storage import PRETRAINED
 from ..tagging import Tagger
+from .coherence import COHERENCE
 from .rules import guide
 from .training import ENGLISH_TAGGERS
+from .treebank import names_of
 
 _MOST_COUNT = (1 << 31) - 1
 _MOST_CALIBRATION = 1e6
@@ -37,13 +39,7 @@ def _tagger(shapes: Shapes, is_needed: bool) -> None:
     """A bundled tagger's name, or a whole model file as a tensor of bytes."""
     name = shapes.setting("tagger", lambda name: name in ENGLISH_TAGGERS, optional=True)
     if "tagger" in shapes.tensor_names() or (is_needed and not name):
-        shapes.tensor("tagger", torch.uint8, ANY)
-        try:
-            Tagger._check(*unpack(shapes.values("tagger", 0, 255).tobytes(), "tagger", "it"))
-        except (Damage, ValueError) as error:
-            if "upgrade" in str(error):  # A later release wrote it.
-                raise
-            raise Damage(f"in its tagger, {str(error).partition(':')[0]}") from None
+        Tagger._check_held(shapes, "tagger")
 
 
 def _is_calibration(weights: Any) -> bool:
@@ -97,10 +93,9 @@ def _pcfg(shapes: Shapes, tags: int) -> None:
 def _span_network(shapes: Shapes, tags: int, has_encoder: bool) -> None:
     labels = len(shapes.setting("labels", _are_lists_of_strings))
     inputs = ANY if has_encoder else 2 * bilstm_shapes(shapes, tags)
-    fence, ends = dense_shapes(shapes, "ends", inputs, ANY)
-    shapes.multiples("ends.weight", 4, ends)
-    dense_shapes(shapes, "pair", ends // 2, ends // 2 + 1)
-    _, hidden = dense_shapes(shapes, "hidden", 2 * fence, ANY)
-    dense_shapes(shapes, "names", hidden, labels)
+    if COHERENCE in shapes.tensor_names():
+        names = len(names_of(shapes.config))
+        shapes.tensor(COHERENCE, torch.uint8, 1 + names, *[2 + names + tags] * 2)
+    fence = pair_shapes(shapes, inputs, labels)
     if has_encoder:
         encoder_shapes(shapes.section("scorer"), 2 * fence + tags)

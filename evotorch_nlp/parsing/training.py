@@ -12,10 +12,11 @@ from ..runtime.choice import CPU, Runtime
 from ..scoring.encoder.files import Encoder
 from ..scoring.encoder.tuning import check_encoder
 from ..scoring.inheritance import BaseModel, check_base, check_teacher, extended
-from ..storage import PRETRAINED, Config, Tensors
+from ..storage import PRETRAINED, Config, Tensors, held
 from ..tagging import Tagger
 from ..teaching import Teacher
 from . import calibration
+from .coherence import COHERENCE, learned_costs
 from .grammar import MOST_WORDS
 from .learned import encoder_model
 from .learned.fitting import SpanRecipe
@@ -110,6 +111,9 @@ def train(
     else:
         recipe = recipe or SpanRecipe()
         config, tensors = train_learned(*data, recipe.taught(words) if teacher else recipe, base)
+    if fitness == "learned":
+        old, names = base.tensors.get(COHERENCE) if base else None, names_of(shared | config)
+        tensors[COHERENCE] = learned_costs(treebank, names, shared["tagset"], old)
     if held_out:
         config["calibration"] = calibrated(shared | config, tensors, held_out, runtime)
     if tagger is None and old_tagger and old_tagger.fitness_model != "learned":
@@ -121,7 +125,7 @@ def train(
             tagged, seed=seed, base=old_tagger, device=device, backend=backend, progress=progress
         )
     if isinstance(tagger, Tagger):
-        tensors["tagger"] = torch.frombuffer(bytearray(tagger._pack()), dtype=torch.uint8)
+        tensors["tagger"] = held(tagger._pack())
     elif tagger is not None:
         config["tagger"] = tagger
     return shared | config, tensors

@@ -11,12 +11,24 @@ import numpy as np
 
 from ..corpus import chunked
 from ..corpus.formats import conllu
+from ..drawn_arcs import DrawnWord, arcs_as_svg, arcs_as_text
 from ..table.lists import collector_paused
-from ..table.table import CHUNK, IS_JOINED, MULTIWORD, OPENS_PARAGRAPH, Table
+from ..table.table import (
+    CHUNK,
+    DEPREL,
+    HEAD,
+    IS_JOINED,
+    MULTIWORD,
+    OPENS_PARAGRAPH,
+    UPOS,
+    XPOS,
+    Table,
+)
 from .models import Models
 from .noun_phrases import noun_phrases
 from .results import word_columns
 
+_MOST_DRAWN = 10
 _WORDS_AT_ONCE = 2000
 """So few objects stay in the processor's cache while they are made, read and freed."""
 
@@ -64,6 +76,24 @@ class Phrase(str):
         return int(self.words[-1].end)
 
 
+class ParsedWords(list[Any]):
+    """A list of words that have heads. A notebook draws its arcs."""
+
+    __slots__ = ()
+
+    def _drawn(self) -> list[DrawnWord]:
+        tags = (getattr(word, UPOS, None) or getattr(word, XPOS, "") for word in self)
+        own = zip(self, tags, strict=True)
+        return [DrawnWord(x.form, tag, x.head, getattr(x, DEPREL, "")) for x, tag in own]
+
+    def pretty_print(self) -> None:
+        """Draw the arcs in a terminal."""
+        print(arcs_as_text(self._drawn()), end="")
+
+    def _repr_svg_(self) -> str:
+        return arcs_as_svg(self._drawn())
+
+
 class _Batch:
     """The table that some documents share. Its noun phrases are found when one asks for them."""
 
@@ -76,7 +106,7 @@ class _Batch:
     @cached_property
     def phrases(self) -> list[list[tuple[int, int]]]:
         """For each document, each phrase's first word and end, counted in the document."""
-        first, end = noun_phrases(self._models.with_chunks(self.table))
+        first, end = noun_phrases(self.table, self._models)
         edges = first.searchsorted(self.first_words)
         before = np.repeat(self.first_words[:-1], np.diff(edges))
         spans = list(zip((first - before).tolist(), (end - before).tolist(), strict=True))
@@ -97,6 +127,13 @@ class Document:
     def __repr__(self) -> str:
         counts = f"{len(self.sentences)} sentence(s), {len(self.words)} word(s)"
         return f"<Document {self.text[:40]!r}: {counts}>"
+
+    def _repr_html_(self) -> str | None:
+        """A notebook draws the arcs of the first sentences."""
+        shown = [own for own in self.sentences[:_MOST_DRAWN] if isinstance(own, ParsedWords)]
+        pictures = [f'<div style="overflow-x:auto">{own._repr_svg_()}</div>' for own in shown]
+        rest = len(self.sentences) - len(shown)
+        return "".join(pictures) + f"<p>and {rest:,} more</p>" * bool(rest) if shown else None
 
     def __len__(self) -> int:
         return len(self.words)
@@ -182,7 +219,7 @@ def _block(
     others += [(first + rank, line) for rank, (first, line) in enumerate(ranges, len(comments))]
     sentence = conllu.ConlluSentence(forms, "the document", 0, cells, others)
     columns = dict(zip(words[0]._fields, zip(*words, strict=True), strict=True))
-    tags = {name: columns[name] for name in conllu.ANNOTATIONS if name in columns}
+    tags = {name: list(map(str, columns[name])) for name in conllu.ANNOTATIONS if name in columns}
     if CHUNK in columns:
         return chunked.write_misc(sentence, tags, columns[CHUNK], 0)
     return conllu.write(sentence, tags, 0)
@@ -203,6 +240,7 @@ def documents(
             rows = zip(*(values[own].tolist() for values in columns.values()), strict=True)
             words = list(map(tuple.__new__, repeat(kind), rows))
             lists = list(_parts(words, sentences.tolist()))
+            lists = list(map(ParsedWords, lists)) if HEAD in names else lists
             parts = _parts(lists, batch.first_sentences[place : end + 1])
             own_words = _parts(words, batch.first_words[place : end + 1])
             found = list(

@@ -7,6 +7,7 @@ import torch
 
 from .. import storage
 from ..catalog import PIPELINES
+from ..dependencies.core import MEMBER as DEPENDENCIES
 from ..shapes import ANY, Shapes, are_strings, reporting_damage, require
 from ..table.table import CHUNK, UPOS, XPOS
 
@@ -17,7 +18,7 @@ ModelFile = tuple[str, bytes]
 
 
 def model_files(model: Any) -> dict[str, ModelFile]:
-    """The files of a bundled pipeline by their columns; or else one file, under the key ""."""
+    """A file under the key "", and for a bundled pipeline any others under their columns."""
     names = PIPELINES[model] if isinstance(model, str) and model in PIPELINES else {"": model}
     return {key: (str(x), storage.locate(x, PIPELINES).read_bytes()) for key, x in names.items()}
 
@@ -26,7 +27,7 @@ def packed(files: Mapping[str, ModelFile]) -> bytes:
     config: storage.Config = {"members": list(files)}
     for described in filter(None, (storage.encoder_of(data) for _, data in files.values())):
         config[storage.PRETRAINED] = described  # A run fetches it before it starts its workers.
-    tensors = {key: torch.frombuffer(bytearray(files[key][1]), dtype=torch.uint8) for key in files}
+    tensors = {key: storage.held(files[key][1]) for key in files}
     return storage.pack("pipeline", config, tensors)
 
 
@@ -37,7 +38,7 @@ def unpacked(name: str, data: bytes) -> dict[str, ModelFile]:
         require(isinstance(config, dict), "it has no settings")
         shapes = Shapes(config, tensors)
         keys = shapes.setting("members", lambda x: are_strings(x, 1) and x != [TOKENIZER])
-        if unknown := set(keys) - {ANALYSER, TOKENIZER, UPOS, XPOS, CHUNK}:
+        if unknown := set(keys) - {ANALYSER, TOKENIZER, DEPENDENCIES, UPOS, XPOS, CHUNK}:
             raise ValueError(
                 f"'{name}' has a {min(unknown)}, which is newer than this version: "
                 "upgrade evotorch-nlp"

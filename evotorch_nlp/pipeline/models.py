@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
 from importlib import import_module
 from typing import Any
 
@@ -10,17 +9,22 @@ import torch
 
 from .. import storage
 from ..corpus.texts import RULES, Scanner
+from ..dependencies.core import DependencyCore
 from ..morphology.analyser import Analyser
+from ..morphology.analyses import ANALYSIS, HINT
 from ..morphology.word_list import WordList
 from ..runtime.jobs import Choices
-from ..scoring.encoder.reader import sharing_readings
-from ..table.table import CHUNK, LEMMA, Table
+from ..table.table import CHUNK, DEPREL, FORM, HEAD, XPOS, Table
 from ..tagging.core import TaggerCore
 from ..task import Task
 from ..tokenizing.tokenizer import LearnedTokenizer
-from .files import ANALYSER, TOKENIZER, ModelFile, unpacked
+from .files import ANALYSER, DEPENDENCIES, TOKENIZER, ModelFile, unpacked
 
-_KINDS: dict[str | None, Any] = {ANALYSER: Analyser, TOKENIZER: LearnedTokenizer}
+_KINDS: dict[str | None, Any] = {
+    ANALYSER: Analyser,
+    TOKENIZER: LearnedTokenizer,
+    DEPENDENCIES: DependencyCore,
+}
 
 
 class Models:
@@ -39,19 +43,21 @@ class Models:
         self.files, self.place = dict(files), (device, backend, encoder)
         self._opened: dict[str, Task[Any]] = {}
         self._opening = threading.Lock()
-        if "" in self.files and storage.task_in(self.files[""][1]) == "pipeline":
-            self.files = unpacked(*self.files[""])
-        elif "" in self.files:
+        if (own := self.files.get("")) and (kind := storage.task_in(own[1])) == "pipeline":
+            del self.files[""]
+            self.files = unpacked(*own) | self.files
+        elif own and kind == DependencyCore._name:
+            self.files = {DEPENDENCIES: own}
+        elif own:
             task = self._open("")
-            self.files, self._opened = {task._gives[0]: self.files[""]}, {task._gives[0]: task}
+            self.files, self._opened = {task._gives[0]: own}, {task._gives[0]: task}
         if encoder and not any(storage.encoder_of(data) for _, data in self.files.values()):
             raise ValueError(
                 "this pipeline uses no encoder: leave out encoder= (--encoder), or choose en-large"
             )
-        self._givers = {key: key for key in self.files if key not in _KINDS}
-        """For each column, the key of its model."""
-        if analyser := self._analyser:
-            self._givers = dict.fromkeys(analyser.columns, ANALYSER) | self._givers
+        analysed = self.analyser.columns if self.analyser else []
+        trees = DependencyCore._gives if DEPENDENCIES in self.files else ()
+        self.columns = [*analysed, *trees, *(key for key in self.files if key not in _KINDS)]
 
     def _open(self, key: str) -> Task[Any]:
         (name, data), (device, backend, encoder) = self.files[key], self.place
@@ -74,32 +80,33 @@ class Models:
             return self._opened.get(key)
 
     @property
-    def _analyser(self) -> Analyser | None:
-        return self.member(ANALYSER)
-
-    @property
-    def columns(self) -> list[str]:
-        return list(self._givers)
+    def analyser(self) -> Analyser | None:
+        parser = self.member(DEPENDENCIES)
+        return parser.analyser if parser else self.member(ANALYSER)
 
     @property
     def has_tokenizer(self) -> bool:
         return TOKENIZER in self.files
 
     def task(self, column: str) -> Task[Any]:
-        return self.member(self._givers[column])
+        """The model that gives a column."""
+        if column in self.files or column in DependencyCore._gives:
+            return self.member(column if column in self.files else DEPENDENCIES)
+        assert self.analyser is not None
+        return (column == XPOS and self.analyser._tagger) or self.analyser
 
     def scanner(self, choices: Choices | None, sharers: int = 1) -> Scanner:
         """What cuts raw text into words: the learned tokenizer, or else the English rules."""
         own = self.member(TOKENIZER)
         return own.scanner(choices=choices, sharers=sharers) if own else RULES
 
-    def order(self, columns: Sequence[str]) -> list[str]:
-        """The columns that are made for these, each after those that its model reads."""
-        needed = (x for name in columns for x in (*self.task(name)._needs[1:], name))
-        return [name for name in dict.fromkeys(needed) if name in self._givers]
-
     def has_encoder(self, columns: Sequence[str]) -> bool:
-        return any(self.task(name)._has_encoder for name in self.order(columns))
+        return any(self.task(name)._has_encoder for name in self._with_needs(columns))
+
+    def _with_needs(self, columns: Sequence[str]) -> list[str]:
+        """These columns, and the tags that a chunker reads."""
+        needed = self.task(CHUNK)._needs if CHUNK in columns else ()
+        return [name for name in self.columns if name in columns or name in needed]
 
     def annotate(
         self,
@@ -110,22 +117,23 @@ class Models:
         lemmas: WordList | None = None,
     ) -> Table:
         """The table with these columns, and with those that they need. What it has is kept."""
-        missing = [name for name in self.order(columns) if name not in table.columns]
-        tasks = list(map(self.task, missing))
-        is_shared = sum(task._has_encoder for task in set(tasks)) > 1
-        with sharing_readings() if is_shared else nullcontext():
-            for name, task in zip(missing, tasks, strict=True):
-                if task._gives[0] not in table.columns:
-                    table = task._annotate(table, choices=choices, sharers=sharers)
-                if isinstance(task, Analyser):
-                    own = task.lemmas(table, lemmas) if name == LEMMA else task.column(table, name)
-                    table = table.with_columns({name: own})
+        missing = [name for name in self._with_needs(columns) if name not in table.columns]
+        options: dict[str, Any] = {"choices": choices, "sharers": sharers}
+        analyser, tasks = self.analyser, {name: self.task(name) for name in missing}
+        if analyser and analyser._tagger and set(missing) - {CHUNK}:
+            if HINT not in table.columns:
+                tags = analyser._tagger._annotate(table.only([FORM]), **options).columns
+                table = table.with_columns(
+                    dict.fromkeys((HINT, XPOS), tags[analyser._tagger._gives[0]])
+                )
+            tasks.pop(XPOS, None)
+        if HEAD in tasks or DEPREL in tasks:  # With an encoder, one reading gives the analyses too.
+            table = self.member(DEPENDENCIES)._annotate(table, **options)
+        elif analyser and analyser in tasks.values() and ANALYSIS not in table.columns:
+            table = analyser._annotate(table, **options)
+        for name, task in tasks.items():
+            if isinstance(task, Analyser):
+                table = table.with_columns({name: task.column(table, name, lemmas)})
+            elif name not in table.columns:
+                table = task._annotate(table, **options)
         return table
-
-    def with_chunks(self, table: Table) -> Table:
-        if CHUNK not in self._givers:
-            raise ValueError(
-                "noun phrases need the column chunk, and this pipeline has only "
-                f"{', '.join(self.columns)}: load en or en-large"
-            )
-        return self.annotate(table, [CHUNK], None)

@@ -20,7 +20,8 @@ from ..runtime.devices import Result
 from ..runtime.jobs import MANY_CALLS, Choices
 from ..runtime.overlap import overlapped
 from ..scoring.encoder.files import Encoder, full_name
-from ..table.table import Table
+from ..table.table import FAULT, Table
+from ..task import warn_caller
 from .documents import Document, documents
 from .files import TOKENIZER, ModelFile, model_files, packed
 from .items import Items, batches
@@ -59,7 +60,7 @@ class Pipeline:
         *,
         encoder: Encoder | None = None,
     ) -> Self:
-        """Open "en", "en-large", or a file that `save` wrote. A tagger gives one column.
+        """Open "en", "en-large", "pt", or a file that `save` wrote. A tagger gives one column.
 
         `encoder` is a folder or a name at which to find the model's encoder, in place of its own.
         """
@@ -96,14 +97,14 @@ class Pipeline:
         backend: str = "auto",
         progress: bool | None = None,
     ) -> Self:
-        """Learn a tokenizer, and the lemmas, tags and features that a treebank has.
+        """Learn a tokenizer, and the lemmas, tags, features and trees that a treebank has.
 
         Args:
             treebank: a file of CoNLL-U, a folder of them, or a list of either.
-            dev: held-out CoNLL-U, on which the best epoch for the tags and features is chosen.
+            dev: held-out CoNLL-U, on which the best epochs are chosen.
             seed: the same seed and data give the same model on the same machine.
-            encoder: a pretrained text encoder, which is tuned to give the tags and features.
-            base: a trained pipeline, or its file, to go on from.
+            encoder: a pretrained text encoder, which is tuned to give the tags and the arcs.
+            base: a pipeline, a bundled one's name, or a file, to go on from.
             encoding: that of the files. By default, it is detected.
             progress: whether to show progress. By default, only on a terminal.
         """
@@ -132,7 +133,7 @@ class Pipeline:
     @property
     def columns(self) -> list[str]:
         """The columns that can be asked for."""
-        return self._models.columns
+        return list(self._models.columns)
 
     @property
     def device(self) -> torch.device:
@@ -227,6 +228,8 @@ class Pipeline:
             scanner = models.scanner(choices, runtime.sharers)
             table = items.table(reading.abbreviations, reading.markup, scanner)
             table = models.annotate(table, names, choices, runtime.sharers, own_lemmas)
+            for fault in filter(None, table.fields.get(FAULT, ())):
+                warn_caller(fault)
             return convert(items, table)
 
         def results() -> Iterator[Result]:

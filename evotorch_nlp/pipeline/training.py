@@ -3,13 +3,17 @@
 import warnings
 
 from .. import storage
-from ..corpus.treebank import Paths, read_treebank, rows_of, tokens_of
+from ..corpus.treebank import Parsed, Paths, arcs_of, read_parsed, read_treebank, rows_of, tokens_of
+from ..dependencies import training as parsing
+from ..dependencies.core import DependencyCore
+from ..dependencies.inventory import with_trees
 from ..morphology import training as analysing
 from ..runtime.choice import Runtime
 from ..scoring.encoder.files import Encoder
+from ..table.table import CHUNK
 from ..teaching import as_base
 from ..tokenizing import training as tokenizing
-from .files import ANALYSER, TOKENIZER, ModelFile
+from .files import ANALYSER, DEPENDENCIES, TOKENIZER, ModelFile
 from .models import Models
 
 
@@ -23,25 +27,36 @@ def train(
     base: Models | None,
     encoding: str | None,
 ) -> dict[str, ModelFile]:
-    if base and ANALYSER not in base.files:
-        raise ValueError("the base must be a pipeline that was trained by Pipeline.train")
-    sentences = list(read_treebank(treebank, encoding))
-    held_out = None if dev is None else list(map(rows_of, read_treebank(dev, encoding)))
-    old = {
-        key: as_base(base.member(key) if base else None, "learned") for key in (ANALYSER, TOKENIZER)
-    }
-    rows, tokens = list(map(rows_of, sentences)), list(map(tokens_of, sentences))
-    learned = {
-        ANALYSER: analysing.train(rows, held_out, seed, runtime, progress, encoder, old[ANALYSER])
-    }
-    kept = {key: base.files[key] for key in base.files if key == TOKENIZER} if base else {}
-    if tokenizing.has_spacing(tokens):
-        learned[TOKENIZER] = tokenizing.train(tokens, seed, runtime, progress, old[TOKENIZER])
+    analyser = base.analyser if base else None
+    if base and analyser is None:
+        raise ValueError("the base must be a pipeline, and not a tagger or a chunker")
+    given = list(read_treebank(treebank, encoding))
+    sentences = [Parsed(rows_of(one), arcs_of(one)) for one in given]
+    held_out = [] if dev is None else read_parsed(dev, encoding)
+    parser, tokens = base.member(DEPENDENCIES) if base else None, list(map(tokens_of, given))
+    if parser or with_trees(sentences):
+        options = seed, runtime, progress, encoder, parser or analyser
+        learned = {
+            DEPENDENCIES: (DependencyCore._name, parsing.train(sentences, held_out, *options))
+        }
     else:
-        fallback = "the base's tokenizer" if kept else "the rules for English"
+        rows, checks = (
+            analysing.with_xpos([one.rows for one in part], analyser)
+            for part in (sentences, held_out)
+        )
+        data = analysing.Inventory(rows, analyser, False), rows, checks, seed, runtime, progress
+        learned = {ANALYSER: (ANALYSER, analysing.train(*data, encoder, analyser))}
+    kept = {key: base.files[key] for key in base.files if key in (TOKENIZER, CHUNK)} if base else {}
+    if base and not base.has_tokenizer:
+        pass  # The base's rules for English know more than a few new sentences would teach.
+    elif tokenizing.has_spacing(tokens):
+        old = as_base(base.member(TOKENIZER) if base else None, "learned")
+        learned[TOKENIZER] = TOKENIZER, tokenizing.train(tokens, seed, runtime, progress, old)
+    else:
+        fallback = "the base's tokenizer" if base else "the rules for English"
         warnings.warn(
             f"the treebank has no SpaceAfter=No to learn a tokenizer from, so {fallback} will cut "
             "raw text",
             stacklevel=3,
         )
-    return kept | {key: ("new model", storage.pack(key, *learned[key])) for key in learned}
+    return kept | {key: ("new model", storage.pack(x, *own)) for key, (x, own) in learned.items()}

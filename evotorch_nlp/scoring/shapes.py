@@ -41,7 +41,7 @@ def context_shapes(shapes: Shapes, symbols: int) -> None:
 def part_shapes(shapes: Shapes, symbols: int) -> None:
     """A `PartScorer`."""
     (parts,) = shapes.tensor("bias", torch.int32, ANY)
-    window_shapes(shapes, parts)
+    (context_shapes if "doubt" in shapes.tensor_names() else window_shapes)(shapes, parts)
     _, width = shapes.tensor("parts", torch.int32, symbols, ANY)
     require(width, "its tags have no parts")
     shapes.values("parts", -1, parts - 1)
@@ -87,3 +87,13 @@ def bilstm_shapes(shapes: Shapes, tags: int) -> int:
         for direction in DIRECTIONS:
             dense_shapes(shapes, f"{direction}{layer}", (3 if layer else 2) * width, 4 * width)
     return width
+
+
+def pair_shapes(shapes: Shapes, inputs: int, labels: int) -> int:
+    """A `PairScorer`. Returns the size of its vectors."""
+    inputs, ends = dense_shapes(shapes, "ends", inputs, ANY)
+    shapes.multiples("ends.weight", 4, ends)
+    dense_shapes(shapes, "pair", ends // 2, ends // 2 + 1)
+    _, hidden = dense_shapes(shapes, "hidden", 2 * inputs, ANY)
+    dense_shapes(shapes, "names", hidden, labels)
+    return inputs

@@ -32,6 +32,13 @@ class Column:
     def missing(cls, tokens: int) -> "Column":
         return cls(np.full(tokens, MISSING, np.int32), Strings([]))
 
+    @classmethod
+    def spelled(cls, values: "Column | Array") -> "Column":
+        """A column as it is, or one with the digits of some small numbers from 0."""
+        if isinstance(values, Column):
+            return values
+        return cls(values, Strings(list(map(str, range(values.max(initial=0) + 1)))))
+
     def __len__(self) -> int:
         return len(self.ids)
 

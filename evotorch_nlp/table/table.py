@@ -12,7 +12,9 @@ from .columns import MISSING, Column
 
 FORM, UPOS, XPOS, CHUNK, PHRASES = "form", "upos", "xpos", "chunk", "phrases"
 """The columns of the words, their two kinds of tag, their chunk labels and their trees."""
-LEMMA, FEATS = "lemma", "feats"
+LEMMA, FEATS, DEPREL = "lemma", "feats", "deprel"
+HEAD = "head"
+"""A column of int32: the id of each word's head in its sentence, or 0 for the root."""
 STARTS, ENDS = "starts", "ends"
 """Columns of int64: where each word starts and ends in its source, in characters."""
 IS_JOINED = "is_joined"

@@ -23,11 +23,14 @@ class Constraints(NamedTuple):
     """[A] int64: the limited words' places in the chain."""
     masks: Tensor
     """[A, T] bool: the tags that each may take."""
+    rows: Tensor | None = None
+    """[A] int32: each word's row of `masks`, if the words share a few of them."""
 
     def narrow(self, candidates: Tensor) -> Tensor:
         """`[A, T]`: the allowed tags among `candidates`; where there is none, all allowed tags."""
-        both = self.masks & candidates
-        return torch.where(both.any(1, keepdim=True), both, self.masks)
+        masks = self.masks if self.rows is None else self.masks[self.rows]
+        both = masks & candidates
+        return torch.where(both.any(1, keepdim=True), both, masks)
 
 
 def tag_id(tag: Any, tag_ids: Mapping[str, int]) -> int:

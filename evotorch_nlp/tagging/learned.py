@@ -79,7 +79,10 @@ class LearnedTagModel:
             rows = batch.chain.clone()
         else:
             rows = batch.chain.new_zeros(len(batch.types))
-        if constraints is not None:
+        if constraints is not None and constraints.rows is not None and not self.lexicon.words:
+            rows[constraints.positions] = 1 + constraints.rows
+            masks = torch.cat([masks, constraints.masks])
+        elif constraints is not None:
             own = constraints.narrow(masks[rows[constraints.positions]])
             rows[constraints.positions] = len(masks) + torch.arange(
                 len(own), dtype=rows.dtype, device=rows.device

@@ -1,6 +1,7 @@
 """From a treebank's tokens to the contents of a tokenizer's file."""
 
 import random
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate, chain
@@ -26,6 +27,9 @@ Sentences = Sequence[Sequence[Surface]]
 _SENTENCES_IN_A_ROW = 12
 _ORDERS = 4
 """The sentences are shown in so many orders, so that other words follow each one's end."""
+_UNSTOPPED_GAIN, _MOST_UNSTOPPED = 2, 0.25
+"""Headlines have no last stop, and are too few to teach which words open a sentence. So in the
+further orders, this many times their share of the other sentences lose their stop."""
 
 
 def has_spacing(sentences: Sentences) -> bool:
@@ -48,11 +52,7 @@ def train(
     numbers = {rule: str(number) for number, rule in enumerate(rules)}
     marks = {own: MULTIWORD + numbers.get(Split.of(*own), "") for own in set(seen)}  # type: ignore[arg-type]
     size, rng = sum(map(len, sentences)), random.Random(seed)
-    shown = [
-        *sentences,
-        *chain(*(rng.sample(sentences, len(sentences)) for _ in range(_ORDERS - 1))),
-    ]
-    examples = list(_examples(shown, marks))
+    examples = list(_examples([*sentences, *_reordered(sentences, rng)], marks))
     recipe = Recipe.going_on(size, base) if base else _recipe(size)
     recipe = replace(recipe, epochs=max(recipe.epochs // _ORDERS, 3))
     data = examples, "learned", tagging.COUNTING_DEFAULTS, None, None, seed, runtime, progress
@@ -63,6 +63,18 @@ def train(
     config["vocabulary"] = sorted(words.union(old["vocabulary"]))
     config["sure"] = sorted({*multiwords.reliable(distinct, rules), *old["sure"]})
     return config | {"multiwords": known, "splits": rules}, tensors
+
+
+def _reordered(sentences: Sentences, rng: random.Random) -> Iterator[Sequence[Surface]]:
+    endings = Counter(tokens[-1].form for tokens in sentences)
+    stops = [form for form, _ in endings.most_common() if not form[-1:].isalnum()]
+    unstopped = 1 - sum(map(endings.__getitem__, stops)) / len(sentences)
+    share = min(_UNSTOPPED_GAIN * unstopped, _MOST_UNSTOPPED)
+    for _ in range(_ORDERS - 1):
+        for tokens in rng.sample(sentences, len(sentences)):
+            if len(tokens) > 1 and tokens[-1].form in stops[:1] and rng.random() < share:
+                tokens = [*tokens[:-2], tokens[-2]._replace(is_joined=tokens[-1].is_joined)]
+            yield tokens
 
 
 def _recipe(tokens: int) -> Recipe:

@@ -31,7 +31,17 @@ from evotorch_nlp.scoring.encoder.tuning import EncoderRecipe, tune
 from evotorch_nlp.scoring.examples import UNTAGGED
 from evotorch_nlp.storage import Config, Tensors
 from evotorch_nlp.tagging.lexicon import Lexicon
-from lib.treebanks import COLUMNS, Annotated, add_folders, as_in_ewt, craft, gum, tagged, trees
+from lib.treebanks import (
+    COLUMNS,
+    Annotated,
+    add_folders,
+    as_in_ewt,
+    craft,
+    gum,
+    respelled,
+    tagged,
+    trees,
+)
 
 LICENCE = "CC BY-SA 4.0"
 CREDIT = (
@@ -45,18 +55,6 @@ CRAFT_WORDS = 45
 """A longer sentence costs more for each word, and teaches no more."""
 CALIBRATION_STEP = 5
 """The parser's confidence is fitted on GUM's dev trees, and on one in so many of CRAFT's."""
-PENN_SHARE, LOWER_SHARE, UPPER_SHARE = 0.1, 0.03, 0.005
-
-
-def respelled(sentence: Annotated, rng: random.Random) -> list[str]:
-    """Sometimes with NLTK's quotes, or in one case."""
-    words, draw = sentence.words, rng.random()
-    if rng.random() < PENN_SHARE:
-        pairs = zip(words, sentence.xpos, strict=True)
-        words = [t if w in '"\u201c\u201d' and t in ("``", "''") else w for w, t in pairs]
-    if draw < LOWER_SHARE + UPPER_SHARE:
-        words = list(map(str.upper if draw < UPPER_SHARE else str.lower, words))
-    return words
 
 
 def inner_spans(phrases: Sequence[Node]) -> Iterator[tuple[int, int, int]]:

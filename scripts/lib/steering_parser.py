@@ -19,8 +19,7 @@ from evotorch_nlp.corpus.formats.ptb import Analysis, analyse
 from evotorch_nlp.parsing import TreePopulation, batches, calibration, confidence
 from evotorch_nlp.parsing.grammar import MOST_WORDS
 from evotorch_nlp.parsing.phrases import NO_NAME, trimmed
-from evotorch_nlp.parsing.ranking import Answers
-from evotorch_nlp.parsing.search.solve import solve
+from evotorch_nlp.parsing.ranking import answers_of
 from evotorch_nlp.parsing.trees import constituents
 from lib.timing import in_turns, print_table
 
@@ -37,7 +36,7 @@ def shares(parser: Parser, sentence: Sequence[Any], gold: Analysis) -> Judged:
     """The yardstick: each phrase's share of exp(fitness) among the 50 best trees."""
     model, runtime, tokens = parser._model, parser._runtime, parser._whole_call([sentence])[1]
     space, keys = model.space(tokens, runtime), batches.keys(tokens, 0).to(runtime.device)
-    answers = Answers.of(model, space, solve(parser.search, model, space, keys))
+    answers = answers_of(parser.search, model, space, keys)
     phrases = model.vocabulary.phrases(trimmed(answers.best.tables[:, 0]))
     found, right = confidence.shares(model, space, answers, phrases), {x[:3] for x in gold.phrases}
     return [

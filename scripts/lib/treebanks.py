@@ -1,6 +1,7 @@
 """EWT, GUM and CRAFT as the bundled models learn them: all in EWT's conventions."""
 
 import argparse
+import random
 from collections import Counter, defaultdict
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +15,7 @@ DOCUMENT_PARTS = ("TITLE", "HEADING", "CAPTION")
 """CRAFT wraps sentences in these, and EWT does not."""
 USUAL_SHARE = 0.2
 """Another corpus's tag of a sign is learned if EWT gives the sign that tag this often."""
+PENN_SHARE, LOWER_SHARE, UPPER_SHARE = 0.1, 0.03, 0.005
 
 
 class Annotated(NamedTuple):
@@ -77,3 +79,14 @@ def as_in_ewt(sentences: list[Annotated], ewt: list[Annotated]) -> list[Annotate
         return None if is_odd else tag
 
     return [s._replace(xpos=list(map(kept, s.words, s.xpos))) for s in sentences]
+
+
+def respelled(sentence: Annotated, rng: random.Random) -> list[str]:
+    """Sometimes with NLTK's quotes, or in one case."""
+    words, draw = sentence.words, rng.random()
+    if rng.random() < PENN_SHARE:
+        pairs = zip(words, sentence.xpos, strict=True)
+        words = [t if w in '"\u201c\u201d' and t in ("``", "''") else w for w, t in pairs]
+    if draw < LOWER_SHARE + UPPER_SHARE:
+        words = list(map(str.upper if draw < UPPER_SHARE else str.lower, words))
+    return words

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 import torch
-from parser_fixtures import KINDS, sentences, trees
+from parser_fixtures import KINDS, sentences, trees, without_coherence
 from parser_fixtures import small as parser_of
 from phrases import chunked, pairs
 from phrases import small as chunker_of
@@ -107,6 +107,8 @@ def test_the_parser(kind, launched):
         )
 
     assert calls(by_kernels(parser_of(kind))) == calls(parser_of(kind))
+    if kind == "learned":
+        assert calls(by_kernels(without_coherence())) == calls(without_coherence())
     expected = {"choice_kernel", "chart_kernel", "ruled_growth_kernel", "table_check_kernel"}
     assert expected <= set(launched)
 

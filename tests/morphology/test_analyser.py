@@ -11,9 +11,10 @@ from evotorch_nlp.evolve.fixed_point import NAT
 from evotorch_nlp.runtime.choice import Runtime
 from evotorch_nlp.scoring.batch import encode
 from evotorch_nlp.scoring.samples import SENTENCES
+from evotorch_nlp.scoring.window.context_scorer import ContextScorer
 from evotorch_nlp.scoring.window.part_scorer import PartScorer, tag_pairs
 from evotorch_nlp.scoring.window.scorer import GAP, quantise
-from treebanks import trained_pipeline
+from treebanks import conllu, trained_pipeline
 
 CLASSES, PARTS = 5, 37
 
@@ -70,10 +71,25 @@ def test_a_pair_of_tags_sums_the_pairs_of_their_parts():
 
 
 def test_every_search_and_none_beats_the_exact_one():
-    analyser = Pipeline.load(trained_pipeline())._models.member("analyser")
+    analyser = Pipeline.load(trained_pipeline())._models.analyser
     sentences = [["Katoj", "zumas", "del", "xyzon", "pomo", "!"], ["Zz"]]
-    best = analyser.fitness(analyser.tag_sents(sentences, Exact()))
+
+    def fitness(search):
+        return [record.fitness for record in analyser.evolve(sentences, search)]
+
+    best = fitness(Exact())
     for search in GA(), GA(shortcuts=False), CHC(), Annealing():
-        found = analyser.fitness(analyser.tag_sents(sentences, search))
-        assert all(map(float.__le__, found, best))
-    assert analyser.fitness(analyser.tag_sents(sentences)) == best
+        assert all(map(float.__le__, fitness(search), best))
+    assert fitness(None) == best
+
+
+def test_with_enough_text_it_has_a_second_look(tmp_path, monkeypatch):
+    monkeypatch.setattr("evotorch_nlp.scoring.window.recipe._LEAST_FOR_AGREEMENT", 0)
+    (path := tmp_path / "in").write_text(conllu(12, without=["head", "misc"]))
+    with pytest.warns(UserWarning):
+        Pipeline.train(path, base=Pipeline.train(path, device="cpu")).save(tmp_path / "model")
+    fused, plain = (Pipeline.load(tmp_path / "model", "cpu", x) for x in ("numba", "torch"))
+    assert isinstance(fused._models.analyser._model.scorer.network, ContextScorer)
+    words = [["Katoj", "vidas", "pomon", "."], ["de", "zz", "la", "lin"]]
+    assert fused.annotate(words).equals(plain.annotate(words))
+    assert fused.annotate(words)["upos"].to_pylist()[:4] == ["NOUN", "VERB", "NOUN", "PUNCT"]

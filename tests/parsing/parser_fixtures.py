@@ -33,6 +33,12 @@ def small(kind, backend="numba"):
     return Parser._open(_packed(kind), kind, "cpu", backend)
 
 
+def without_coherence():
+    """A learned parser as the first two releases stored it. Its search is the guided one."""
+    tensors = {name: x for name, x in small("learned")._tensors.items() if name != "coherence"}
+    return Parser._new(small("learned")._config, tensors, "cpu", "auto")
+
+
 def sentences(kind):
     """Of several lengths, from one word up, and not all grammatical."""
     if kind == "grammar":

@@ -10,7 +10,7 @@ import pytest
 import torch
 from forest import bracketings, tagged, treebank
 from nltk import Tree
-from parser_fixtures import KINDS, sentences, small, space_of, trees
+from parser_fixtures import KINDS, sentences, small, space_of, trees, without_coherence
 
 from evotorch_nlp import CHC, GA, Annealing, Exact, Islands, Parser, storage
 from evotorch_nlp.corpus.formats.ptb import analyse, brackets
@@ -37,7 +37,7 @@ def test_a_result_depends_on_neither_batch_nor_backend(kind, search):
     assert [parser.evolve([one], search, 3, nbest=3)[0] for one in given] == records
     assert trees(parser, iter(given), search, 3) == [record.best for record in records]
     for record, optimum in zip(records, parser.evolve(given, Exact()), strict=True):
-        assert record.fitness <= optimum.fitness
+        assert record.fitness <= optimum.fitness or kind == "learned"  # A chart lacks coherence.
         assert len(record.history) == record.generations + 1
         if math.isfinite(record.fitness):
             found, scores = zip(*record.nbest, strict=True)
@@ -108,8 +108,15 @@ def test_the_treebank_grammar_against_viterbi():
         assert record.fitness == pytest.approx(math.log(best.prob()), abs=1e-3)
 
 
+@pytest.mark.parametrize("search", SEARCHES, ids=range(len(SEARCHES)))
+def test_without_coherence_no_search_beats_the_chart(search):
+    parser, given = without_coherence(), sentences("learned")
+    pairs = zip(parser.evolve(given, search, 3), parser.evolve(given, Exact()), strict=True)
+    assert all(record.fitness <= optimum.fitness for record, optimum in pairs)
+
+
 def test_the_learned_search_against_brute_force():
-    parser, sentence = small("learned"), [("a", "D"), ("of", "P"), ("owl", "N"), ("sees", "V")]
+    parser, sentence = without_coherence(), [("a", "D"), ("of", "P"), ("owl", "N"), ("sees", "V")]
     odds = space_of(parser, [sentence]).bonus[0].tolist()
     scores = [sum(odds[first][end] for first, end in spans) / NAT for spans in bracketings(0, 4)]
     (record,) = parser.evolve([sentence], Exact(), nbest=1000)

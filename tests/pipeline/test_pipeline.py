@@ -4,6 +4,7 @@ import itertools
 import pickle
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import conllu
 import numpy as np
@@ -12,10 +13,12 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from corpora import MODEL, sample
+from udtools import Validator
 
-from evotorch_nlp import Chunker, Parser, Pipeline, Tagger
+from evotorch_nlp import Chunker, DependencyParser, Parser, Pipeline, Tagger
 from evotorch_nlp.bulk import stream
 from evotorch_nlp.corpus import tokenize
+from evotorch_nlp.corpus.treebank import tree_fault
 from evotorch_nlp.pipeline import pipeline
 from pages import NOVEL, PAGE
 
@@ -29,13 +32,14 @@ def nlp():
 
 
 def by_hand(texts):
-    taggers, chunker = [Tagger.load(x) for x in ("en-upos", "en-xpos")], Chunker.load()
+    tagger, chunker, parser = Tagger.load(), Chunker.load(), DependencyParser.load()
     for document, text in enumerate(texts):
         for sentence, tokens in enumerate(tokenize(text or "")):
-            (upos,), (xpos,) = (tagger.tag_sents([tokens]) for tagger in taggers)
-            chunks = chunker.chunk_sents([xpos])[0]
-            for i, (form, start, end) in enumerate(tokens):
-                yield document, sentence, i + 1, form, start, end, upos[i][1], *chunks[i][1:]
+            chunks, graph = chunker.chunk_sents([tagger.tag(tokens)])[0], parser.parse_one(tokens)
+            for i, (form, start, end) in enumerate(tokens, 1):
+                own = map(graph.nodes[i].get, ("lemma", "ctag", "tag", "feats", "head", "rel"))
+                assert graph.nodes[i]["tag"] == chunks[i - 1][1]
+                yield document, sentence, i, form, start, end, *own, chunks[i - 1][2]
 
 
 def rows(table):
@@ -43,11 +47,12 @@ def rows(table):
 
 
 def test_the_columns_are_those_of_the_parts(nlp):
-    table = nlp.annotate(TEXTS, ["upos", "xpos", "chunk"])
+    table = nlp.annotate(TEXTS, nlp.columns)
     assert rows(table) == list(by_hand(TEXTS))
     assert table.column_names[:6] == ["document", "sentence", "id", "form", "start", "end"]
     assert nlp.annotate(TEXTS).equals(table.drop("chunk"))
-    assert nlp.annotate(TEXTS, "chunk").equals(table.drop(["upos", "xpos"]))
+    for name in nlp.columns:
+        assert nlp.annotate(TEXTS, name).equals(table.select([*range(6), name]))
     assert pa.types.is_dictionary(table["xpos"].type) and table["form"].type == pa.string()
     assert nlp.annotate([]).schema == nlp.annotate([None]).schema == table.drop("chunk").schema
     assert nlp.annotate(TEXTS[0]).equals(nlp.annotate(TEXTS[:1]))
@@ -57,11 +62,18 @@ def test_only_what_the_columns_need_is_run(nlp, monkeypatch):
     ran, real = [], Tagger._annotate
     monkeypatch.setattr(
         "evotorch_nlp.task.Task._annotate",
-        lambda task, *x, **y: ran.append(*task._gives) or real(task, *x, **y),
+        lambda task, *x, **y: ran.append(task._gives[0]) or real(task, *x, **y),
     )
-    for columns in ["upos"], ["chunk"], ["form"]:
-        nlp.annotate(TEXTS, columns)
-    assert ran == ["upos", "xpos", "chunk"]
+    for columns, expected in {
+        "form": [],
+        "xpos": ["xpos"],
+        "chunk": ["xpos", "chunk"],
+        "lemma,upos": ["xpos", "analysis"],
+        "deprel,feats,xpos": ["xpos", "head", "analysis"],
+    }.items():
+        nlp.annotate(TEXTS[:1], columns)
+        assert ran == expected
+        ran.clear()
 
 
 CONTAINERS = {
@@ -157,6 +169,36 @@ def test_a_document(nlp):
     assert "Chunk=B-NP|" in next(nlp.pipe(["Owls"], ["chunk"])).to_conllu()
 
 
+@pytest.mark.parametrize("model", ["en", "pt"])
+def test_a_bundled_pipeline_writes_valid_conllu(command_line, model):
+    text = {"en": "The mice weren't in my house.", "pt": "As meninas gostaram dos livros novos."}
+    Path("out").write_text(command_line(f"annotate in --model {model}", text[model]).out, "utf-8")
+    assert Validator(model, 3).validate_files(["out"]).passed()
+    (document,) = Pipeline.load(model).pipe([text[model]])
+    subject = next(word for word in document if word.deprel == "nsubj")
+    assert subject.lemma == {"en": "mouse", "pt": "menina"}[model] and "Plur" in subject.feats
+    assert document.noun_phrases[1] == {"en": "my house", "pt": "os livros novos"}[model]
+
+
+def test_arcs_are_drawn(nlp, command_line, capsys):
+    (document,) = nlp.pipe(["It rained. " * 12])
+    assert document._repr_html_().count("<svg") == 10 and "2 more" in document._repr_html_()
+    assert next(nlp.pipe(["Owls"], ["upos"]))._repr_html_() is None
+    document.sentences[0].pretty_print()
+    drawn = capsys.readouterr().out
+    assert drawn.splitlines()[0].split() == ["┌►", "nsubj", "PRON", "It"]
+    assert command_line("annotate in --to tree", "It rained.").out == f"{drawn}\n"
+
+
+def test_a_sentence_of_thousands_of_words_gets_a_tree_and_a_warning(nlp, command_line):
+    words = ["the", "owls", "hunt", "mice", ",", "and"] * 400
+    with pytest.warns(UserWarning, match="2,400 words"):
+        assert tree_fault(nlp.annotate([words])["head"].to_pylist()) is None
+    streams = command_line("annotate in --from tokens", "Go .\n" + " ".join(words))
+    assert "in, line 2: a sentence of 2,400 words" in streams.err
+    assert streams.out.count("\t0\troot\t") == 2
+
+
 def test_pipe_is_lazy_and_loses_nothing_before_a_failure(nlp):
     assert next(nlp.pipe(itertools.repeat("It rained."))).words[1].xpos == "VBD"
     done = []
@@ -194,7 +236,7 @@ def test_one_model_gives_one_column():
     assert own.annotate([["ab", "so"]])[column].to_pylist() == [
         x for _, x in Tagger.load(MODEL).tag(["ab", "so"])
     ]
-    with pytest.raises(ValueError, match="noun phrases need the column chunk"):
+    with pytest.raises(ValueError, match="noun phrases need tags and the column head"):
         next(own.pipe(["ab"])).noun_phrases  # noqa: B018
     assert next(Pipeline.load("en-chunker").pipe(["It bit the owl."])).noun_phrases == ["the owl"]
 
@@ -202,7 +244,7 @@ def test_one_model_gives_one_column():
 @pytest.mark.parametrize(
     ("call", "error", "cause"),
     [
-        (lambda x: x.annotate(TEXTS, ["lemma"]), ValueError, "no column 'lemma': choose from upos"),
+        (lambda x: x.annotate(TEXTS, ["ner"]), ValueError, "no column 'ner': choose from lemma"),
         (lambda x: x.pipe(TEXTS, markup="tex"), ValueError, "unknown markup 'tex'"),
         (
             lambda x: x.annotate(["<a/>", "<a>"], markup="xml"),

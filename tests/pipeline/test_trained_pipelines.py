@@ -4,6 +4,7 @@ import json
 import pickle
 import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pyarrow.parquet as pq
@@ -15,10 +16,11 @@ from udtools import udeval
 from evotorch_nlp import Pipeline, storage
 from evotorch_nlp.bulk import work
 from evotorch_nlp.corpus.treebank import opens_paragraph, raw_text, read_treebank, tokens_of
+from evotorch_nlp.dependencies import fitting
 from evotorch_nlp.morphology import training
 from evotorch_nlp.pipeline.files import packed
 from evotorch_nlp.scoring.window.recipe import Recipe
-from treebanks import conllu, trained_pipeline
+from treebanks import SMALL, conllu, trained_pipeline
 
 TEXT = "Hundoj vidislin del urbo. Kato havas tablojn s-ro. San\n Remo!\n\nLupo"
 
@@ -44,11 +46,16 @@ def brief(monkeypatch):
     """Training takes few epochs, where a test asks only what it learns."""
     sized = Recipe.sized
     monkeypatch.setattr(Recipe, "sized", lambda words: Recipe(**vars(sized(words)) | {"epochs": 6}))
+    monkeypatch.setattr(fitting, "sized", lambda _: replace(SMALL, least_steps=5))
 
 
 def test_raw_text_with_unknown_words(nlp):
     table = nlp.annotate([TEXT])
-    assert table.column_names[6:] == nlp.columns == ["lemma", "upos", "xpos", "feats"]
+    assert (
+        table.column_names[6:]
+        == nlp.columns
+        == ["lemma", "upos", "xpos", "feats", "head", "deprel"]
+    )
     rows = [
         (x["sentence"], x["form"], TEXT[x["start"] : x["end"]], x["lemma"])
         for x in table.to_pylist()
@@ -78,6 +85,8 @@ def test_raw_text_with_unknown_words(nlp):
         (2, "Lupo", "Lupo", "lupo"),
     ]
     assert table["feats"][9].as_py() == "Case=Acc|Number=Plur"
+    assert table["head"].to_pylist() == [2, 0, 2, 6, 6, 3, 2, 2, 0, 2, 2, 4, 2, 0]
+    assert table["deprel"][11].as_py() == "flat:name"
 
 
 def test_every_backend_and_a_pickle(nlp, gpu):
@@ -96,11 +105,11 @@ def test_the_triton_kernels(nlp):
     assert other.annotate([TEXT]).equals(nlp.annotate([TEXT]))
 
 
-def test_a_stored_file_gives_what_it_gave():
-    expected = json.loads((STORED / "pipeline/v1-expected.json").read_text("utf-8"))
-    assert (
-        Pipeline.load(STORED / "pipeline/v1.safetensors").annotate([TEXT]).to_pydict() == expected
-    )
+@pytest.mark.parametrize("name", ["v1", "v1-trees"])
+def test_a_stored_file_gives_what_it_gave(name):
+    expected = json.loads((STORED / f"pipeline/{name}-expected.json").read_text("utf-8"))
+    found = Pipeline.load(STORED / f"pipeline/{name}.safetensors").annotate([TEXT])
+    assert found.to_pydict() == expected
 
 
 def test_a_users_lemmas_and_abbreviations(nlp, cli):
@@ -116,24 +125,18 @@ def test_a_users_lemmas_and_abbreviations(nlp, cli):
     assert (found[5]["form"], found[6]["sentence"]) == ("urbo.", 0)
 
 
-def with_trees(text):
-    """`udeval` needs a tree, though it is not scored."""
-    text = re.sub(r"(?m)^(1(?:\t[^\t]*){5})\t_\t_", r"\1\t0\troot", text)
-    return re.sub(r"(?m)^(\d+(?:\t[^\t]*){5})\t_\t_", r"\1\t1\tdep", text)
-
-
-@pytest.mark.parametrize("model", ["model", "en"])
+@pytest.mark.parametrize("model", ["model", "en", "pt"])
 def test_evaluate_prints_what_udeval_finds_in_our_output(cli, model):
     printed = [line.split() for line in cli(f"evaluate {model} test.conllu").out.splitlines()[1:]]
     gold = udeval.load_conllu_file("test.conllu")
     for place, source in enumerate(["test.conllu", "test.txt"], 1):
-        Path("out").write_text(with_trees(cli(f"annotate {source} --model {model}").out))
+        Path("out").write_text(cli(f"annotate {source} --model {model}").out)
         expected = udeval.evaluate(gold, udeval.load_conllu_file("out"))
         assert [row[place] for row in printed] == [
             f"{100 * expected[row[0]].f1:.2f}" for row in printed
         ]
-    assert len(printed) == (7 if model == "model" else 5)
-    assert model == "en" or min(float(row[2]) for row in printed) > 90
+    assert len(printed) == (8 if model == "pt" else 9)
+    assert model != "model" or min(float(row[2]) for row in printed) > 90
 
 
 def test_given_conllu_only_the_columns_asked_for_are_replaced(cli):
@@ -162,7 +165,7 @@ def test_conllu_has_the_lines_of_multiword_tokens(nlp, cli):
     written = cli("annotate in --model model", TEXT).out
     assert "# text = Hundoj vidislin del urbo.\n" in written
     assert (
-        "\n4-5\tdel" + "\t_" * 7 + "\tTokenRange=16:19\n4\tde\tde\tADP\tA" + "\t_" * 5 + "\n"
+        "\n4-5\tdel" + "\t_" * 7 + "\tTokenRange=16:19\n4\tde\tde\tADP\tA\t_\t6\tcase\t_\t_\n"
         in written
     )
     own = next(nlp.pipe([TEXT])).to_conllu()
@@ -182,9 +185,10 @@ def test_conllu_has_the_lines_of_multiword_tokens(nlp, cli):
 @pytest.mark.parametrize(
     ("without", "columns", "warning"),
     [
-        (["lemma", "feats"], "upos, xpos", "has no lemma and no feats"),
-        (["upos", "xpos", "feats"], "lemma", "will give only lemma"),
-        (["misc"], "lemma, upos, xpos, feats", "no SpaceAfter=No"),
+        (["lemma", "feats"], "upos, xpos, head, deprel", "has no lemma and no feats"),
+        (["upos", "xpos", "feats", "head"], "lemma", "will give only lemma"),
+        (["lemma", "upos", "xpos", "feats"], "head, deprel", "will give only head, deprel"),
+        (["misc", "head"], "lemma, upos, xpos, feats", "no SpaceAfter=No"),
     ],
 )
 def test_a_treebank_trains_what_it_can(cli, without, columns, warning):
@@ -193,14 +197,14 @@ def test_a_treebank_trains_what_it_can(cli, without, columns, warning):
     assert warning in err and f"with the columns {columns}\n" in err
     assert f" {columns}\n" in cli("info new").out
     assert cli("annotate test.txt --model new").out
-    assert f"choose from {columns}" in cli("annotate in --model new --columns head", status=1).err
+    assert f"choose from {columns}" in cli("annotate in --model new --columns chunk", status=1).err
 
 
 @pytest.mark.usefixtures("brief")
 def test_an_xpos_that_spells_out_features_is_looked_up(cli, monkeypatch):
     monkeypatch.setattr(training, "MOST_CLASSES", 2)
     own = Pipeline.train("test.conllu")
-    assert {tag.split("\t")[1] for tag in own._models.member("analyser").tagset} == {"_"}
+    assert {tag.split("\t")[1] for tag in own._models.analyser.tagset} == {"_"}
     assert own.annotate([["Kato", "vidis", "urbon", "."]])["xpos"].to_pylist() == list("NVNZ")
 
 
@@ -213,6 +217,28 @@ def test_a_base_keeps_what_it_knew(cli):
     assert found[5]["feats"] == "Tense=Past"
 
 
+@pytest.mark.usefixtures("brief")
+def test_english_as_a_base(cli):
+    cli("train pipeline in --base en -o new", conllu(8, without=["xpos"]))
+    own, text = Pipeline.load("new"), "The mice were eating my cheese."
+    assert own.columns == Pipeline.load().columns
+    kept = ["lemma", "upos", "xpos", "head", "deprel"]  # The new features follow other conventions.
+    assert own.annotate(text, kept).to_pylist() == Pipeline.load().annotate(text, kept).to_pylist()
+    assert "flat:name" in own._models.task("head").relations
+
+
+@pytest.mark.usefixtures("brief")
+def test_a_sentence_without_heads_serves_the_other_columns(cli):
+    bare = conllu(6, 5, ["melo"], ["head"]).replace("Tense=", "Time=")
+    cli("train pipeline in -o new", conllu(6) + bare)
+    assert any("Time=" in tag for tag in Pipeline.load("new")._models.analyser.tagset)
+    assert "LAS" in cli("evaluate new test.conllu").out and "LAS" not in cli("evaluate new in").out
+
+
+def word_lines(*heads):
+    return "".join(f"{i}\ta\ta\tX\t_\t_\t{x}\tdep\t_\t_\n" for i, x in enumerate(heads, 1))
+
+
 @pytest.mark.parametrize(
     ("command", "text", "cause"),
     [
@@ -222,8 +248,14 @@ def test_a_base_keeps_what_it_knew(cli):
             "reads as tagged, and a pipeline's data is CoNLL-U",
         ),
         ("train pipeline in -o new", "", "no sentences"),
-        ("train pipeline in -o new", "1\tGo" + "\t_" * 8, "no lemmas, tags or features"),
-        ("train pipeline test.conllu --base en -o new", "", "trained by Pipeline.train"),
+        ("train pipeline in -o new", "1\tGo" + "\t_" * 8, "no lemmas, tags, features or trees"),
+        ("train pipeline test.conllu --base en-xpos -o new", "", "must be a pipeline"),
+        ("train pipeline in -o new", word_lines(2, 3, 2), "in, line 1: "),
+        ("train pipeline in -o new", word_lines(0, 3, 2), "in, line 2: "),
+        ("train pipeline in -o new", word_lines(0, 1, 0), "in, line 3: "),
+        ("train pipeline in -o new", word_lines(0, 1, 4), "in, line 3: "),
+        ("train pipeline in -o new", word_lines(0, "x"), "in, line 2: "),
+        ("annotate in --model model --columns upos --to tree", "Go.", "draws the column head"),
         ("evaluate model in", "", "no sentences to score"),
         ("evaluate model test.conllu --search exact", "", "leave out --search"),
         ("tag in --model model", "Go.", "holds a pipeline, not a tagger"),
@@ -247,8 +279,8 @@ def test_bad_input(cli, command, text, cause):
         ("tokenizer", "multiwords", lambda x: {"del": " "}),
     ],
 )
-def test_a_damaged_file_is_refused(nlp, tmp_path, member, name, change):
-    files = dict(nlp._models.files)
+def test_a_damaged_file_is_refused(tmp_path, member, name, change):
+    files = dict(Pipeline.load(STORED / "pipeline/v1.safetensors")._models.files)
     config, tensors = storage.unpack(files[member][1], member, "model")
     part = config if name in config else tensors
     part[name] = change(part[name])

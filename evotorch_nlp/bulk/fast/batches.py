@@ -7,7 +7,8 @@ from ...corpus.formats.conllu import CONLLU_FORMATS
 from ...corpus.formats.records import ARROW_FORMATS, RECORD_FORMATS
 from ...corpus.options import MARKUP_FORMATS
 from ...corpus.textless import Textless
-from ...table.table import CHUNK, FORM, OPENS_PARAGRAPH
+from ...table.columns import MISSING, Column
+from ...table.table import CHUNK, FAULT, FORM, OPENS_PARAGRAPH
 from ..annotators import Annotator
 from ..job import Job
 from ..outline import Outline
@@ -76,8 +77,9 @@ def _process(pieces: Sequence[Piece], job: Job, annotator: Annotator) -> Written
     if prose and _has_results(job):
         prose.require_whole_words()
     table = annotator.annotate(found.table(next(iter(annotator.reads), None)))
-    names = (name for name in table.columns if name != FORM and not table.lacks(name).any())
-    columns = {name: table.columns[name].in_use() for name in names}
+    require(not any(table.fields.get(FAULT, ())))  # The plain way names the sentence's line.
+    spelled = {x: Column.spelled(table.columns[x]) for x in table.columns if x != FORM}
+    columns = {name: own.in_use() for name, own in spelled.items() if MISSING not in own.ids}
     utf8("".join(name for column in columns.values() for name in column.names.tolist()))
     kind = job.kind.result, job.target
     if not (job.has_sheet or job.has_outline):

@@ -144,7 +144,7 @@ def write_conllu(found: Sentences, tags: Tags, job: Job, around: Around) -> byte
     if isinstance(found, Prose) and len(found.tokenized.table.columns[MULTIWORD].names):
         require(CHUNK not in tags)
         lines, misc, shown = _multiwords(found, joined(*misc), is_spaced, words)
-    rows = merged(found.lengths, *lines, ids, "\t", words, *own, "\t_\t_\t_\t", *misc, "\n")
+    rows = merged(found.lengths, *lines, ids, "\t", words, *own, "\t_\t", *misc, "\n")
     texts = merged(found.lengths, *shown)
     kept = found.lengths > 0
     opening, heading = constant("# newpar\n").where(paragraphs), f"# sent_id = {NUMBER}\n# text = "

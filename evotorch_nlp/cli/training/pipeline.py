@@ -23,7 +23,7 @@ def train_pipeline(
     device: options.Device = "auto",
     backend: options.Backend = "auto",
 ) -> None:
-    """Learn a tokenizer, tags, features and lemmas from CoNLL-U, in any language."""
+    """Learn a tokenizer, tags, features, lemmas and trees from CoNLL-U, in any language."""
     files = checked_files({"unlabelled": None, "teacher": None} | context.params)
 
     from ...pipeline import Pipeline

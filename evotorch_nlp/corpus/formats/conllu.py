@@ -15,7 +15,7 @@ CONLLU_FORMATS = ("conllu", "conllup")
 STANDARD = ("ID", "FORM", "LEMMA", "UPOS", "XPOS", "FEATS", "HEAD", "DEPREL", "DEPS", "MISC")
 WIDTH = len(STANDARD)
 TAG_COLUMNS = {"upos": 3, "xpos": 4}
-ANNOTATIONS = ("lemma", "upos", "xpos", "feats")
+ANNOTATIONS = ("lemma", "upos", "xpos", "feats", "head", "deprel")
 """The columns that a pipeline can fill, in their order."""
 _ID, _FORM, _MISC = 0, 1, 9
 _DECLARATION = re.compile(r"\s*+#\s*+global\.columns\s*+=(.*)")

@@ -8,10 +8,10 @@ from torch.nn.utils.rnn import pad_sequence
 from ...runtime.transfers import upload
 from ...scoring.encoder.heads import Head
 from ...scoring.inheritance import Anchor
+from ...scoring.recurrent.pair_network import DENSE, PairLayers
 from ...scoring.recurrent.weights import inherit_dense, quantise_dense
 from ...storage import Tensors
 from .fitting import judge_spans
-from .network import DENSE, SpanLayers
 
 WIDTH = 120
 """The widest whose sums fit the integer layers."""
@@ -23,7 +23,7 @@ def joined(words: Tensor) -> Tensor:
     return pad(before, (0, 0, 0, 1)) + pad(after, (0, 0, 1, 0))
 
 
-class SpanHead(SpanLayers, Head):
+class SpanHead(PairLayers, Head):
     outputs = 4 * WIDTH
     spread = 0.3
 

@@ -1,4 +1,4 @@
-"""The `learned` fitness: the sum of the log odds of a tree's phrases.
+"""The `learned` fitness: the sum of the log odds of a tree's phrases, less its incoherence.
 
 Its grammar only says how phrases nest, and binarises each tree in just one way. The search marks
 the spans that are phrases, and each of those then takes its best label.
@@ -7,6 +7,7 @@ the spans that are phrases, and each of those then takes its best label.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -21,26 +22,31 @@ from ...corpus.formats.ptb import Analysis, unescape
 from ...evolve.fixed_point import NAT
 from ...runtime.choice import CPU, Runtime
 from ...runtime.transfers import upload, upload_together
-from ...scoring.inheritance import BaseModel, moved_rows
+from ...scoring.inheritance import BaseModel
 from ...scoring.recurrent.bilstm import BILSTM
 from ...scoring.recurrent.dense import DENSE_LAYER
-from ...scoring.recurrent.features import SLOTS, token_rows, with_gaps, word_keys
-from ...scoring.recurrent.weights import inherit, inherit_dense
-from ...scoring.spelling import features, spell
+from ...scoring.recurrent.features import token_rows, with_gaps
+from ...scoring.recurrent.fitting import Example, examples_of, known_keys
+from ...scoring.recurrent.pair_network import DENSE
+from ...scoring.recurrent.pair_scorer import LABEL_UNIT, PAIR_SCORES
+from ...scoring.recurrent.weights import inherit_dense
 from ...scoring.training import learning, teach
 from ...storage import Config, Tensors
+from ...table.arrays import ranges
 from ...table.table import XPOS, Table
+from ..coherence import COHERENCE, Coherence, incoherence
 from ..grammar import MOST_WORDS, Chain, Grammar, Rule
-from ..model import INPUTS, Favours, ParseSpace, as_objects
+from ..model import INPUTS, Candidates, Favours, ParseSpace, as_objects
 from ..packing import PackedSpace, uploaded
 from ..phrases import LABEL, NO_NAME, Phrases
 from ..search.genes import at_spans
 from ..treebank import TreebankModel, all_labels, analyses, labelled_spans, tagged_words
 from . import doubts
-from .fitting import Example, SpanLearner, SpanRecipe, span_target
+from .changes import likely_changes
+from .fitting import SpanLearner, SpanRecipe, span_target
 from .guide import COOLING, cooled, cooled_by_kernel
-from .network import DENSE, SpanNetwork
-from .scorer import LABEL_UNIT, SPAN_ODDS, SpanScorer
+from .network import SpanNetwork
+from .scorer import SpanScorer
 
 _MOST_SPANS = 1 << 13
 """The spans whose labels are scored at a time."""
@@ -71,42 +77,26 @@ def train(
     recipe: SpanRecipe,
     base: BaseModel | None = None,
 ) -> tuple[Config, Tensors]:
-    seen = tagged_words(treebank).words.mapped(unescape)
-    keys, counts = word_keys(seen.names, runtime)[1:][seen.ids].unique(return_counts=True)
-    known = keys[(keys != 0) & (counts >= counts[keys != 0].max().clamp(max=recipe.least_count))]
-    if recipe.vectors:
-        words = features(spell(recipe.vectors.words), Runtime(CPU, "numba")).keys[:, SLOTS[0]]
-        known = torch.cat([known, words]).unique()
-    if base:
-        known = torch.cat([known, base.tensors["keys"]]).unique()
-        recipe = recipe.going_on(base.tensors)
+    known = known_keys(tagged_words(treebank).words.mapped(unescape), recipe, base, runtime)
+    recipe = recipe.going_on(base.tensors) if base else recipe
     tag_ids = {tag: i for i, tag in enumerate(tagset)}
     labels = list(recipe.labels or all_labels(treebank, base))
     label_ids = {label: i for i, label in enumerate(labels)}
 
     def examples(trees: Sequence[Analysis]) -> list[Example]:
         table = tagged_words(trees)
-        rows = with_gaps(_rows(table, known, tag_ids, runtime), table.lengths, table.lengths)
-        each = torch.from_numpy(rows).long().split((table.lengths + 2).tolist())
-        return [
-            Example(x, span_target(tree, label_ids)) for x, tree in zip(each, trees, strict=True)
-        ]
+        targets = [span_target(tree, label_ids) for tree in trees]
+        return examples_of(_rows(table, known, tag_ids, runtime), table.lengths, targets)
 
     generator = torch.Generator().manual_seed(seed % (1 << 63))
     with learning(runtime.device):
         network = SpanNetwork(2 + len(known) + len(tagset), len(labels), recipe.width, generator)
-        if recipe.vectors:
-            rows = 2 + torch.searchsorted(known, words.contiguous())
-            network.give_vectors(recipe.vectors.table, rows)
-        held_out = examples(dev) if dev else []
-        learner = SpanLearner(network.to(runtime.device), examples(treebank), held_out, recipe)
+        data = examples(treebank), examples(dev) if dev else []
+        learner = SpanLearner(network, known, *data, recipe, runtime.device)
         if base:
-            tags = 2 + len(known) + torch.arange(len(base.config["tagset"]))
-            rows = torch.cat([moved_rows(base.tensors["keys"], known, 2), tags])
-            inherit(network, base.tensors, upload(rows, runtime.device), learner.anchor)
+            learner.inherit(base.tensors)
             inherit_dense(network, DENSE, base.tensors, learner.anchor)
         tensors = teach(learner, "training the parser", progress) | {"keys": known}
-    tensors["embeddings"][0] = 0
     return {"labels": labels}, tensors
 
 
@@ -117,10 +107,40 @@ class LearnedParseModel(TreebankModel):
         super().__init__(config)
         self.grammar = Grammar(_RULES, _CHAINS, 4, 1, _REST, device)
         self._tensors = tensors
-        layers = (x for x in tensors.keys() - {"keys", "tagger"} if not x.startswith("scorer."))
+        layers = (
+            x for x in tensors.keys() - {"keys", "tagger", COHERENCE} if not x.startswith("scorer.")
+        )
         self._scorer = SpanScorer({name: upload(tensors[name], device) for name in layers})
         self.labels = as_objects([(), *map(tuple, config["labels"])])
-        self.searched = len(self.labels)
+        self.searched, self.has_coherence = len(self.labels), COHERENCE in tensors
+
+    @cached_property
+    def _coherence(self) -> Coherence:
+        parts = self.vocabulary.parts
+        return Coherence(upload(self._tensors[COHERENCE], parts.device), parts)
+
+    def _children(self, table: Table) -> Array:
+        """`[B, L]`: the tags, as `coherence` numbers them."""
+        tags, known = table.columns[XPOS], self._tag_ids
+        ids = np.array([known.get(tag, len(known)) for tag in tags.names.tolist()], np.int64)
+        found = np.zeros((len(table), table.lengths.max()), np.int64)
+        found[np.arange(found.shape[1]) < table.lengths[:, None]] = ids[tags.ids]
+        return found + len(self._tensors[COHERENCE])
+
+    def incoherence(self, space: ParseSpace, spans: Tensor) -> Tensor:
+        assert space.tags is not None
+        return incoherence(space.runtime, self._coherence, space.tags, space.lengths, spans)
+
+    def incoherent(self, table: Table, spans: Sequence[Array]) -> Array:
+        owners, sizes = spans[0], np.bincount(spans[0], minlength=len(table))
+        tables = np.zeros((len(table), 1, max(1, sizes.max()), 3), np.int64)
+        tables[owners, 0, ranges(np.zeros_like(sizes), sizes)] = np.stack(spans[1:], 1)
+        model = Coherence(self._tensors[COHERENCE], torch.from_numpy(self.phrase_names[0]))
+        own = map(torch.from_numpy, (self._children(table), table.lengths, tables))
+        return np.flatnonzero(incoherence(Runtime(CPU, "numba"), model, *own).numpy())
+
+    def candidates(self, space: ParseSpace, tables: Tensor) -> Candidates:
+        return likely_changes(space, tables, partial(self._names, space))
 
     def read(self, table: Table, runtime: Runtime) -> Table:
         rows = _rows(table, self._tensors["keys"], self._tag_ids, runtime)
@@ -136,9 +156,11 @@ class LearnedParseModel(TreebankModel):
 
     def space(self, table: Table, runtime: Runtime) -> ParseSpace:
         fences, lengths = self._fences(table, runtime)
-        bonus = self._scorer.spans(fences, runtime)
+        bonus = self._scorer.pairs(fences, runtime)
         words = lengths.new_full((len(lengths), fences.shape[1] - 1), _WORD)
-        return ParseSpace(self.grammar, words, lengths, bonus, runtime, fences)
+        own = torch.from_numpy(self._children(table)) if self.has_coherence else None
+        tags = None if own is None else upload(own, runtime.device)
+        return ParseSpace(self.grammar, words, lengths, bonus, runtime, fences, tags=tags)
 
     def guide(self, space: ParseSpace) -> Tensor:
         return cooled(space)
@@ -153,13 +175,13 @@ class LearnedParseModel(TreebankModel):
 
     def packed(self, table: Table, keys: Array, runtime: Runtime) -> PackedSpace:
         layout, own, fences = self._packed_fences(table, keys, runtime)
-        bonus = self._scorer.packed_spans(layout, fences, runtime)
+        bonus = self._scorer.packed_pairs(layout, fences, runtime)
         return PackedSpace(
             layout, own, own.new_full((layout.all_words,), _WORD), bonus, runtime, fences
         )
 
     def checks(self) -> list[tuple[Any, ...]]:
-        return [(BILSTM,), (DENSE_LAYER,), (SPAN_ODDS,), (COOLING,)]
+        return [(BILSTM,), (DENSE_LAYER,), (PAIR_SCORES,), (COOLING,)]
 
     def packed_guide(self, space: PackedSpace) -> Tensor:
         return cooled_by_kernel(space)
@@ -213,7 +235,11 @@ class LearnedParseModel(TreebankModel):
         first, end, label = tables[tree, row].unbind(1)
         lags, which = self._lags(space, owners[tree], first, end)
         own = space.bonus[owners[tree], first, end] - lags[which, label - 1].long() * LABEL_UNIT
-        return torch.zeros_like(owners).index_add_(0, tree, own)
+        found = torch.zeros_like(owners).index_add_(0, tree, own)
+        if space.tags is not None:
+            given = space.tags[owners], space.lengths[owners], tables[:, None]
+            found -= incoherence(space.runtime, self._coherence, *given)[:, 0]
+        return found
 
     def favoured(
         self, space: ParseSpace, owners: Tensor, pool: Tensor, favours: Favours
@@ -254,14 +280,13 @@ class LearnedParseModel(TreebankModel):
             spans = labelled_spans(tree)
             if len(tree.words) > MOST_WORDS or not label_ids.keys() >= set(spans.values()):
                 return -math.inf
-            if not spans:
+            if not tree.words:
                 return 0.0
             space = self.space(table.take(slice(place, place + 1)), runtime)
-            phrases = [(*span, label_ids[label]) for span, label in spans.items()]
-            first, end, label = upload(torch.tensor(phrases), runtime.device).unbind(1)
-            names = self._names(space, 0, first, end).long()
-            lags = names.amax(1) - names.gather(1, label[:, None])[:, 0]
-            return int((space.bonus[0, first, end] - lags * LABEL_UNIT).sum()) / NAT
+            ordered = sorted(spans, key=lambda span: (span[0], -span[1]))
+            rows = [(0, 0, 0), *((*span, 1 + label_ids[spans[span]]) for span in ordered)]
+            tables = upload(torch.tensor([rows]), runtime.device)
+            return int(self.score(space, tables.new_zeros(1), tables)) / NAT
 
         given = analyses(trees)
         table = self.read(tagged_words(given), runtime)

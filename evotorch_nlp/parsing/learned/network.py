@@ -5,40 +5,13 @@ form of two fences says whether they bound a phrase, and a small layer names tha
 """
 
 import torch
-from torch import Tensor, nn
-from torch.nn.functional import pad
+from torch import Tensor
 
-from ...scoring.recurrent.network import RecurrentNetwork, draw_weights
-
-DENSE = ("ends", "pair", "hidden", "names")
-"""The layers above the fences."""
+from ...scoring.recurrent.network import RecurrentNetwork
+from ...scoring.recurrent.pair_network import PairLayers
 
 
-class SpanLayers(nn.Module):
-    """The layers of DENSE, which serve a BiLSTM and an encoder alike."""
-
-    def add_upper_layers(self, labels: int, width: int, generator: torch.Generator) -> None:
-        """Add them, and draw the first weights of the whole network."""
-        with torch.device("meta"):
-            self.ends = nn.Linear(2 * width, 2 * width)
-            self.pair = nn.Linear(width, width + 1)
-            self.hidden = nn.Linear(4 * width, 2 * width)
-            self.names = nn.Linear(2 * width, labels)
-        draw_weights(self, generator)
-        nn.init.zeros_(self.pair.weight)
-        nn.init.constant_(self.pair.bias[-1:], -2)
-
-    def spans(self, fences: Tensor) -> Tensor:
-        """`[B, start, end]`: the log odds of a phrase."""
-        starts, ends = self.ends(fences).relu().chunk(2, -1)
-        return self.pair(starts) @ pad(ends, (0, 1), value=1).mT
-
-    def labels(self, starts: Tensor, ends: Tensor) -> Tensor:
-        """`[M, labels]` for the fences of M phrases."""
-        return self.names(self.hidden(torch.cat([starts, ends], -1)).relu())
-
-
-class SpanNetwork(RecurrentNetwork, SpanLayers):
+class SpanNetwork(RecurrentNetwork, PairLayers):
     def __init__(self, rows: int, labels: int, width: int, generator: torch.Generator) -> None:
         super().__init__(rows, width, generator)
         self.add_upper_layers(labels, width, generator)

@@ -19,8 +19,8 @@ from ...evolve.random_numbers import RATE_ONE, Stream, chance, random, roulette
 from ...evolve.search import Search
 from ...evolve.selection import displace, scaled
 from ..phrases import END
-from ..ranking import Answers, Rivals
-from ..search.solve import plan_of, solve
+from ..ranking import Answers, Rivals, answers_of
+from ..search.solve import plan_of
 from .repair import repair
 from .steered import SteeredTrees
 
@@ -117,8 +117,8 @@ def steer(
     if isinstance(core, GA):
         size = 8 * 24 * core.population * len(rows) * genome.operators.size
         check_memory(f"a population of {core.population:,}", size, rows.device)
-    plain = Answers.of(model, space, solve(search, model, space, keys))
-    if not isinstance(core, GA):  # No start can beat the optimum.
+    plain = answers_of(search, model, space, keys)
+    if not isinstance(core, GA):  # Exact() takes the chart's tree, whatever the start.
         return plain
     has_parse, extra = plain.best.fitness > IMPOSSIBLE, genome.extra(rows, plain.best.tables)
     best = Rivals(plain.best.tables, plain.best.fitness + extra * has_parse)

@@ -25,8 +25,8 @@ from ..blanks import TreeSpacing, WordPlaces
 from ..grammar import MOST_WORDS
 from ..model import ParseModel
 from ..phrases import widened
-from ..ranking import Answers, Rivals
-from ..search.solve import check_search, solve
+from ..ranking import Rivals, answers_of
+from ..search.solve import check_search
 from . import given
 from .evolution import steer
 from .steered import SteeredTrees, nats
@@ -221,8 +221,7 @@ class ParseProblem(Problem):
         show = callback and partial(self._show, callback)
         for rows, operators in self._batches_for(search):
             if start is None and show is None:
-                found = solve(search, model, operators.space, keys[rows])
-                answers = Answers.of(model, operators.space, found)
+                answers = answers_of(search, model, operators.space, keys[rows])
             else:
                 own = None if start is None else start[rows, : operators.size]
                 genome = SteeredTrees(operators, Steering(), rows)

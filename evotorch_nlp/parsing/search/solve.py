@@ -31,10 +31,15 @@ def plan_of(search: Search) -> Migration:
     return migration_plan(search) if isinstance(search, Islands) else Migration()
 
 
+def starts_from_chart(search: Search, model: ParseModel) -> bool:
+    """Whether the search takes the chart's best tree, and evolves it only if it is incoherent."""
+    return model.has_coherence and registry.uses_shortcuts(search)
+
+
 def solve(search: Search, model: ParseModel, space: ParseSpace, keys: Tensor) -> Parses:
     """`keys [B]` holds the sentences' random keys."""
     core = registry.core(search)
-    if not isinstance(core, GA):
+    if not isinstance(core, GA) or starts_from_chart(search, model):
         pool, none = space.spans(), torch.zeros_like(keys)
         genes, fitness = chart.best(space, pool, seeds(space))
         return Parses(genes, fitness, none, none, fitness[:, None], pool)

@@ -91,7 +91,7 @@ class ChainHead(Head):
         scores, device = pad_sequence(outputs, True), self.pairs.device
         wanted = upload(pad_sequence(targets, True, UNTAGGED - 1), device)
         is_given = wanted >= 0
-        is_other = torch.arange(self.outputs, device=device) != wanted[..., None]
+        is_other = torch.arange(scores.shape[-1], device=device) != wanted[..., None]
         both = torch.stack([scores, scores.masked_fill(is_other & is_given[..., None], _NEVER)])
         together = self._log_sums(both, wanted >= UNTAGGED).sum(1).float()
         alone = both.logsumexp(-1).sum((1, 2))
@@ -106,3 +106,26 @@ class ChainHead(Head):
         if "pairs" in stored:  # A parser keeps none for its tags, and a chunker only the near ones.
             near = stored["pairs"].view(-1, *stored["pairs"].shape[-2:])[0]
             anchor.inherit(self.pairs, near / (_PAIR_GAIN * NAT), gaps=1)
+
+
+class PartHead(ChainHead):
+    """A chain whose symbols' scores are the sums of their parts', so that rare symbols learn too.
+
+    `members [T, Q]` is 1 where a symbol has a part.
+    """
+
+    members: Tensor
+
+    def __init__(self, members: Tensor) -> None:
+        super().__init__(len(members))
+        self.outputs = members.shape[1]
+        self.register_buffer("members", members, False)
+
+    def judge(self, outputs: list[Tensor], targets: list[Tensor]) -> tuple[Tensor, Tensor]:
+        return super().judge([own @ self.members.T for own in outputs], targets)
+
+    def folded(self, tensors: Tensors, head: int) -> Tensors:
+        """The trained tensors, in which this `head` has become a plain `ChainHead`."""
+        members, (weight, bias) = self.members.cpu(), (f"{head}.{x}" for x in ("weight", "bias"))
+        own = {weight: (members @ tensors[weight].float()).half(), bias: members @ tensors[bias]}
+        return tensors | own

@@ -14,7 +14,8 @@ def _packed(weight: Tensor) -> Tensor:
 
 
 def _product(inputs: Tensor, packed: Tensor, bias: Tensor | None) -> Tensor:
-    return torch.ops.mkldnn._linear_pointwise(inputs.contiguous(), packed, bias, "none", [], "")
+    own = inputs.to(packed.dtype).contiguous()
+    return torch.ops.mkldnn._linear_pointwise(own, packed, bias, "none", [], "").to(inputs.dtype)
 
 
 @cache
@@ -27,11 +28,19 @@ def can_pack() -> bool:
         return False
 
 
+@cache
+def fast_type() -> torch.dtype:
+    """bfloat16 if the processor has instructions for it. Without them it is the slower type."""
+    flags = ("_is_avx512_bf16_supported", "_is_amx_tile_supported")
+    is_native = any(getattr(torch.cpu, name, bool)() for name in flags)
+    return torch.bfloat16 if is_native and can_pack() else torch.float32
+
+
 class _Frozen(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, inputs: Tensor, layer: "PackedLinear") -> Tensor:
         ctx.layer = layer
-        return _product(inputs, layer.packed, layer.bias)
+        return _product(inputs, layer.packed, layer.offsets)
 
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None]:
@@ -39,15 +48,16 @@ class _Frozen(torch.autograd.Function):
 
 
 class PackedLinear(nn.Module):
-    """It computes `linear(inputs, weight, layer.bias)`."""
+    """It computes `linear(inputs, weight, layer.bias)`, with products in the weight's type."""
 
     def __init__(self, layer: nn.Linear, weight: Tensor, passes_gradients: bool = False) -> None:
         super().__init__()
         self.weight, self.bias = layer.weight, layer.bias  # Some encoders look at their type.
         self.packed = _packed(weight)
+        self.offsets = None if layer.bias is None else layer.bias.detach().to(weight.dtype)
         self.transposed = _packed(weight.T) if passes_gradients else None
 
     def forward(self, inputs: Tensor) -> Tensor:
         if inputs.requires_grad:
             return _Frozen.apply(inputs, self)
-        return _product(inputs, self.packed, self.bias)
+        return _product(inputs, self.packed, self.offsets)

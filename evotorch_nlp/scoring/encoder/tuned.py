@@ -19,7 +19,6 @@ from .products import PackedLinear, can_pack
 _ALPHA = 32
 """An adapter counts ALPHA / rank times, with which one learning rate suits every rank."""
 _DROPOUT = 0.1
-_ANCHOR = 200
 
 
 class Read(NamedTuple):
@@ -38,6 +37,8 @@ class Tuned(NamedTuple):
 
     described: Config
     tensors: Tensors
+    anchor: float = 200
+    """As a base, how strongly its weights are held. A head that it lacks starts anew."""
 
     @classmethod
     def of(cls, base: BaseModel, own: Sequence[Tensors], splits: Sequence[int] = ()) -> "Tuned":
@@ -71,19 +72,21 @@ class TunedEncoder:
         generator: torch.Generator,
         device: torch.device,
         base: Tuned | None = None,
+        dtype: torch.dtype = torch.float32,
     ) -> None:
         """The lowest `frozen` layers get no adapters, which spares their gradients.
 
-        With a `base`, the adapters are its own, whatever `rank` and `frozen` say.
+        With a `base`, the adapters are its own, whatever `rank` and `frozen` say. On the CPU,
+        the frozen weights' products are in `dtype`.
         """
         lowest = tuple(f"{pretrained.blocks()[0]}.{block}." for block in range(frozen))
         names = [name for name in pretrained.linear_layers() if not name.startswith(lowest)]
-        self.base, self.anchor = base, Anchor(_ANCHOR)
+        self.base, self.anchor = base, Anchor(base.anchor if base else 0)
         if old := section("adapters", base.tensors) if base else {}:
             names = [name for name in pretrained.linear_layers() if f"{name}.down" in old]
             rank = len(old[f"{names[0]}.down"])
         self.pretrained, self.heads, self.rank = pretrained, [x.to(device) for x in heads], rank
-        self.adapters = _adapt(pretrained, rank, names, generator, device)
+        self.adapters = _adapt(pretrained, rank, names, generator, device, dtype)
         for name, (down, up) in self.adapters.items() if old else ():
             self.anchor.inherit(down, old[f"{name}.down"])
             self.anchor.inherit(up, old[f"{name}.up"].float() * (rank / _ALPHA))
@@ -102,8 +105,9 @@ class TunedEncoder:
         """Settle, once, how the heads see the vectors. A base's heads keep their outputs."""
         self.mean.copy_(mean)
         self.deviation.copy_(deviation)
-        for number, (weight, bias) in enumerate(self.projections if self.base else ()):
-            assert self.base is not None
+        for number, (weight, bias) in enumerate(self.projections):
+            if self.base is None or f"{number}.weight" not in self.base.tensors:
+                continue
             old, shift = (self.base.tensors[f"{number}.{x}"].to(bias) for x in ("weight", "bias"))
             self.anchor.inherit(weight, old * self.deviation)
             self.anchor.inherit(bias, shift + old @ self.mean)
@@ -165,6 +169,7 @@ def _adapt(
     names: list[str],
     generator: torch.Generator,
     device: torch.device,
+    dtype: torch.dtype,
 ) -> dict[str, tuple[Tensor, Tensor]]:
     """Put adapters into the network and move it to the device. They start as no change."""
     from peft import LoraConfig, inject_adapter_in_model
@@ -184,6 +189,6 @@ def _adapt(
             down.detach().copy_((2 * draws - 1) / math.sqrt(down.shape[1]))
             adapters[name] = down, up
         if device.type == "cpu" and can_pack():
-            packed = PackedLinear(layer, layer.weight, passes_gradients=True)
+            packed = PackedLinear(layer, layer.weight.to(dtype), passes_gradients=True)
             network.set_submodule(f"{name}.base_layer" if name in names else name, packed)
     return adapters

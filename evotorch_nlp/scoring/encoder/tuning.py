@@ -85,6 +85,7 @@ def tune(
     device: torch.device,
     progress: bool | None,
     recipe: EncoderRecipe | None = None,
+    dtype: torch.dtype = torch.float32,
 ) -> Tuned:
     """Train an encoder, or a base, on each epoch's lessons. Make the heads within `learning`."""
     recipe, base = recipe or EncoderRecipe(), start if isinstance(start, Tuned) else None
@@ -99,7 +100,8 @@ def tune(
     generator = torch.Generator().manual_seed(seed % (1 << 63))
     threads = torch.get_num_threads()
     with learning(device), lanes(device, min(threads, _SIDES), -(-threads // _SIDES)) as spread:
-        model = TunedEncoder(pretrained, heads, recipe.rank, recipe.frozen, generator, device, base)
+        adapters = recipe.rank, recipe.frozen, generator, device, base, dtype
+        model = TunedEncoder(pretrained, heads, *adapters)
         learner = _Tuner(model, epochs, dev, recipe, seed, spread, saved, progress)
         tensors = teach(learner, "Tuning the encoder", progress)
     saved.remove()

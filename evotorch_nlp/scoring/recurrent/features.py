@@ -28,6 +28,12 @@ def word_keys(words: Strings, runtime: Runtime) -> Tensor:
     return torch.stack([keys[:, slot] for slot in SLOTS], 1)
 
 
+def word_rows(words: Column, known: Tensor, runtime: Runtime) -> Array:
+    """`[W, 3]` int32: the rows of each word's features among the sorted `known` keys, or 0."""
+    spelled = embedding_rows(known, word_keys(words.names, runtime)).numpy()[1:]
+    return spelled.astype(np.int32, copy=False)[words.ids]
+
+
 def token_rows(
     words: Column, tags: Column, known: Tensor, tag_ids: Mapping[str, int], runtime: Runtime
 ) -> Array:
@@ -35,9 +41,8 @@ def token_rows(
 
     An unknown feature or tag has row 0.
     """
-    spelled = embedding_rows(known, word_keys(words.names, runtime)).numpy()[1:]
     own = np.array([2 + len(known) + tag_ids.get(x, -2 - len(known)) for x in tags.names.tolist()])
-    return np.column_stack([spelled[words.ids], own[tags.ids]]).astype(np.int32)
+    return np.column_stack([word_rows(words, known, runtime), own[tags.ids]]).astype(np.int32)
 
 
 def with_gaps(rows: Array, lengths: Array, rooms: Array) -> Array:

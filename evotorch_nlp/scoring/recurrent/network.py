@@ -2,7 +2,7 @@
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import embedding
+from torch.nn.functional import embedding_bag
 
 from ...runtime.transfers import upload
 from .bilstm import LAYERS
@@ -60,7 +60,8 @@ class RecurrentNetwork(nn.Module):
 
     def states(self, rows: Tensor, dropout: float) -> Tensor:
         """`[B, L + 2, 2 width]` from embedding rows `[B, L + 2, F]`, which have a gap each side."""
-        x = embedding(rows, self.embeddings).mul((rows > 0)[..., None]).sum(2)
+        x = embedding_bag(rows.flatten(0, 1), self.embeddings, mode="sum", padding_idx=0)
+        x = x.unflatten(0, rows.shape[:2])
         if self.projection is not None:
             x = x + self.vectors[rows[..., 0]] @ self.projection
         x = self._drop(x, dropout)

@@ -24,6 +24,7 @@ def quantise(network: RecurrentNetwork) -> Tensors:
         weight, state, bias, more = (found[_in_torch(i, part)] for part in _SWEEP_PARTS)
         layers[name] = torch.cat([weight, state], 1), bias + more
     embeddings = (network.table().cpu() * _STATE).round().clamp(-MOST_INPUT, MOST_INPUT)
+    embeddings[0] = 0
     return {"embeddings": embeddings.short()} | _whole(layers)
 
 

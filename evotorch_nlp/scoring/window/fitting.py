@@ -14,12 +14,12 @@ from ..examples import Examples
 from ..training import Learner, learning, teach
 from .context_network import ContextNetwork
 from .network import WindowNetwork
-from .part_network import PartNetwork
+from .part_network import PartContextNetwork, PartNetwork
 from .recipe import Recipe
 from .training_text import TrainingText
 
 _WARM_UP = 50
-_NETWORKS = {"window": WindowNetwork, "context": ContextNetwork, "parts": PartNetwork}
+_NETWORKS = (WindowNetwork, ContextNetwork), (PartNetwork, PartContextNetwork)
 
 
 def fit(
@@ -33,7 +33,7 @@ def fit(
     kinds: tuple[type[TrainingText], type[WindowNetwork]] | None = None,
 ) -> Tensors:
     """Train the window network and the pair tables together, and return their stored form."""
-    kinds = kinds or (TrainingText, _NETWORKS[recipe.scorer])
+    kinds = kinds or (TrainingText, _NETWORKS[recipe.parts is not None][recipe.mixing > 0])
     generator = torch.Generator(runtime.device).manual_seed(signed(seed))
     with learning(runtime.device):
         text = kinds[0](examples, dev, tag_ids, recipe, runtime)

@@ -9,7 +9,7 @@ from torch import Tensor
 from ...evolve.fixed_point import NAT
 from ..inheritance import BaseModel
 
-_LEAST_FOR_CONTEXT = 300_000
+_LEAST_FOR_CONTEXT, _LEAST_FOR_AGREEMENT = 300_000, 150_000
 
 
 class WordVectors(NamedTuple):
@@ -52,6 +52,8 @@ class Recipe:
     vectors: WordVectors | None = None
     parts: Tensor | None = None
     """[T, W]: the parts of each tag, if it is to be scored by them, as `PartScorer` does."""
+    given: Tensor | None = None
+    """[T], with `parts`: each tag's group, if a word's group is given and need not be learned."""
     base: BaseModel | None = None
     anchor: float = 100
     """How strongly the base's layers are held."""
@@ -91,6 +93,14 @@ class Recipe:
         calm = max((_LEAST_FOR_CONTEXT / words) ** 0.5, 0.4)
         noise = {name: calm * getattr(sized, name) for name in ("input_dropout", "hidden_dropout")}
         return replace(sized, hidden=192, mixing=64, batch=1024, **noise)
+
+    @classmethod
+    def for_analyser(cls, words: int) -> "Recipe":
+        """With enough text, every word gets a second look: scores of parts show no doubt."""
+        sized = cls.sized(words)
+        if words < _LEAST_FOR_AGREEMENT:
+            return sized
+        return replace(sized, hidden=192, mixing=64, doubt=64, thrift=5e-4)
 
     @classmethod
     def sized(cls, words: int) -> "Recipe":

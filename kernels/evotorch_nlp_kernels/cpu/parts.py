@@ -8,8 +8,8 @@ from .jit import Array, kernel, spread
 from .population import Lattice
 from .shortlist import Limits, shortlist
 
-_FAR = -(1 << 30)
-"""The score of a tag whose class is out of reach."""
+FAR = -(1 << 30)
+"""The score of a tag that is not allowed, or whose class is out of reach."""
 
 
 class Classes(NamedTuple):
@@ -36,12 +36,28 @@ def arrange(parts: Array) -> Classes:
     return Classes(*(array.astype(np.uint32) for array in arrays))
 
 
+class _Reach(NamedTuple):
+    """For each of the M masks, the classes in which it allows a tag."""
+
+    offsets: Array
+    classes: Array
+    margins: Array
+    """[M]: how far a class may lag the best of them. That is unbounded if one is partly allowed."""
+
+
+def _reach(classes: Classes, limits: Limits) -> _Reach:
+    allowed, starts = limits.masks[:, classes.tags], classes.offsets[:-1].astype(np.int64)
+    some, every = (x.reduceat(allowed, starts, 1) for x in (np.logical_or, np.logical_and))
+    margins = np.where((some == every).all(1), np.int64(limits.margins.max()), 1 << 40)
+    return _Reach(np.append(0, some.sum(1).cumsum()), some.nonzero()[1].astype(np.uint32), margins)
+
+
 @kernel
 def _lattice(
     scores: Array,
     types: Array,
     classes: Classes,
-    reach: int,
+    reach: _Reach,
     limits: Limits,
     first: int,
     last: int,
@@ -52,39 +68,38 @@ def _lattice(
         if not types[position]:
             lattice.symbols[position, 0], lattice.sizes[position] = len(row), 1
             continue
-        own, floor = scores[position], np.int64(_FAR)
-        for part in classes.parts:
-            floor = max(floor, own[part])
-        floor -= reach
-        for group in range(len(classes.parts)):
+        own, floor, mask = scores[position], np.int64(FAR), limits.rows[position]
+        groups, allowed = (
+            reach.classes[reach.offsets[mask] : reach.offsets[mask + 1]],
+            limits.masks[mask],
+        )
+        for group in groups:
+            floor = max(floor, own[classes.parts[group]])
+        floor -= reach.margins[mask]
+        for group in groups:
             if own[classes.parts[group]] >= floor:
-                best = np.int64(_FAR)
+                best = np.int64(FAR)
                 for at in range(classes.offsets[group], classes.offsets[group + 1]):
                     total = np.int64(0)
                     for other in range(classes.starts[at], classes.starts[at + 1]):
                         total += own[classes.others[other]]
                     row[classes.tags[at]], best = total, max(best, total)
                 for at in range(classes.offsets[group], classes.offsets[group + 1]):
-                    row[classes.tags[at]] += own[classes.parts[group]] - best
+                    tag = classes.tags[at]
+                    row[tag] = row[tag] + own[classes.parts[group]] - best if allowed[tag] else FAR
         shortlist(row, limits, position, lattice)
-        row[:] = _FAR
+        row[:] = FAR
 
 
 def lattice(
-    scores: Array,
-    types: Array,
-    classes: Classes,
-    reach: int,
-    limits: Limits,
-    most: int,
-    threads: int,
+    scores: Array, types: Array, classes: Classes, limits: Limits, most: int, threads: int
 ) -> Lattice:
-    """The `most` best tags of each token, among the classes within `reach` of its best class."""
+    """The `most` best tags of each token. A class that is out of their reach is not added up."""
     tables, sizes = np.zeros((3, len(types), most), np.int32), np.empty(len(types), np.int32)
-    found = Lattice(tables[0], tables[1], tables[2], sizes)
+    found, reach = Lattice(tables[0], tables[1], tables[2], sizes), _reach(classes, limits)
 
     def work(first: int, last: int) -> None:
-        row = np.full(len(classes.tags), _FAR, np.int32)
+        row = np.full(len(classes.tags), FAR, np.int32)
         _lattice(scores, types, classes, reach, limits, first, last, row, found)
 
     spread(work, len(types), 4000, threads)

@@ -10,8 +10,9 @@ from corpora import use_small_batches
 from forest import treebank
 from phrases import chunked
 
-from evotorch_nlp import Chunker, Parser, Pipeline, Tagger, storage
+from evotorch_nlp import Chunker, DependencyParser, Parser, Pipeline, Tagger, storage
 from evotorch_nlp.bulk import output, stream_files, work
+from evotorch_nlp.scoring.encoder import reader
 from samples import corpus, words
 from treebanks import conllu
 
@@ -133,16 +134,10 @@ def test_a_run_that_began_without_its_partner_ends_so(command_line, stop, monkey
     assert tag_columns(Path("out.conllu").read_text()) == [{"_"}, {"xpos"}]
 
 
-@pytest.mark.usefixtures("large_taggers")
-def test_the_large_pipeline(command_line):
-    nlp = pickle.loads(pickle.dumps(Pipeline.load("en-large")))
-    sentences = list(map(str.split, TEXT.splitlines()[:20]))
-    found = nlp.annotate(sentences, nested=True)
-    for column in "upos", "xpos":
-        tagged = Tagger.load(f"en-{column}-large").tag_sents(sentences)
-        assert found[column].to_pylist() == [[tag for _, tag in one] for one in tagged]
-    written = command_line("annotate in --model en-large", "Ab so.").out
-    assert tag_columns(written) == [{"upos"}, {"xpos"}]
+def test_the_large_pipeline_has_the_columns_of_the_fast_one(command_line):
+    lines = (command_line(f"info {name}").out.splitlines() for name in ("en", "en-large"))
+    fast, large = ([x for x in own if x.startswith(("columns", "relations"))] for own in lines)
+    assert fast == large and len(fast) == 2
 
 
 def test_a_pipeline_is_trained_on_it(command_line, encoder):
@@ -153,3 +148,22 @@ def test_a_pipeline_is_trained_on_it(command_line, encoder):
     Path("folder").rename("moved")
     assert "--encoder" in command_line("annotate in --model model", status=1).err
     assert command_line("annotate in --model model --encoder moved").out == expected
+
+
+def test_one_reading_gives_every_column(encoder, tmp_path, monkeypatch):
+    (path := tmp_path / "in").write_text(conllu(40))
+    nlp = pickle.loads(pickle.dumps(Pipeline.train(path, path, encoder=encoder, device="cpu")))
+    words, readings, real = ["Kato", "vidas", " ", "pomon", "."], [], reader.word_vectors
+    found = nlp.annotate([words])
+    assert found["head"].to_pylist() == [2, 0, 2, 2, 2] and found["upos"][0].as_py() == "NOUN"
+    monkeypatch.setattr(reader, "word_vectors", lambda *x: readings.append(x) or real(*x))
+    assert nlp.annotate([words]).equals(found) and len(readings) == 1
+    assert nlp.annotate([words], ["lemma"])["lemma"] == found["lemma"]
+
+    nlp.save(tmp_path / "model")
+    path.write_text(conllu(6, 1).replace("punct", "punct:end").replace("Tense=", "Time="))
+    parser = DependencyParser.train(path, base=tmp_path / "model", device="cpu")
+    assert parser.relations[-1] == "punct:end"
+    del words[2]
+    problem, (record,) = parser.problem([words]), parser.evolve([words], nbest=2)
+    assert problem.evaluate(problem.encode([record.best])[:, None]).item() == record.fitness

@@ -1,0 +1,1 @@
+"""Dependency trees: the best one, the rules that a tree breaks, and evolution under them."""
