@@ -83,9 +83,10 @@ def languages(options: argparse.Namespace) -> None:
             path, took = options.models / f"{folder.name}.{name}", ""
             if not path.exists():
                 start = time.perf_counter()
-                Pipeline.train(train).save(path) if name == "ours" else peers.train_udpipe(
-                    train, path
-                )
+                if name == "ours":
+                    Pipeline.train(train).save(path)
+                else:
+                    peers.train_udpipe(train, path)
                 took = f"{time.perf_counter() - start:.0f}"
             if name == "ours":
                 written = next(Pipeline.load(path).pipe([text_of(test)])).to_conllu()

@@ -99,8 +99,7 @@ def train_english(options: argparse.Namespace, runtime: Runtime) -> None:
     data = gold, plain, trees, Analyser._open(analyser, "en", *runtime.asked), runtime
     parser = kept(steps / "en.parser", lambda: storage.pack("arcs", *english.parser(*data)))
     config, tensors = storage.unpack(parser, "arcs", "en.parser")
-    own = trees.config() | {"inputs": config["inputs"]}
-    write(options.output, "en", (own, tensors | {"analyser": storage.held(analyser)}))
+    write(options.output, "en", (config, tensors | {"analyser": storage.held(analyser)}))
 
 
 def train_portuguese(options: argparse.Namespace, runtime: Runtime) -> None:

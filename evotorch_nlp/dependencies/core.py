@@ -29,7 +29,7 @@ from .model import ArcModel
 from .parts import MOST_WORDS, Parts, warnings_for
 from .searching import Found
 from .shapes import dependency_shapes
-from .space import ArcSpace, Trees, buckets
+from .space import MOST_CELLS, STEERED_CELLS, ArcSpace, Trees, buckets
 
 MEMBER = "dependencies"
 """Its name among the models of a pipeline's file."""
@@ -37,7 +37,6 @@ ADAPTERS = "scorer.adapters"
 """With an encoder, these tensors are stored once, for the parser and its analyser."""
 
 _WORDS = 1 << 15
-_STEERED_CELLS = 1 << 16
 
 
 class DependencyCore(Task[ArcModel]):
@@ -136,7 +135,7 @@ class DependencyCore(Task[ArcModel]):
         is_steered, starts = call.steering.has_functions, table.fields.get(START)
         if is_steered or starts is not None:
             require_whole(table, "a caller's function or start")
-        cells = _STEERED_CELLS if is_steered or starts else 1 << 24
+        cells = STEERED_CELLS if is_steered or starts else MOST_CELLS
         for rows in buckets(parts.table.lengths, call.runtime, cells):
             space = ArcSpace(call.model, parts.table.take(rows), call.runtime)
             numbers = table.fields[NUMBER][rows] if parts.is_whole else rows

@@ -28,7 +28,7 @@ from .graphs import DrawnGraph, coded, graph_of, parsed_of
 from .model import UNFIT
 from .rules import faults
 from .searching import WIDE_ALLELES, genome_of
-from .space import ArcSpace, Trees, buckets
+from .space import STEERED_CELLS, ArcSpace, Trees, buckets
 
 
 class _AllAlleles(IntegerGenome):
@@ -147,7 +147,7 @@ class DependencyProblem(Problem):
         columns = 1 if is_exact else registry.algorithm(search).schedule.generations + 1
         genes, history = torch.zeros_like(self._sizes), self._sizes.new_zeros(len(self), columns)
         effort = self._sizes.new_zeros(2, len(self))
-        for own in buckets(self._table.lengths, self.runtime.host, 1 << 16):
+        for own in buckets(self._table.lengths, self.runtime.host, STEERED_CELLS):
             space, rows = self._space(own), upload(torch.from_numpy(own), self.device)
             length = space.mask.shape[1]
             if is_exact:

@@ -8,12 +8,11 @@ import torch
 from torch import Tensor
 
 from ..evolve.fixed_point import IMPOSSIBLE, NAT
-from ..runtime.transfers import upload
 from ..table.arrays import Array
 from ..task import Call
 from .model import ArcModel
 from .parts import Parts
-from .searching import PLAIN_ALLELES, Found, extra_scores, genome_of
+from .searching import PLAIN_ALLELES, Found, extra_on_host, genome_of
 from .space import ArcSpace, Trees
 
 _MOST_RIVALS = 64
@@ -38,8 +37,7 @@ def _with_extra(
 ) -> Tensor:
     if call.steering.extra_fitness is None:
         return own
-    heads, relations, *rest = (upload(x, call.runtime.device) for x in (*trees, mask, numbers))
-    return own + extra_scores(call.steering, Trees(heads.clone(), relations.clone()), *rest).cpu()
+    return own + extra_on_host(call, trees, mask, numbers)
 
 
 def _ranked(

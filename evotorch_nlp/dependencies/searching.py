@@ -57,10 +57,16 @@ def genome_of(
     return ArcGenome(space.words.take(rows).on(runtime), Alleles(*placed), numbers, genes)
 
 
-def extra_scores(steering: Steering, trees: Trees, mask: Tensor, numbers: Tensor) -> Tensor:
+def _extra_scores(steering: Steering, trees: Trees, mask: Tensor, numbers: Tensor) -> Tensor:
     """`[B, P]` for trees `[B, P, L]`."""
     shown = ArcPopulation(*trees, mask.clone(), numbers.clone())
     return steering.extra(shown, trees.heads.shape[:2], mask.device)
+
+
+def extra_on_host(call: Call[ArcModel], trees: Trees, mask: Tensor, numbers: Tensor) -> Tensor:
+    """The same for tensors of the host. The caller's function gets copies on the call's device."""
+    heads, relations, *rest = (upload(x, call.runtime.device) for x in (*trees, mask, numbers))
+    return _extra_scores(call.steering, Trees(heads.clone(), relations.clone()), *rest).cpu()
 
 
 def steer(genome: ArcGenome, steering: Steering, numbers: Tensor) -> Watch | None:
@@ -72,7 +78,7 @@ def steer(genome: ArcGenome, steering: Steering, numbers: Tensor) -> Watch | Non
 
     def extra(own: ArcGenome, genes: Tensor) -> Tensor:
         trees = Trees(own.heads(genes), own.relations(genes))
-        return extra_scores(steering, trees, own.mask, own.numbers)
+        return _extra_scores(steering, trees, own.mask, own.numbers)
 
     def watch(own: ArcGenome, individuals: Individuals, generation: int) -> bool:
         assert steering.callback is not None
@@ -95,10 +101,8 @@ def _unfinished(call: Call[ArcModel], space: ArcSpace, numbers: Tensor) -> Tenso
         return torch.ones_like(is_faulty)
     if steering.enough is None:
         return is_faulty
-    own = (upload(x, call.runtime.device) for x in (*space.exact, space.mask, numbers))
-    heads, relations, *rest = own
-    extra = extra_scores(steering, Trees(heads[:, None].clone(), relations[:, None].clone()), *rest)
-    return is_faulty | (extra[:, 0].cpu() < steering.enough)
+    exact = Trees(*(part[:, None] for part in space.exact))
+    return is_faulty | (extra_on_host(call, exact, space.mask, numbers)[:, 0] < steering.enough)
 
 
 def search(call: Call[ArcModel], space: ArcSpace, numbers: Tensor, start: Trees | None) -> Found:

@@ -22,6 +22,8 @@ from .spanning import best_trees, possible_arcs
 
 _CPU_PLACES, _DEVICE_PLACES = 1 << 12, 1 << 16
 """The words of a bucket, with their padding."""
+MOST_CELLS, STEERED_CELLS = 1 << 24, 1 << 16
+"""The arcs of a bucket, in a plain search and in one with the wide choice of alleles."""
 _FIRST, _SECOND = 1 << 40, 1 << 39
 """Ranks that stand above every score."""
 
@@ -36,7 +38,7 @@ class Trees(NamedTuple):
         return Trees(self.heads[rows], self.relations[rows])
 
 
-def buckets(lengths: Array, runtime: Runtime, most_cells: int = 1 << 24) -> Iterator[Array]:
+def buckets(lengths: Array, runtime: Runtime, most_cells: int = MOST_CELLS) -> Iterator[Array]:
     """The sentences that have words, in groups that are padded together. The longest go first.
 
     A GPU pays by the launch and the CPU by the cell, so only the CPU's have little padding.
