@@ -8,24 +8,25 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from evotorch_nlp_kernels.cpu.dependencies.alleles import FIRST, SECOND, best_pairs
 from evotorch_nlp_kernels.cpu.dependencies.evolution import PENALTY, Alleles
+from evotorch_nlp_kernels.cpu.dependencies.rules import Rules
 
 from ..evolve.fixed_point import NAT
 from ..runtime.choice import Runtime
 from ..runtime.devices import batch_size
+from ..runtime.operation import Operation
 from ..runtime.transfers import download
 from ..table.arrays import Array
 from ..table.table import Table
 from .model import UNFIT, ArcModel
-from .rules import faults, misfits
+from .rules import RuledWords, faults, misfits
 from .spanning import best_trees, possible_arcs
 
 _CPU_PLACES, _DEVICE_PLACES = 1 << 12, 1 << 16
 """The words of a bucket, with their padding."""
 MOST_CELLS, STEERED_CELLS = 1 << 24, 1 << 16
 """The arcs of a bucket, in a plain search and in one with the wide choice of alleles."""
-_FIRST, _SECOND = 1 << 40, 1 << 39
-"""Ranks that stand above every score."""
 
 
 class Trees(NamedTuple):
@@ -87,7 +88,7 @@ class ArcSpace:
     def _head_scores(self, rows: Tensor | slice) -> Tensor:
         """`[b, L, 1 + L]`, with 0 for each word's best head, and UNFIT for no possible arc."""
         is_possible = possible_arcs(self.words.lengths[rows], self.mask.shape[1])
-        arcs = self._arcs[rows].where(is_possible, -_FIRST)
+        arcs = self._arcs[rows].where(is_possible, -FIRST)
         return (arcs - arcs.amax(2, keepdim=True)).where(is_possible, UNFIT)
 
     def _own(self, trees: Trees) -> tuple[Tensor, Tensor, Tensor, Tensor]:
@@ -133,14 +134,14 @@ class ArcSpace:
         first = self.exact.take(rows)
         second, own = start or first, self._head_scores(rows)
         likely = _best(own, second.heads, first.heads, heads)
-        scores = self.scores(rows, likely).flatten(2)
-        count = len(self._model.relations)
-        every = likely.repeat_interleave(count, 2)
-        names = torch.arange(count).repeat(likely.shape[2]).expand_as(every)
-        ranks = scores - PENALTY * misfits(self.words.take(rows), every.mT, names.mT).mT
+        scores, count = self.scores(rows, likely), len(self._model.relations)
         wanted = (second.heads != first.heads) * count + second.relations, first.relations
-        kept = _best(ranks.where(scores > UNFIT, 2 * UNFIT), *wanted, most)
-        every, names, scores = (values.gather(2, kept) for values in (every, names, scores))
+        kept = _best_pairs(self.words.take(rows), likely, scores, torch.stack(wanted), most)
+        every, names, scores = (
+            likely.gather(2, kept // count),
+            kept % count,
+            scores.flatten(2).gather(2, kept),
+        )
         is_allele = scores > UNFIT
         is_allele[..., 1:2] |= (wanted[0] != wanted[1])[..., None]
         return Alleles(every, names, scores, is_allele.sum(2).clamp_(min=1))
@@ -149,5 +150,26 @@ class ArcSpace:
 def _best(scores: Tensor, second: Tensor, first: Tensor, count: int) -> Tensor:
     """`[b, L, count]`: the places of the best scores, after two that are given. The lower wins."""
     size = scores.shape[2]
-    ranks = scores.scatter(2, second[..., None], _SECOND).scatter_(2, first[..., None], _FIRST)
+    ranks = scores.scatter(2, second[..., None], SECOND).scatter_(2, first[..., None], FIRST)
     return ranks.mul_(size).sub_(torch.arange(size)).topk(min(count, size)).indices
+
+
+@Operation
+def _best_pairs(
+    words: RuledWords, heads: Tensor, scores: Tensor, given: Tensor, most: int
+) -> Tensor:
+    """`_best` among the scores `[b, L, K, R]` of `heads [b, L, K]` with each relation."""
+    count, scores = scores.shape[3], scores.flatten(2)
+    every = heads.repeat_interleave(count, 2)
+    names = torch.arange(count).repeat(heads.shape[2]).expand_as(every)
+    ranks = scores - PENALTY * misfits(words, every.mT, names.mT).mT
+    return _best(ranks.where(scores > UNFIT, 2 * UNFIT), given[0], given[1], most)
+
+
+@_best_pairs.numba
+def _(words: RuledWords, heads: Tensor, scores: Tensor, given: Tensor, most: int) -> Tensor:
+    rules = Rules(*(table.numpy() for table in words.rules))
+    traits, likely, own, places = (
+        x.contiguous().numpy() for x in (words.traits, heads, scores, given)
+    )
+    return torch.from_numpy(best_pairs(rules, traits, likely, own, places, UNFIT, most))

@@ -51,7 +51,7 @@ def _jackknifed(
         with warnings.catch_warnings(action="ignore"):
             own = Inventory(seen, None, True)
         recipe = Recipe.sized(sum(map(len, seen)))
-        recipe = own.recipe(replace(recipe, epochs=-(-recipe.epochs // 3), hidden=128), False)
+        recipe = replace(recipe, epochs=-(-recipe.epochs // 3), hidden=128, parts=own.parts)
         config, tensors = analysing.fit(own.tagged(seen), None, seed, runtime, progress, recipe)
         quick = Analyser._new(config | own.config(), tensors, *runtime.asked)
         found[fold::_FOLDS] = analyses(quick, sentences[fold::_FOLDS])

@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from difflib import SequenceMatcher
-from functools import cache, cached_property, lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from ..scoring.spelling import normalise
@@ -37,10 +37,9 @@ class EditRule(NamedTuple):
         case = _KEPT
         if word[:1] != lemma[:1] or (word[1:].isupper() and not lemma[1:].isupper()):
             case = _LOWER if lemma == lemma.lower() else _CAPITAL if lemma.istitle() else _KEPT
-        word, shared = _cased(word, case), 0
-        while shared < min(len(word), len(lemma)) and word[shared] == lemma[shared]:
-            shared += 1
-        if shared < _LEAST_STEM and len(word) < 100:
+        word = _cased(word, case)
+        shared = _shared(word, lemma)
+        if shared < _LEAST_STEM <= min(len(word), len(lemma)) and len(word) < 100:
             at, other, size = SequenceMatcher(None, word, lemma, False).find_longest_match()
             if size >= _LEAST_STEM:
                 return cls(case, word[:at], lemma[:other], word[at + size :], lemma[other + size :])
@@ -56,8 +55,23 @@ class EditRule(NamedTuple):
         return self.new_start + stem + self.new_end
 
 
-_NO_RULES = Counter[EditRule]()
+_SAME = EditRule(_KEPT, "", "", "", "")
 _LAST_LETTER = "\U0010ffff"
+_FEW_WORDS = 30
+"""Up to so many are counted before a Counter would have been made."""
+
+Votes = Iterable[tuple[int, int]]
+"""Rules by their numbers, each with the count of the words that follow it."""
+
+
+def _shared(first: str, second: str) -> int:
+    """The length of their common start."""
+    size = 0
+    for one, other in zip(first, second, strict=False):
+        if one != other:
+            break
+        size += 1
+    return size
 
 
 def _cased(word: str, case: int) -> str:
@@ -72,13 +86,39 @@ def entries_of(seen: Iterable[tuple[str, int, str]]) -> list[Entry]:
     return sorted(best.values())
 
 
+def _counted(rules: list[int]) -> Votes:
+    if len(rules) > _FEW_WORDS:
+        return list(Counter(rules).items())
+    return [(rule, rules.count(rule)) for rule in dict.fromkeys(rules)]
+
+
+class _Group:
+    """Words of one kind, sorted by their small letters backwards, so that endings lie together."""
+
+    def __init__(self) -> None:
+        self.backwards: list[str] = []
+        self.rules: list[int] = []
+        self._votes: dict[str, Votes] = {}
+
+    def longest_ending(self, backwards: str) -> int:
+        """The most letters at its end that a word shares with one of these."""
+        at = bisect_left(self.backwards, backwards)
+        return max(_shared(backwards, near) for near in self.backwards[max(at - 1, 0) : at + 1])
+
+    def votes(self, ending: str) -> Votes:
+        """Those of the words with an ending, which is given backwards."""
+        if (found := self._votes.get(ending)) is None:
+            first = bisect_left(self.backwards, ending)
+            rules = self.rules[first : bisect_left(self.backwards, ending + _LAST_LETTER, first)]
+            found = self._votes[ending] = _counted(rules)
+        return found
+
+
 class Lemmatiser:
     """`classes` has each analysis's part of speech, which stands in for it where data is short."""
 
     def __init__(self, entries: Sequence[Entry], classes: Sequence[str]) -> None:
         self._entries, self._classes = entries, classes
-        self._counts: dict[tuple[int | str, bool, int, int], Counter[EditRule]] = {}
-        self._rule_of = cache(EditRule.of)
         self.lemma = lru_cache(1 << 17)(self._lemma)
 
     @cached_property
@@ -93,34 +133,29 @@ class Lemmatiser:
         return {(lemma, self._classes[analysis]) for _, analysis, lemma, _ in self._entries}
 
     @cached_property
-    def _groups(self) -> dict[tuple[int | str, bool], list[tuple[str, str, str]]]:
-        """The words of each analysis and of each class, with a capital or without.
-
-        Each has its lemma, and is sorted by its small letters backwards, so endings lie together.
-        """
-        groups = defaultdict[tuple[int | str, bool], list[tuple[str, str, str]]](list)
-        for word, analysis, lemma, _ in sorted(self._entries, key=lambda x: x[0].lower()[::-1]):
+    def _groups(self) -> tuple[dict[tuple[int | str, bool], _Group], list[EditRule]]:
+        """The words of each analysis and class, with a capital or without; and all their rules."""
+        groups, numbers = defaultdict[tuple[int | str, bool], _Group](_Group), {_SAME: 0}
+        keys = [entry[0].lower()[::-1] for entry in self._entries]
+        for at in sorted(range(len(keys)), key=keys.__getitem__):
+            word, analysis, lemma, _ = self._entries[at]
+            is_same = word == lemma
+            rule = 0 if is_same else numbers.setdefault(EditRule.of(word, lemma), len(numbers))
             for kind in analysis, self._classes[analysis]:
-                groups[kind, word[:1].isupper()].append((word.lower()[::-1], word, lemma))
-        return dict(groups)
+                group = groups[kind, word[:1].isupper()]
+                group.backwards.append(keys[at])
+                group.rules.append(rule)
+        return dict(groups), list(numbers)
 
-    def _rules(self, kind: int | str, is_capital: bool, ending: str) -> Counter[EditRule]:
-        """How many words of a group follow each rule, among those with an ending, backwards."""
-        words = self._groups.get((kind, is_capital), [])
-        first, end = (bisect_left(words, (key,)) for key in (ending, ending + _LAST_LETTER))
-        if first == end:
-            return _NO_RULES
-        if (key := (kind, is_capital, first, end)) not in self._counts:
-            self._counts[key] = Counter(self._rule_of(*entry[1:]) for entry in words[first:end])
-        return self._counts[key]
-
-    def _contexts(self, word: str, analysis: int) -> Iterator[Counter[EditRule]]:
+    def _contexts(self, word: str, analysis: int) -> Iterator[Votes]:
         """The rules of the words that are like this one, the most telling first."""
-        backwards, is_capital = word.lower()[::-1], word[:1].isupper()
-        for size in range(min(len(backwards), LONGEST_ENDING), -1, -1):
-            if of_class := self._rules(self._classes[analysis], is_capital, backwards[:size]):
-                yield self._rules(analysis, is_capital, backwards[:size])
-                yield of_class
+        groups, is_capital = self._groups[0], word[:1].isupper()
+        if of_class := groups.get((self._classes[analysis], is_capital)):
+            backwards, own = word.lower()[::-1][:LONGEST_ENDING], groups.get((analysis, is_capital))
+            for size in range(of_class.longest_ending(backwards), -1, -1):
+                if own:
+                    yield own.votes(backwards[:size])
+                yield of_class.votes(backwards[:size])
 
     def _lemma(self, given: str, analysis: int) -> str:
         word, tag = normalise(given), self._classes[analysis]
@@ -131,18 +166,25 @@ class Lemmatiser:
 
     def _guess(self, word: str, analysis: int) -> str:
         """The contexts vote, each less than the one before. A lemma that is known counts more."""
-        votes, weight, tag = defaultdict[str, float](float), 1.0, self._classes[analysis]
+        (groups, rules), tag = self._groups, self._classes[analysis]
         # If no word of its kind had a capital, the rules of the others apply.
-        if (tag, True) not in self._groups and (tag, False) in self._groups:
+        if (tag, True) not in groups and (tag, False) in groups:
             word = word.lower()
-        for counts in filter(None, self._contexts(word, analysis)):
-            found = [(lemma, n) for rule, n in counts.items() if (lemma := rule.applied(word))]
-            total = sum(count for _, count in found)
-            for lemma, count in found:
-                votes[lemma] += weight * count / (total + _DOUBT)
-            weight *= _DOUBT / (total + _DOUBT)
+        lemmas: dict[int, str | None] = {}
+        shares, weight = defaultdict[str, float](float), 1.0
+        for votes in self._contexts(word, analysis):
+            total = _DOUBT
+            for rule, count in votes:
+                if rule not in lemmas:
+                    lemmas[rule] = rules[rule].applied(word)
+                if lemmas[rule]:
+                    total += count
+            for rule, count in votes:
+                if lemma := lemmas[rule]:
+                    shares[lemma] += weight * count / total
+            weight *= _DOUBT / total
             if weight < _LEAST_WEIGHT:
                 break
-        for lemma in votes:
-            votes[lemma] *= _KNOWN_GAIN if (lemma, tag) in self._lemmas else 1
-        return max(votes, key=votes.__getitem__, default=word)
+        for lemma in shares:
+            shares[lemma] *= _KNOWN_GAIN if (lemma, tag) in self._lemmas else 1
+        return max(shares, key=shares.__getitem__, default=word)

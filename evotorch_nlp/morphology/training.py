@@ -6,8 +6,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 
-import torch
-
 from .. import storage
 from ..corpus.treebank import UNSET, Row
 from ..runtime.choice import Runtime
@@ -56,14 +54,6 @@ class Inventory:
     def tagged(self, sentences: Sentences) -> Tagged:
         each = ([(row.form, self.analysis(row)) for row in own] for own in sentences)
         return [[(word, tag if tag in self.ids else None) for word, tag in own] for own in each]
-
-    def recipe(self, recipe: Recipe, has_tagger: bool) -> Recipe:
-        """With the parts. Behind a tagger, only the analyses with the same XPOS compete."""
-        if not has_tagger:
-            return replace(recipe, parts=self.parts)
-        tags = [cell(analysis, XPOS) for analysis in self.ids]
-        given = torch.tensor(list(map(tags.index, tags)), device="cpu")
-        return replace(recipe, parts=self.parts, given=given, smoothing=0)
 
     def config(self) -> Config:
         """What an analyser's file has beside a tagger's."""
@@ -119,7 +109,7 @@ def train(
     words, recipe = sum(map(len, sentences)), None
     if not (encoder or (old and old.has_encoder)):
         sized = Recipe.going_on(words, old) if old else Recipe.for_analyser(words)
-        recipe = inventory.recipe(sized, tagger is not None)
+        recipe = replace(sized, parts=inventory.parts)
     data = inventory.tagged(sentences), inventory.tagged(dev) if dev else None
     config, tensors = fit(*data, seed, runtime, progress, recipe, encoder, old)
     if tagger:

@@ -23,6 +23,7 @@ from ..table.arrays import ranges
 from ..table.strings import Strings
 from ..table.table import Table
 from .blanks import is_blank
+from .coherence import Coherence, incoherence
 from .grammar import Grammar, Label
 from .packing import PackedSpace, uploaded
 from .phrases import END, LABEL, Phrases, Vocabulary, from_genes, name_table
@@ -149,12 +150,14 @@ class ParseModel(ABC):
     tagset: Sequence[str] = ()
     """The tags that it was trained on. A model without any reads only words."""
     has_coherence = False
-    """Whether its fitness has that term, which the chart cannot hold. It then has the next three
-    methods."""
+    """Whether its fitness has that term, which the chart cannot hold. It then has what follows,
+    down to `candidates`."""
+    coherence: Coherence
 
     def incoherence(self, space: ParseSpace, spans: Tensor) -> Tensor:
         """`[B, P]`: the score that the trees `[B, P, G, 3]` lose. A row of label 0 is no phrase."""
-        raise NotImplementedError
+        assert space.tags is not None
+        return incoherence(space.runtime, self.coherence, space.tags, space.lengths, spans)
 
     def incoherent(self, table: Table, spans: Sequence[Array]) -> Array:
         """The sentences that lose any, from each span's sentence, first word, end and label."""

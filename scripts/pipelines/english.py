@@ -13,7 +13,7 @@ from evotorch_nlp.morphology.analyser import ENGLISH_TAGGER, Analyser
 from evotorch_nlp.morphology.training import Inventory, fit
 from evotorch_nlp.runtime.choice import Runtime
 from evotorch_nlp.scoring.recurrent.fitting import RecurrentRecipe
-from evotorch_nlp.scoring.window.recipe import Recipe
+from evotorch_nlp.scoring.window.recipe import Recipe, WordVectors
 from fast import word_vectors
 from fast.students import Model, sizes, slimmed
 from lib.treebanks import respelled
@@ -21,7 +21,7 @@ from lib.treebanks import respelled
 from .english_data import tags_of
 
 ANALYSER = Recipe(
-    epochs=3,
+    epochs=4,
     batch=1024,
     dimensions=32,
     hidden=128,
@@ -30,11 +30,12 @@ ANALYSER = Recipe(
     hidden_dropout=0.05,
     feature_dropout=0.05,
     case_share=0.025,
+    smoothing=0,
 )
 ANALYSER_FEATURES = 60_000
 PARSER = RecurrentRecipe(
-    width=112,
-    epochs=6,
+    width=80,
+    epochs=8,
     tokens=1500,
     rate=4e-3,
     dropout=0.1,
@@ -42,7 +43,7 @@ PARSER = RecurrentRecipe(
     tag_dropout=0.1,
     least_count=5,
 )
-PARSER_LEAST_COUNT = 3
+ANALYSER_LEAST_COUNT, PARSER_LEAST_COUNT = 2, 3
 """A word gets the tagger's vector if the sources have it so often."""
 GOLD_REPEATS = 2
 """EWT and GUM are shown so often in each epoch."""
@@ -56,9 +57,17 @@ def _respelled(sentences: list[Parsed], rng: Random) -> list[Parsed]:
     ]
 
 
+def _vectors(sentences: list[Parsed], least_count: int) -> WordVectors:
+    counts = Counter(row.form.lower() for one in sentences for row in one.rows)
+    words = (word for word, count in counts.items() if count >= least_count)
+    return word_vectors.of_tagger(Tagger.load(ENGLISH_TAGGER), words)
+
+
 def analyser(gold: list[Parsed], plain: list[Parsed], tags: Inventory, runtime: Runtime) -> bytes:
     shown = tags.tagged([one.rows for one in _respelled(gold * GOLD_REPEATS + plain, Random(0))])
-    config, tensors = fit(shown, None, 0, runtime, True, tags.recipe(ANALYSER, True))
+    vectors = _vectors(gold + plain, ANALYSER_LEAST_COUNT)
+    recipe = replace(ANALYSER, vectors=vectors, parts=tags.parts)
+    config, tensors = fit(shown, None, 0, runtime, True, recipe)
     config |= tags.config() | {"tagger": ENGLISH_TAGGER}
     return storage.pack(Analyser._name, config, slimmed(tensors, sizes(tensors), ANALYSER_FEATURES))
 
@@ -68,9 +77,7 @@ def parser(
 ) -> Model:
     """It learns from the analyses that it will be given, by the analyser `first`."""
     shown = _respelled(gold * GOLD_REPEATS + plain, Random(1))
-    counts = Counter(row.form.lower() for one in gold + plain for row in one.rows)
-    words = (word for word, count in counts.items() if count >= PARSER_LEAST_COUNT)
-    recipe = replace(PARSER, vectors=word_vectors.of_tagger(Tagger.load(ENGLISH_TAGGER), words))
+    recipe = replace(PARSER, vectors=_vectors(gold + plain, PARSER_LEAST_COUNT))
     targets = [trees.target(one.arcs) for one in shown]
     lessons = fitting.Lessons(forms(shown), [analyses(first, shown)], targets)
     config, tensors = fitting.fit(

@@ -115,7 +115,7 @@ class LearnedParseModel(TreebankModel):
         self.searched, self.has_coherence = len(self.labels), COHERENCE in tensors
 
     @cached_property
-    def _coherence(self) -> Coherence:
+    def coherence(self) -> Coherence:  # type: ignore[override]
         parts = self.vocabulary.parts
         return Coherence(upload(self._tensors[COHERENCE], parts.device), parts)
 
@@ -126,10 +126,6 @@ class LearnedParseModel(TreebankModel):
         found = np.zeros((len(table), table.lengths.max()), np.int64)
         found[np.arange(found.shape[1]) < table.lengths[:, None]] = ids[tags.ids]
         return found + len(self._tensors[COHERENCE])
-
-    def incoherence(self, space: ParseSpace, spans: Tensor) -> Tensor:
-        assert space.tags is not None
-        return incoherence(space.runtime, self._coherence, space.tags, space.lengths, spans)
 
     def incoherent(self, table: Table, spans: Sequence[Array]) -> Array:
         owners, sizes = spans[0], np.bincount(spans[0], minlength=len(table))
@@ -238,7 +234,7 @@ class LearnedParseModel(TreebankModel):
         found = torch.zeros_like(owners).index_add_(0, tree, own)
         if space.tags is not None:
             given = space.tags[owners], space.lengths[owners], tables[:, None]
-            found -= incoherence(space.runtime, self._coherence, *given)[:, 0]
+            found -= incoherence(space.runtime, self.coherence, *given)[:, 0]
         return found
 
     def favoured(

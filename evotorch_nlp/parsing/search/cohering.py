@@ -9,14 +9,24 @@ import torch
 from torch import Tensor
 
 from evotorch_nlp_kernels.cpu.evolution import Schedule
+from evotorch_nlp_kernels.cpu.parsing import cohering as kernels
 
 from ...evolve import loop
 from ...evolve.ga import GA
 from ...evolve.genome import Genome, Individuals
 from ...evolve.loop import Algorithm, Course, State
-from ...evolve.random_numbers import Stream, random
-from ..model import Candidates, ParseModel, ParseSpace
+from ...evolve.random_numbers import Stream, fold, random
+from ...runtime.operation import Operation
+from ..coherence import COST_UNIT
+from ..model import Candidates, ParseModel, ParseSpace, arrays
 from ..phrases import END, FIRST, LABEL, compact
+
+
+def _tables(candidates: Candidates, genes: Tensor) -> Tensor:
+    """`[B, P, M, 3]`, with label 0 for the spans that are not chosen."""
+    spans = candidates.spans[:, None].repeat(1, genes.shape[1], 1, 1)
+    spans[..., LABEL] *= genes
+    return spans
 
 
 class _SpanChoice(Genome):
@@ -40,15 +50,9 @@ class _SpanChoice(Genome):
         rivals = self.conflicts.gather(1, which[..., None].expand(-1, -1, len(self.place)))
         return genes & ~rivals | ~genes & (self.place == which[..., None])
 
-    def tables(self, genes: Tensor) -> Tensor:
-        """`[B, P, M, 3]`, with label 0 for the spans that are not chosen."""
-        spans = self.candidates.spans[:, None].repeat(1, genes.shape[1], 1, 1)
-        spans[..., LABEL] *= genes
-        return spans
-
     def score(self, genes: Tensor) -> Individuals:
         terms = genes * self.candidates.scores[:, None]
-        fitness = terms.sum(2) - self.model.incoherence(self.space, self.tables(genes))
+        fitness = terms.sum(2) - self.model.incoherence(self.space, _tables(self.candidates, genes))
         return Individuals(genes[:, None], terms[:, None], fitness[:, None])
 
 
@@ -68,14 +72,40 @@ def _begin(algorithm: Algorithm, genome: _SpanChoice, key: Tensor) -> State:
     return _step(algorithm, genome, State(Individuals(genes, genes, key), key), key, 0)
 
 
+@Operation
+def _choose(
+    space: ParseSpace, search: GA, model: ParseModel, candidates: Candidates, keys: Tensor
+) -> tuple[Tensor, Course]:
+    """The best genes `[B, M]`."""
+    algorithm = Algorithm(_begin, _step, search.population, Schedule(1, search.generations))
+    genome = _SpanChoice(model, space, candidates)
+    best, course, _ = loop.run(algorithm, genome, algorithm.island_keys(keys))
+    return best.genes, course
+
+
+@_choose.numba
+def _(
+    space: ParseSpace, search: GA, model: ParseModel, candidates: Candidates, keys: Tensor
+) -> tuple[Tensor, Course]:
+    assert space.tags is not None
+    costs, parts, tags, lengths = arrays(*model.coherence, space.tags, space.lengths)
+    term, sizes = (
+        kernels.Term(costs, parts, tags, lengths, COST_UNIT),
+        (search.population, search.generations),
+    )
+    found = kernels.evolve(term, tuple(arrays(*candidates)), fold(keys, 0).numpy(), *sizes)
+    genes, history = map(torch.from_numpy, found)
+    evaluations = (candidates.counts + search.population) * (search.generations + 1)
+    return genes, Course(torch.full_like(keys, search.generations), evaluations, history)
+
+
 def evolve(
     search: GA, model: ParseModel, space: ParseSpace, tables: Tensor, keys: Tensor
 ) -> tuple[Tensor, Course]:
     """From the chart's trees `[B, G, 3]`, to trees that are at least as fit."""
-    genome = _SpanChoice(model, space, model.candidates(space, tables))
-    algorithm = Algorithm(_begin, _step, search.population, Schedule(1, search.generations))
-    best, course, _ = loop.run(algorithm, genome, algorithm.island_keys(keys))
-    spans = genome.tables(best.genes[:, None])[:, 0]
+    candidates = model.candidates(space, tables)
+    genes, course = _choose(space, search, model, candidates, keys)
+    spans = _tables(candidates, genes[:, None])[:, 0]
     is_whole = spans[..., END] - spans[..., FIRST] == space.lengths[:, None]
     top = tables[:, :1].clone()
     top[:, 0, LABEL] = (spans[..., LABEL] * is_whole).amax(1)

@@ -1,6 +1,5 @@
 """A BiLSTM in integers, so that its states are the same in any batch and on any device."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +7,7 @@ import torch
 from torch import Tensor
 
 from evotorch_nlp_kernels.cpu import recurrent as kernels
+from evotorch_nlp_kernels.cpu.matrices import strips
 from evotorch_nlp_kernels.cpu.recurrent import (
     CELL_SHIFT,
     GATE_BITS,
@@ -18,13 +18,13 @@ from evotorch_nlp_kernels.cpu.recurrent import (
     SUM_SHIFT,
     TANH,
 )
-from evotorch_nlp_kernels.cpu.simd import tiles
 
 from ...runtime.choice import Runtime
 from ...runtime.kernel_check import KernelCheck
 from ...runtime.operation import Operation
 from ...runtime.transfers import upload
 from ...storage import Tensors, prefixed
+from ...table.arrays import Array
 from ..products import Factor
 from ..samples import sample_layer, sample_weights
 
@@ -46,20 +46,17 @@ class BiLstm:
         self._curves = [upload(torch.from_numpy(x).long(), device) for x in (SIGMOID, TANH)]
 
     @cached_property
-    def _factors(self) -> dict[str, Any]:
-        return self._arranged(Factor)
-
-    @cached_property
-    def _tiles(self) -> dict[str, Any]:
-        return self._arranged(lambda weight: tiles(weight.numpy()))
-
-    def _arranged(self, arrange: Callable[[Tensor], Any]) -> dict[str, Any]:
+    def _factors(self) -> dict[str, tuple[Factor, ...]]:
         """Each sweep's matrix for its inputs, and that for its state."""
         weights = ((name, self._tensors[f"{name}.weight"]) for name in SWEEPS)
         return {
-            name: tuple(map(arrange, weight.tensor_split([-(weight.shape[1] // 4)])))
+            name: tuple(map(Factor, weight.tensor_split([-(weight.shape[1] // 4)])))
             for name, weight in weights
         }
+
+    @cached_property
+    def _strips(self) -> dict[str, Array]:
+        return {name: strips(self._tensors[f"{name}.weight"].numpy()) for name in SWEEPS}
 
     @cached_property
     def _recurrences(self) -> list[Any]:
@@ -97,13 +94,16 @@ def _states(runtime: Runtime, lstm: BiLstm, rows: Tensor, lengths: Tensor) -> Te
         x += other
     x = x.clamp_(-MOST_INPUT, MOST_INPUT).unflatten(0, rows.shape[:2])
     for layer in range(LAYERS):
-        sides = [_sweep(runtime, lstm, f"{name}{layer}", x, lengths + 2) for name in DIRECTIONS]
-        x = torch.cat(sides, -1)
+        x = _layer(runtime, lstm, layer, x, lengths + 2)
     return x
 
 
 @Operation
-def _sweep(runtime: Runtime, lstm: BiLstm, name: str, given: Tensor, lengths: Tensor) -> Tensor:
+def _layer(runtime: Runtime, lstm: BiLstm, layer: int, given: Tensor, lengths: Tensor) -> Tensor:
+    return torch.cat([_sweep(lstm, f"{name}{layer}", given, lengths) for name in DIRECTIONS], -1)
+
+
+def _sweep(lstm: BiLstm, name: str, given: Tensor, lengths: Tensor) -> Tensor:
     """One direction of one layer: `[B, L, width]` int16, zero past each length."""
     backward, bias = name.startswith("backward"), lstm._tensors[f"{name}.bias"]
     (sigmoid, tanh), (of_inputs, of_state) = lstm._curves, lstm._factors[name]
@@ -127,12 +127,11 @@ def _sweep(runtime: Runtime, lstm: BiLstm, name: str, given: Tensor, lengths: Te
     return states
 
 
-@_sweep.numba
-def _(runtime: Runtime, lstm: BiLstm, name: str, given: Tensor, lengths: Tensor) -> Tensor:
-    own = lstm._tensors[f"{name}.bias"], given, lengths
-    offsets, inputs, ends = (tensor.contiguous().numpy() for tensor in own)
-    backward = name.startswith("backward")
-    return torch.from_numpy(kernels.sweep(lstm._tiles[name], offsets, inputs, ends, backward))
+@_layer.numba
+def _(runtime: Runtime, lstm: BiLstm, layer: int, given: Tensor, lengths: Tensor) -> Tensor:
+    names = (f"{direction}{layer}" for direction in DIRECTIONS)
+    sweeps = [(lstm._strips[name], lstm._tensors[f"{name}.bias"].numpy()) for name in names]
+    return torch.from_numpy(kernels.layer(sweeps, given.contiguous().numpy(), lengths.numpy()))
 
 
 def _check(runtime: Runtime) -> list[Tensor]:

@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 
 from evotorch_nlp_kernels.cpu import recurrent as kernels
+from evotorch_nlp_kernels.cpu.matrices import strips
 from evotorch_nlp_kernels.cpu.recurrent import ACTIVE_BITS, MOST_INPUT, STATE_BITS, WEIGHT_BITS
-from evotorch_nlp_kernels.cpu.simd import tiles
 
 from ...runtime.choice import Runtime
 from ...runtime.kernel_check import KernelCheck
@@ -39,27 +39,25 @@ class Dense:
         return Factor(self.weight)
 
     @cached_property
-    def _tiles(self) -> Array:
-        return tiles(self.weight.numpy())
+    def _strips(self) -> Array:
+        return strips(self.weight.numpy())
 
     def __call__(self, x: Tensor, runtime: Runtime) -> Tensor:
         """`[..., outputs]` from `x [..., inputs]`."""
         return _dense(runtime, self, x)
 
-    def _activated(self, sums: Tensor) -> Tensor:
-        return sums.clamp_(0, MOST_INPUT).short() if self.is_rectified else sums
-
 
 @Operation
 def _dense(runtime: Runtime, layer: Dense, x: Tensor) -> Tensor:
-    return layer._activated((layer._factor.times(x) + layer.offsets) >> layer.shift)
+    sums = (layer._factor.times(x) + layer.offsets) >> layer.shift
+    return sums.clamp_(0, MOST_INPUT).short() if layer.is_rectified else sums
 
 
 @_dense.numba
 def _(runtime: Runtime, layer: Dense, x: Tensor) -> Tensor:
     inputs = x.flatten(0, -2).contiguous().numpy()
-    sums = kernels.dense(layer._tiles, layer.offsets.numpy(), inputs, layer.shift)
-    return layer._activated(torch.from_numpy(sums).view(*x.shape[:-1], len(layer.offsets)))
+    own = layer._strips, layer.offsets.numpy(), inputs, layer.shift, layer.is_rectified
+    return torch.from_numpy(kernels.dense(*own)).view(*x.shape[:-1], len(layer.offsets))
 
 
 def _check(runtime: Runtime) -> list[Tensor]:

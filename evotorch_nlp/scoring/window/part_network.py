@@ -11,8 +11,6 @@ from .part_scorer import members, within_classes
 from .recipe import Recipe
 from .training_text import TrainingText
 
-_NEVER = -1e4
-
 
 class PartNetwork(WindowNetwork):
     """Its outputs and its pair tables are those of the Q parts, and its text has the T tags."""
@@ -26,21 +24,15 @@ class PartNetwork(WindowNetwork):
         super().__init__(text, count, recipe, generator)
         self._all = members(parts)
         self._others = self._all - one_hot(parts[:, 0], count)
-        self._rivals: Tensor | None = None
-        """[T + 2, T]: for each true tag, a score that rules out the tags of other groups."""
-        if recipe.given is not None:
-            given = recipe.given.to(parts.device)
-            self._rivals = pad(_NEVER * (given[:, None] != given), (0, 0, 0, 2))
         self._around = pad(self._all, (0, 1, 0, 2))
         """[T + 2, Q + 1]: the parts of each tag, of the gap, and last of an untagged word."""
         self._around[tags, count] = 1
 
-    def _tag_scores(self, scores: Tensor, tags: Tensor) -> Tensor:
-        found = within_classes(scores, scores @ self._others.T, self.parts[:, 0])
-        return found if self._rivals is None else found + self._rivals[tags[2:-2]]
+    def _tag_scores(self, scores: Tensor) -> Tensor:
+        return within_classes(scores, scores @ self._others.T, self.parts[:, 0])
 
     def predict(self, positions: Tensor) -> Tensor:
-        return self._tag_scores(super().predict(positions), self.text.tags[positions])
+        return self._tag_scores(super().predict(positions))
 
     def _neighbours(self, tags: Tensor) -> Tensor:
         near, far = self.weights["pairs"]
@@ -49,7 +41,7 @@ class PartNetwork(WindowNetwork):
         return (sides @ torch.cat([far, near, near.T, far.T]))[:, :-1] @ self._all.T
 
     def _loss(self, scores: Tensor, tags: Tensor) -> Tensor:
-        return super()._loss(self._tag_scores(scores, tags), tags)
+        return super()._loss(self._tag_scores(scores), tags)
 
     def stored(self) -> Tensors:
         return super().stored() | {"scorer.parts": self.parts.int().cpu()}
@@ -59,5 +51,5 @@ class PartContextNetwork(PartNetwork, ContextNetwork):
     """With a second look, which lets a word agree with one that is outside its window."""
 
     def _loss(self, scores: Tensor, tags: Tensor) -> Tensor:
-        both = torch.stack([self._tag_scores(look, tags) for look in scores])
+        both = torch.stack(list(map(self._tag_scores, scores)))
         return ContextNetwork._loss(self, both, tags)

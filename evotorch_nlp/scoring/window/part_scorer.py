@@ -28,7 +28,7 @@ from ..batch import Batch
 from ..samples import sample_weights
 from ..scorer import Scorer
 from .context_scorer import ContextScorer
-from .scorer import WindowScorer
+from .scorer import WindowScorer, word_arrays
 
 NO_PART = -1
 
@@ -131,6 +131,6 @@ def _lattice(
 @_lattice.numba
 def _(batch: Batch, scorer: PartScorer, masks: Tensor, rows: Tensor, pruning: Pruning) -> Lattice:
     limits = Limits(masks.numpy(), rows.numpy(), pruning.margins.numpy(), HALF_LIFE, WEIGHT_BITS)
-    own = scorer.network.scores(batch).numpy(), batch.types, scorer.table.classes
+    own = scorer.table.classes, *scorer.network.arrays, *word_arrays(batch)
     found = kernels.lattice(*own, limits, pruning.most, batch.runtime.threads)
     return Lattice(*map(torch.from_numpy, found))

@@ -52,8 +52,6 @@ class Recipe:
     vectors: WordVectors | None = None
     parts: Tensor | None = None
     """[T, W]: the parts of each tag, if it is to be scored by them, as `PartScorer` does."""
-    given: Tensor | None = None
-    """[T], with `parts`: each tag's group, if a word's group is given and need not be learned."""
     base: BaseModel | None = None
     anchor: float = 100
     """How strongly the base's layers are held."""

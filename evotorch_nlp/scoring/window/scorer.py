@@ -25,6 +25,7 @@ from ...runtime.choice import Runtime
 from ...runtime.kernel_check import KernelCheck
 from ...runtime.operation import Operation
 from ...storage import Tensors
+from ...table.arrays import Array
 from ..batch import Batch, encode
 from ..products import Factor
 from ..samples import SENTENCES, sample_window
@@ -101,8 +102,10 @@ def embedding_rows(known: Tensor, keys: Tensor) -> Tensor:
     return rows
 
 
-def _chain(batch: Batch) -> kernels.Chain:
-    return kernels.Chain(batch.types, batch.features.cases.numpy(), batch.starts, batch.lengths)
+def word_arrays(batch: Batch) -> tuple[Array, kernels.Chain]:
+    """The words' features and their chain, as the Numba kernels take them."""
+    keys, cases = (part.numpy() for part in (batch.features.keys, batch.features.cases))
+    return keys, kernels.Chain(batch.types, cases, batch.starts, batch.lengths)
 
 
 class WindowScorer(Scorer):
@@ -173,8 +176,8 @@ def _scores(batch: Batch, scorer: WindowScorer) -> Tensor:
 
 @_scores.numba
 def _(batch: Batch, scorer: WindowScorer) -> Tensor:
-    keys, threads = batch.features.keys.numpy(), batch.runtime.threads
-    return torch.from_numpy(kernels.all_scores(*scorer.arrays, keys, _chain(batch), threads))
+    own = *scorer.arrays, *word_arrays(batch)
+    return torch.from_numpy(kernels.all_scores(*own, batch.runtime.threads))
 
 
 def _check(runtime: Runtime, kind: type[WindowScorer]) -> list[Tensor]:
@@ -208,6 +211,6 @@ def _lattice(
 @_lattice.numba
 def _(batch: Batch, scorer: WindowScorer, masks: Tensor, rows: Tensor, pruning: Pruning) -> Lattice:
     limits = Limits(masks.numpy(), rows.numpy(), pruning.margins.numpy(), HALF_LIFE, WEIGHT_BITS)
-    words = batch.features.keys.numpy(), _chain(batch)
-    found = kernels.lattice(*scorer.arrays, *words, limits, pruning.most, batch.runtime.threads)
+    own = *scorer.arrays, *word_arrays(batch)
+    found = kernels.lattice(*own, limits, pruning.most, batch.runtime.threads)
     return Lattice(*map(torch.from_numpy, found))

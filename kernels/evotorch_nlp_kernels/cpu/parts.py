@@ -4,9 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Array, kernel, spread
+from . import window
+from .context import Workspace
+from .jit import Array, inline, kernel
+from .memo import Memos
 from .population import Lattice
 from .shortlist import Limits, shortlist
+from .window import Chain, Network, score_sentence
 
 FAR = -(1 << 30)
 """The score of a tag that is not allowed, or whose class is out of reach."""
@@ -52,55 +56,65 @@ def _reach(classes: Classes, limits: Limits) -> _Reach:
     return _Reach(np.append(0, some.sum(1).cumsum()), some.nonzero()[1].astype(np.uint32), margins)
 
 
+@inline
+def _token(
+    own: Array, classes: Classes, reach: _Reach, limits: Limits, position: int, row: Array
+) -> None:
+    """Put the scores of a token's allowed tags in `row`, from its parts' `own` scores."""
+    floor, mask = np.int64(FAR), limits.rows[position]
+    groups = reach.classes[reach.offsets[mask] : reach.offsets[mask + 1]]
+    for group in groups:
+        floor = max(floor, own[classes.parts[group]])
+    floor -= reach.margins[mask]
+    for group in groups:
+        if own[classes.parts[group]] >= floor:
+            best = np.int64(FAR)
+            for at in range(classes.offsets[group], classes.offsets[group + 1]):
+                total = np.int64(0)
+                for other in range(classes.starts[at], classes.starts[at + 1]):
+                    total += own[classes.others[other]]
+                row[classes.tags[at]], best = total, max(best, total)
+            for at in range(classes.offsets[group], classes.offsets[group + 1]):
+                tag, lead = classes.tags[at], own[classes.parts[group]] - best
+                row[tag] = row[tag] + lead if limits.masks[mask, tag] else FAR
+
+
 @kernel
-def _lattice(
-    scores: Array,
-    types: Array,
-    classes: Classes,
-    reach: _Reach,
+def _shortlists(
+    tags: tuple[Classes, _Reach, Array],
+    network: Network,
+    shares: Array,
+    rows: Array,
+    chain: Chain,
     limits: Limits,
     first: int,
     last: int,
-    row: Array,
+    space: Workspace,
     lattice: Lattice,
 ) -> None:
-    for position in range(first, last):
-        if not types[position]:
-            lattice.symbols[position, 0], lattice.sizes[position] = len(row), 1
-            continue
-        own, floor, mask = scores[position], np.int64(FAR), limits.rows[position]
-        groups, allowed = (
-            reach.classes[reach.offsets[mask] : reach.offsets[mask + 1]],
-            limits.masks[mask],
-        )
-        for group in groups:
-            floor = max(floor, own[classes.parts[group]])
-        floor -= reach.margins[mask]
-        for group in groups:
-            if own[classes.parts[group]] >= floor:
-                best = np.int64(FAR)
-                for at in range(classes.offsets[group], classes.offsets[group + 1]):
-                    total = np.int64(0)
-                    for other in range(classes.starts[at], classes.starts[at + 1]):
-                        total += own[classes.others[other]]
-                    row[classes.tags[at]], best = total, max(best, total)
-                for at in range(classes.offsets[group], classes.offsets[group + 1]):
-                    tag = classes.tags[at]
-                    row[tag] = row[tag] + own[classes.parts[group]] - best if allowed[tag] else FAR
-        shortlist(row, limits, position, lattice)
-        row[:] = FAR
+    classes, reach, row = tags
+    for sentence in range(first, last):
+        score_sentence(network, shares, rows, chain, sentence, space)
+        for i in range(chain.lengths[sentence]):
+            row[:] = FAR
+            _token(space.scores[i], classes, reach, limits, chain.starts[sentence] + i, row)
+            shortlist(row, limits, chain.starts[sentence] + i, lattice)
 
 
 def lattice(
-    scores: Array, types: Array, classes: Classes, limits: Limits, most: int, threads: int
+    classes: Classes,
+    network: Network,
+    memos: Memos,
+    keys: Array,
+    chain: Chain,
+    limits: Limits,
+    most: int,
+    threads: int,
 ) -> Lattice:
     """The `most` best tags of each token. A class that is out of their reach is not added up."""
-    tables, sizes = np.zeros((3, len(types), most), np.int32), np.empty(len(types), np.int32)
-    found, reach = Lattice(tables[0], tables[1], tables[2], sizes), _reach(classes, limits)
+    reach = _reach(classes, limits)
 
-    def work(first: int, last: int) -> None:
-        row = np.full(len(classes.tags), FAR, np.int32)
-        _lattice(scores, types, classes, reach, limits, first, last, row, found)
+    def shortlists(*piece: object) -> None:
+        _shortlists((classes, reach, np.empty(len(classes.tags), np.int32)), *piece)
 
-    spread(work, len(types), 4000, threads)
-    return found
+    return window.lattice(network, memos, keys, chain, limits, most, threads, shortlists)

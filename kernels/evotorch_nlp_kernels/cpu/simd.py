@@ -50,19 +50,20 @@ def processor_features(context: Any = None) -> list[str]:
     return str((context or cpu_target.target_context).codegen().magic_tuple()[2]).split(",")
 
 
-def _vector(bits: int, lanes: int) -> Any:
+def integers(bits: int, lanes: int) -> Any:
+    """LLVM's type for a vector of them."""
     return ir.VectorType(ir.IntType(bits), lanes)
 
 
-def _pair_sums(builder: Any, a: Any, b: Any, features: list[str]) -> Any:
+def pair_sums(builder: Any, a: Any, b: Any, features: list[str]) -> Any:
     """Multiply two vectors of 16-bit numbers, and add neighbouring products in 32 bits."""
     lanes = a.type.count // 2
     if "+avx2" in features:
-        kind = ir.FunctionType(_vector(32, lanes), [a.type, b.type])
+        kind = ir.FunctionType(integers(32, lanes), [a.type, b.type])
         name = "llvm.x86.avx2.pmadd.wd" if lanes == _LANES else "llvm.x86.avx512.pmaddw.d.512"
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a, b])
-    products = builder.mul(*(builder.sext(x, _vector(32, 2 * lanes)) for x in (a, b)))
-    halves = (_vector(32, lanes)(list(range(side, 2 * lanes, 2))) for side in (0, 1))
+    products = builder.mul(*(builder.sext(x, integers(32, 2 * lanes)) for x in (a, b)))
+    halves = (integers(32, lanes)(list(range(side, 2 * lanes, 2))) for side in (0, 1))
     return builder.add(*(builder.shuffle_vector(products, products, half) for half in halves))
 
 
@@ -130,9 +131,9 @@ def sum_rows(typing: Any, table: Any, rows: Any, out: Any) -> Any:
 
 def _emit_product(builder: Any, x: Any, w: Any, y: Any, width: int, features: list[str]) -> None:
     lanes = 2 * _LANES if "+avx512bw" in features else _LANES
-    registers = {at: _vector(32, min(lanes, width - at)) for at in range(0, width, lanes)}
+    registers = {at: integers(32, min(lanes, width - at)) for at in range(0, width, lanes)}
     sums = {at: cgutils.alloca_once_value(builder, wide(None)) for at, wide in registers.items()}
-    word, block = ir.IntType(32), _vector(32, _PAIRS)
+    word, block = ir.IntType(32), integers(32, _PAIRS)
     pairs, weights = (builder.bitcast(array.data, word.as_pointer()) for array in (x, w))
     count = builder.extract_value(w.shape, 0)
 
@@ -147,11 +148,11 @@ def _emit_product(builder: Any, x: Any, w: Any, y: Any, width: int, features: li
             pair = builder.load(builder.gep(pairs, [index]), align=2)
             row = builder.gep(weights, [builder.mul(index, index.type(width))])
             for at, wide in registers.items():
-                narrow, lane = _vector(16, 2 * wide.count), wide(None)
+                narrow, lane = integers(16, 2 * wide.count), wide(None)
                 lane = builder.insert_element(lane, pair, word(0))
                 repeated = builder.bitcast(builder.shuffle_vector(lane, lane, wide(None)), narrow)
                 part = builder.load(place(row, at, narrow), align=2)
-                product = _pair_sums(builder, repeated, part, features)
+                product = pair_sums(builder, repeated, part, features)
                 builder.store(builder.add(builder.load(sums[at]), product), sums[at])
     for at, wide in registers.items():
         builder.store(builder.load(sums[at]), place(y.data, at, wide), align=4)

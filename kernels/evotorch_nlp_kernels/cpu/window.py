@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .context import MOST_HIDDEN, Context, Workspace, look_again, workspace
-from .jit import Array, helper, inline, kernel, spread, work_space
+from .jit import Array, Kernel, helper, inline, kernel, spread, work_space
 from .memo import Memo, Memos, recall
 from .population import Lattice
 from .shortlist import Limits, shortlist
@@ -140,7 +140,7 @@ def _token(
 
 
 @helper
-def _sentence(
+def score_sentence(
     network: Network, shares: Array, rows: Array, chain: Chain, sentence: int, space: Workspace
 ) -> None:
     """Fill `space.scores`."""
@@ -165,7 +165,7 @@ def _score(
     lattice: Lattice,
 ) -> None:
     for sentence in range(first, last):
-        _sentence(network, shares, rows, chain, sentence, space)
+        score_sentence(network, shares, rows, chain, sentence, space)
         for i in range(chain.lengths[sentence]):
             shortlist(space.scores[i], limits, chain.starts[sentence] + i, lattice)
 
@@ -182,7 +182,7 @@ def _score_all(
     found: Array,
 ) -> None:
     for sentence in range(first, last):
-        _sentence(network, shares, rows, chain, sentence, space)
+        score_sentence(network, shares, rows, chain, sentence, space)
         for i in range(chain.lengths[sentence]):
             for tag in range(found.shape[1]):
                 found[chain.starts[sentence] + i, tag] = space.scores[i, tag]
@@ -229,17 +229,21 @@ def lattice(
     limits: Limits,
     most: int,
     threads: int,
+    shortlists: Kernel = _score,
 ) -> Lattice:
-    """The `most` best tags of each token. Gaps get the tag after the last."""
+    """The `most` best tags of each token. Gaps get the tag after the last.
+
+    `shortlists` takes the place of `_score`, for a network whose outputs are not the tags' scores.
+    """
     positions, borrowed = len(chain.types), memos.borrow(*keys.shape)
     shares = _shares(network, *borrowed, keys, chain, threads)
     tables, sizes = np.zeros((3, positions, most), np.int32), np.empty(positions, np.int32)
     found = Lattice(tables[0], tables[1], tables[2], sizes)
-    _as_gaps(tables, sizes, network.tags)
+    _as_gaps(tables, sizes, limits.masks.shape[1])
 
     def score(first: int, last: int) -> None:
         space = _workspace(network, chain, first, last)
-        _score(network, *shares, chain, limits, first, last, space, found)
+        shortlists(network, *shares, chain, limits, first, last, space, found)
 
     spread(score, len(chain.starts), 2000 * len(chain.starts) // positions, threads)
     memos.give_back(*borrowed)

@@ -9,7 +9,9 @@ EDGE = 0
 
 
 @helper
-def _cost(costs: Array, parts: Array, tags: Array, length: int, spans: Array, stack: Array) -> int:
+def tree_cost(
+    costs: Array, parts: Array, tags: Array, length: int, spans: Array, stack: Array
+) -> int:
     """`stack` has the name, the end and the last child of each phrase that is open."""
     total, depth, row = 0, 0, 0
     stack[0, 0], stack[0, 1], stack[0, 2] = EDGE, length, EDGE
@@ -39,7 +41,7 @@ def _costs(
 ) -> None:
     for row in range(len(spans)):
         for one in range(spans.shape[1]):
-            out[row, one] = _cost(costs, parts, tags[row], lengths[row], spans[row, one], stack)
+            out[row, one] = tree_cost(costs, parts, tags[row], lengths[row], spans[row, one], stack)
 
 
 def tree_costs(costs: Array, parts: Array, tags: Array, lengths: Array, spans: Array) -> Array:
