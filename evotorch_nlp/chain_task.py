@@ -14,6 +14,7 @@ from .evolve.chain.evolution import NO_HOOKS, Hooks
 from .evolve.chain.report import Report
 from .evolve.chain.steered import falling_short
 from .evolve.problems.chain import ChainProblem
+from .evolve.problems.checks import check_integers, check_memory, check_tensor, checked_rows
 from .evolve.search import Search
 from .runtime.transfers import download
 from .scoring.batch import Batch
@@ -147,8 +148,42 @@ class SentenceProblem(ChainProblem):
         table = table.masked_fill(alleles >= self._sizes[..., None], -1)
         return self._spacing.symbols(table) if isinstance(self._spacing, BlankSpacing) else table
 
-    def decode(self, genes: Tensor) -> list[Any]:
-        """One individual for each sentence, `[B, L]`, as the task's own call would give it."""
+    def to_symbols(self, genes: Tensor, rows: Tensor | Sequence[int] | None = None) -> Tensor:
+        """The indices into `names` of genes `[B, L]` or `[B, P, L]`, with -1 as padding.
+
+        With `rows [b]`, the genes are those rows' alone.
+        """
+        many, own = self._population("genes", genes, rows)
+        self._checked_part(many, own)
+        table = self.symbols[own]
+        return table.gather(2, (many * (table[:, None, :, 0] >= 0)).long().mT).mT.reshape(
+            genes.shape
+        )
+
+    def from_symbols(self, symbols: Tensor, rows: Tensor | Sequence[int] | None = None) -> Tensor:
+        """The opposite. Padding is never read, and a symbol that is no candidate is an error."""
+        many, own = self._population("symbols", symbols, rows)
+        known, alleles = self.symbols[own].sort(2)
+        wanted = many.long().mT.where(known[..., -1:] >= 0, -1).contiguous()
+        places = torch.searchsorted(known, wanted).clamp_(max=known.shape[2] - 1)
+        is_word = known[..., -1:] >= 0
+        if (is_lost := is_word & ((known.gather(2, places) != wanted) | (wanted < 0))).any():
+            row, gene, one = is_lost.nonzero()[0].tolist()
+            raise ValueError(
+                f"symbol {int(wanted[row, gene, one])} is not among the candidates of word {gene} "
+                f"of sentence {int(own[row])}: problem.symbols lists them"
+            )
+        return (alleles.gather(2, places) * is_word).mT.reshape(symbols.shape)
+
+    def _population(self, name: str, given: Tensor, rows: Any) -> tuple[Tensor, Tensor]:
+        """`[b, P, L]` from that or from `[b, L]`, and its rows `[b]`."""
+        own = checked_rows(range(len(self)) if rows is None else rows, len(self), self.device)
+        population = ("P",) * (check_integers(name, given).dim() > 2)
+        check_tensor(name, given, (len(own), *population, self.sizes.shape[1]), self.device)
+        check_memory(f"these {name}", 32 * given.numel(), self.device)
+        return given if population else given[:, None], own
+
+    def _decode(self, genes: Tensor) -> list[Any]:
         symbols = self._to_symbols("genes", self._closed("genes", genes, is_one=True))
         return self._batch.attach(Strings(self._names), symbols)
 

@@ -1,7 +1,6 @@
 """What every task shares: the one way from a table to its columns, and the adapter for lists."""
 
 import sys
-import warnings
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -14,6 +13,7 @@ import numpy as np
 from .corpus.tagsets import INPUT_SHARE, mismatch
 from .evolve.problems.checks import whole
 from .evolve.search import Search
+from .runtime.callers import warn_caller
 from .runtime.choice import Runtime, survive_fork
 from .runtime.devices import Result, halving
 from .runtime.jobs import Choices
@@ -296,14 +296,6 @@ def completed_tags(
     ids = np.full(table.tokens, MISSING, np.int32)
     ids[table.tokens_of(bare)] = found.ids
     return own.otherwise(Column(ids, found.names))
-
-
-def warn_caller(message: str) -> None:
-    """Warn at the line of the user's code that called this package."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
 
 
 def _sizes(table: Table) -> Iterator[range]:

@@ -127,7 +127,8 @@ def problems() -> dict[str, Any]:
 def outcome(problem: Any) -> str:
     """What the main calls of a problem give."""
     genes = problem.mutate(problem.sample(3, seed=1), 0.5)
-    best = problem.decode(solve(problem, seed=2).genes)
+    search = evolve.GA() if type(problem) is Problem else None
+    best = problem.decode(solve(problem, search, seed=2).genes)
     return repr([problem.evaluate(genes).tolist(), best, problem.encode(best).tolist()])
 
 

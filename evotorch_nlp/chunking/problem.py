@@ -17,9 +17,11 @@ from ..evolve.chain.evolution import Hooks
 from ..evolve.chain.solve import whole_course
 from ..evolve.fixed_point import NAT
 from ..evolve.genome import Individuals
+from ..evolve.memetic import Memetic
+from ..evolve.multi import MultiObjective
 from ..evolve.problems.chain import ChainProblem
 from ..evolve.problems.checks import check_memory
-from ..evolve.problems.problem import Problem
+from ..evolve.problems.problem import BlackBox, Problem
 from ..evolve.problems.results import Generation, SearchResult, Watcher
 from ..evolve.random_numbers import sample_numbers
 from ..evolve.search import Search
@@ -31,7 +33,7 @@ from .fronts import Fronts
 from .genome import ChunkGenome
 from .inputs import start_labels
 from .labels import repaired
-from .objectives import Objectives, sample_chunks
+from .objectives import WEIGHT_ONE, Objectives, sample_chunks
 from .searching import ChunkSpace
 
 
@@ -76,10 +78,22 @@ class ChunkProblem(Labellings, SentenceProblem):
     def _symbols_of(self, individuals: Sequence[Any]) -> Tensor:
         return start_labels(self._batch, individuals, self._names, range(len(self)), "individuals")
 
+    def _black_box(self, search: Search | None) -> BlackBox:
+        """A search for one objective gets the model's weighted sum of the two."""
+        if search is None or isinstance(search, MultiObjective):
+            weights = (self._objectives.weights / WEIGHT_ONE).tolist()
+            return BlackBox(self.evaluate, weights, self._made_valid, True)
+        return BlackBox(self._total, None, self._made_valid, True)
+
+    def _total(self, genes: Tensor, rows: Tensor) -> Tensor:
+        return self._objectives.total((self.evaluate(genes, rows) * NAT).long()).double() / NAT
+
     def _solve(
         self, search: Search | None, seed: int, callback: Watcher | None, start: Tensor | None
-    ) -> SearchResult:
+    ) -> SearchResult | None:
         search = self._default if search is None else search
+        if isinstance(registry.core(search), Memetic):
+            return None
         Steering(callback=callback).check(registry.checked(search, registry.SEVERAL_OBJECTIVES))
         labels = None if start is None else self._to_symbols("start", start)
         if not len(self):

@@ -136,7 +136,7 @@ Search = Annotated[
     typer.Option(
         "--search",
         metavar="NAME",
-        help="ga, chc, annealing, islands or exact. By default, the model's own.",
+        help="ga, chc, annealing, memetic, islands or exact. By default, the model's own.",
     ),
 ]
 Settings = Annotated[

@@ -19,12 +19,13 @@ from ..evolve.problems.checks import whole
 from ..evolve.record import Record
 from ..evolve.search import Search
 from ..morphology.analyses import analysis_of
+from ..runtime.callers import warn_caller
 from ..runtime.choice import Runtime
 from ..runtime.devices import Result
 from ..scoring.encoder.files import Encoder
 from ..steering import Steering
 from ..table.table import Table
-from ..task import NUMBER, START, Call, warn_caller
+from ..task import NUMBER, START, Call
 from ..teaching import Named, Teacher, opened
 from . import records, training
 from .core import DependencyCore, analysed_rows, arcs_in, given_trees, require_whole

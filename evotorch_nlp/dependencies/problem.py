@@ -1,8 +1,9 @@
 """Sentences as a problem, whose populations of dependency trees are tensors."""
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import torch
 from torch import Tensor
@@ -16,7 +17,7 @@ from ..evolve.exact import Exact
 from ..evolve.fixed_point import NAT
 from ..evolve.genome import Individuals, IntegerGenome
 from ..evolve.problems.checks import check_memory
-from ..evolve.problems.problem import Problem
+from ..evolve.problems.problem import BlackBox, Problem, among
 from ..evolve.problems.results import Generation, SearchResult, Watcher, says_stop
 from ..evolve.search import Search
 from ..runtime.transfers import upload
@@ -47,6 +48,16 @@ class _AllAlleles(IntegerGenome):
         for part in rows.split(max(1, (1 << 21) // table[0].numel())):
             table[part] = space.scores(part, heads[part]).flatten(2).int()
         self._scores = upload(table, sizes.device)
+
+    def take(self, rows: Tensor) -> "_AllAlleles":
+        part = copy(self)
+        IntegerGenome.__init__(part, self.sizes[rows], self.lengths[rows])
+        part.likely, part.codes, part._scores = (
+            self.likely.take(rows),
+            self.codes[rows],
+            self._scores[rows],
+        )
+        return part
 
     def draw(self, bits: Tensor) -> Tensor:
         return self.likely.chosen(self.codes, self.likely.draw(bits))
@@ -98,6 +109,14 @@ class DependencyProblem(Problem):
             for first in range(0, size, step):
                 yield rows, slice(first, min(first + step, size)), genome
 
+    def _narrow(self, part: Self, rows: Tensor) -> None:
+        part._table = self._table.take(rows.cpu().numpy())
+        next(self._pieces(1), None)
+        part._buckets = 0, [(x, whole.take(y)) for x, whole, y in among(rows, self._buckets[1])]
+
+    def _black_box(self, search: Search | None) -> BlackBox:
+        return BlackBox(self.evaluate, None, self._made_valid, True)
+
     def _evaluate(self, genes: Tensor) -> Tensor:
         return super()._evaluate(genes).masked_fill_((self._lengths == 0)[:, None], 0)
 
@@ -115,15 +134,14 @@ class DependencyProblem(Problem):
 
     def _trees(self, name: str, genes: Tensor) -> list[list[Arc]]:
         found = []
-        for number, codes in enumerate(super().decode(self._one_each(name, genes))):
+        for number, codes in enumerate(super()._decode(self._one_each(name, genes))):
             pairs = (divmod(code, len(self.relations)) for code in codes)
             found.append([Arc(head, self.relations[relation]) for head, relation in pairs])
             if codes and (fault := tree_fault([arc.head for arc in found[-1]])):
                 raise ValueError(f"in row {number} of {name}, {fault[1]}: give a tree")
         return found
 
-    def decode(self, genes: Tensor) -> list[DrawnGraph]:
-        """One tree for each sentence, `[B, L]`, as `DependencyGraph`s."""
+    def _decode(self, genes: Tensor) -> list[DrawnGraph]:
         return list(map(graph_of, map(Parsed, self._rows, self._trees("genes", genes))))
 
     def encode(self, individuals: Iterable[Any]) -> Tensor:

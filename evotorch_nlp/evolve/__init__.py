@@ -5,6 +5,7 @@ from .chc import CHC
 from .exact import Exact
 from .ga import GA
 from .islands import Islands
+from .memetic import Memetic
 from .multi import NSGA2, SPEA2, WeightedSum
 from .pareto import crowding_distance, pareto_rank
 from .problems.operators import (
@@ -17,8 +18,10 @@ from .problems.operators import (
     two_point_mask,
     uniform_mask,
 )
-from .problems.problem import Problem, solve
+from .problems.problem import Problem
 from .problems.results import Generation, SearchResult
+from .problems.run import Run
+from .problems.solving import solve
 
 __all__ = [
     "CHC",
@@ -29,7 +32,9 @@ __all__ = [
     "Exact",
     "Generation",
     "Islands",
+    "Memetic",
     "Problem",
+    "Run",
     "SearchResult",
     "WeightedSum",
     "crowding_distance",

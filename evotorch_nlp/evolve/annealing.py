@@ -11,8 +11,8 @@ from evotorch_nlp_kernels.cpu.fitness import LOG_BITS
 from evotorch_nlp_kernels.cpu.searches.annealing import AnnealingPlan
 
 from .fixed_point import NAT, log
-from .genome import IntegerGenome
-from .loop import Algorithm, State, drawn
+from .genome import Individuals
+from .loop import Algorithm, Brood, Stage, State, Turn, by_stages, drawn
 from .random_numbers import Stream, random, roulette
 from .search import Search, check_choice, check_count, check_number
 
@@ -49,25 +49,32 @@ class Annealing(Search):
         factors[0] = self.temperature * NAT
         plan = AnnealingPlan(self.chain, factors.cumprod().round().astype(np.int64))
         # The two individuals are the best so far and the current state.
-        return Algorithm(drawn, step, plan, Schedule(2, self.steps))
+        return Algorithm(drawn, by_stages, plan, Schedule(2, self.steps), (Stage(_move, _judge),))
 
 
-def step(
-    algorithm: Algorithm, genome: IntegerGenome, state: State, key: Tensor, generation: int
-) -> State:
-    plan = algorithm.plan
-    best = state.individuals.take(state.individuals.fitness.argmax(-1, keepdim=True))
-    current = best if generation == 1 else state.individuals.take(torch.ones_like(key)[..., None])
+def _best_and_current(turn: Turn) -> tuple[Individuals, Individuals]:
+    both = turn.state.individuals
+    best = both.take(both.fitness.argmax(-1, keepdim=True))
+    return best, best if turn.generation == 1 else both.take(torch.ones_like(turn.key)[..., None])
 
-    where, what, luck = random(key, generation, Stream.MUTATE, 3)[..., None].unbind(2)
+
+def _move(turn: Turn) -> Brood:
+    genome, current = turn.genome, _best_and_current(turn)[1].genes
+    where, what = random(turn.key, turn.generation, Stream.MUTATE, 2)[..., None].unbind(2)
     gene = roulette(genome.free.long(), where[..., 0])[..., None, None]
-    alleles = genome.draw(what[..., None].expand_as(current.genes))
-    moved = genome.score(torch.where(genome.place == gene, alleles, current.genes))
+    alleles = genome.draw(what[..., None].expand_as(current))
+    moved = torch.where(genome.place == gene, alleles, current)
+    return Brood(moved, (moved != current).any(-1))
 
+
+def _judge(turn: Turn, moved: Individuals, born: Tensor) -> State:
+    (best, current), plan = _best_and_current(turn), turn.algorithm.plan
     # Minus the logarithm of a uniform number, times the temperature, is the loss that is borne.
-    most = (1 << LOG_BITS) - 1
+    most, luck = (1 << LOG_BITS) - 1, random(turn.key, turn.generation, Stream.MUTATE, 3)[..., 2:]
     luck = log(torch.full_like(luck, most)) - log(luck & most)
-    borne = int(plan.temperatures[(generation - 1) // plan.chain]) * luck // NAT
-    following = moved.where(moved.fitness >= current.fitness - borne, current)
-    evaluated = (moved.genes != current.genes).any(-1).sum(-1)
-    return State(best.join(following), evaluated)
+    chain = min((turn.generation - 1) // plan.chain, len(plan.temperatures) - 1)
+    borne = int(plan.temperatures[chain]) * luck // NAT
+    if current.fitness.is_floating_point():  # A caller's own fitness is not in fixed point.
+        borne = borne.to(current.fitness.dtype) / NAT
+    following = moved.where(born & (moved.fitness >= current.fitness - borne), current)
+    return State(best.join(following), born.sum(-1))

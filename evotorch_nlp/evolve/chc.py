@@ -9,8 +9,8 @@ from evotorch_nlp_kernels.cpu.evolution import Schedule
 from evotorch_nlp_kernels.cpu.searches.chc import CHCPlan
 
 from .fixed_point import lowest
-from .genome import IntegerGenome
-from .loop import Algorithm, State, drawn
+from .genome import Individuals
+from .loop import Algorithm, Brood, Stage, State, Turn, by_stages, drawn
 from .operators import half_uniform
 from .random_numbers import RATE_ONE, Stream, random, subkeys
 from .search import BITS, MOST_INDIVIDUALS, Search, check_choice, check_count, check_number
@@ -47,37 +47,50 @@ class CHC(Search):
 
     def _algorithm(self) -> Algorithm:
         schedule = Schedule(self.population, self.generations, bits=BITS[self.coding])
-        return Algorithm(drawn, step, CHCPlan(round(self.restart * RATE_ONE)), schedule)
+        stages = Stage(_cross, _compete), Stage(_restart, _renew)
+        plan = CHCPlan(round(self.restart * RATE_ONE))
+        return Algorithm(drawn, by_stages, plan, schedule, stages)
 
 
-def step(
-    algorithm: Algorithm, genome: IntegerGenome, state: State, key: Tensor, generation: int
-) -> State:
-    plan, bits = algorithm.plan, algorithm.schedule.bits
-    individuals, width = state.individuals, max(bits, 1)
-    size = individuals.fitness.shape[-1]
+def _first_threshold(turn: Turn) -> Tensor:
+    """`[B, I, 1]`."""
+    places = turn.genome.places(turn.algorithm.schedule.bits)
+    return (places[:, None] // 4).expand_as(turn.key)[..., None]
+
+
+def _threshold(turn: Turn) -> Tensor:
+    return _first_threshold(turn) if turn.generation == 1 else turn.state.carried
+
+
+def _cross(turn: Turn) -> Brood:
+    algorithm, genome, state, key, generation = turn
+    bits, size = algorithm.schedule.bits, state.individuals.fitness.shape[-1]
     pairs = size // 2
-    fresh = (genome.places(bits)[:, None] // 4).expand_as(key)
-    threshold = fresh if generation == 1 else state.carried
-
     order = random(key, generation, Stream.SELECT, size).argsort(stable=True)
-    parents = individuals.take(order[..., : 2 * pairs]).genes.unflatten(2, (pairs, 2))
-    crossing = random(key, generation, Stream.CROSS, pairs, genome.length, width)
+    parents = state.individuals.take(order[..., : 2 * pairs]).genes.unflatten(2, (pairs, 2))
+    crossing = random(key, generation, Stream.CROSS, pairs, genome.length, max(bits, 1))
     genes, distance = half_uniform(parents, bits, crossing)
-    born = (distance // 2 > threshold[..., None]).repeat_interleave(2, -1)
-    children = genome.score(genes.flatten(2, 3))
-    holders = displace(
-        individuals.fitness, children.fitness.masked_fill(~born, lowest(children.fitness)), size
-    )
-    individuals = individuals.join(children).take(holders)
-    threshold = threshold - (holders < size).all(-1).long()
+    born = (distance // 2 > _threshold(turn)).repeat_interleave(2, -1)
+    return Brood(genes.flatten(2, 3), born)
 
-    converged = threshold < 0
-    best = individuals.fitness.argmax(-1, keepdim=True)
+
+def _compete(turn: Turn, children: Individuals, born: Tensor) -> State:
+    parents = turn.state.individuals
+    size, arrivals = parents.fitness.shape[-1], children.fitness
+    holders = displace(parents.fitness, arrivals.masked_fill(~born, lowest(arrivals)), size)
+    threshold = _threshold(turn) - (holders < size).all(-1, keepdim=True).long()
+    return State(parents.join(children).take(holders), born.sum(-1), threshold)
+
+
+def _restart(turn: Turn) -> Brood:
+    algorithm, genome, (individuals, _, threshold, _), key, generation = turn
+    size, best = individuals.fitness.shape[-1], individuals.fitness.argmax(-1, keepdim=True)
     mutating = subkeys(key, generation, Stream.MUTATE, size)
-    copies = genome.score(genome.mutate(individuals.take(best).genes, mutating, plan.restart)[0])
-    renewed = converged[..., None] & (torch.arange(size, device=key.device) != best)
-    evaluated = born.sum(-1) + renewed.sum(-1)
-    return State(
-        copies.where(renewed, individuals), evaluated, torch.where(converged, fresh, threshold)
-    )
+    copies, _ = genome.mutate(individuals.take(best).genes, mutating, algorithm.plan.restart)
+    return Brood(copies, (threshold < 0) & (torch.arange(size, device=key.device) != best))
+
+
+def _renew(turn: Turn, copies: Individuals, born: Tensor) -> State:
+    individuals, _, threshold, _ = turn.state
+    threshold = threshold.where(threshold >= 0, _first_threshold(turn))
+    return State(copies.where(born, individuals), born.sum(-1), threshold)

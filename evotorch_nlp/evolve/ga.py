@@ -8,22 +8,23 @@ from evotorch_nlp_kernels.cpu.evolution import Schedule
 from evotorch_nlp_kernels.cpu.searches.ga import GAPlan
 
 from .fixed_point import NAT
-from .genome import IntegerGenome, pick, wanted
-from .loop import Algorithm, State, drawn
+from .genome import Individuals, IntegerGenome, pick, wanted
+from .loop import Algorithm, Brood, Stage, State, Turn, by_stages, drawn
 from .operators import weak_cut
 from .random_numbers import (
     RATE_ONE,
     Stream,
     chance,
     numbers_of,
+    random,
     roulette,
     stream_keys,
 )
 from .search import BITS, MOST_INDIVIDUALS, Search, check_choice, check_count, check_number
 from .selection import replace_unfit, scaled
 
-_STREAMS = range(Stream.SELECT, Stream.REPLACE + 1)
-"""SELECT, CROSS, CUT, MUTATE and REPLACE."""
+_STREAMS = range(Stream.SELECT, Stream.MUTATE + 1)
+"""SELECT, CROSS, CUT and MUTATE."""
 
 
 @dataclass(frozen=True)
@@ -61,23 +62,23 @@ class GA(Search):
         rates = (round(rate * RATE_ONE) for rate in (self.crossover, self.mutation))
         tolerance = round(self.tolerance * NAT)
         schedule = Schedule(self.population, self.generations, tolerance, BITS[self.coding])
-        return Algorithm(drawn, step, GAPlan(self.generations, *rates), schedule)
+        plan = GAPlan(max(self.generations, 1), *rates)
+        return Algorithm(drawn, by_stages, plan, schedule, (Stage(_breed, _accept),))
 
 
-def step(
-    algorithm: Algorithm, genome: IntegerGenome, state: State, key: Tensor, generation: int
-) -> State:
+def _breed(turn: Turn) -> Brood:
+    algorithm, genome, state, key, generation = turn
     plan, bits = algorithm.plan, algorithm.schedule.bits
     individuals = state.individuals
     size = individuals.fitness.shape[-1]
     pairs = size // 2
-    left = 2 * plan.generations - generation + 1
+    left = max(2 * plan.generations - generation + 1, plan.generations)
     crossover = plan.crossover * left // (2 * plan.generations)
     mutation = plan.mutation * left // (2 * plan.generations)
 
     # Every stream's keys for every individual, [B, I, P], are hashed in one pass.
     keys = stream_keys(key, generation, _STREAMS, size)
-    selecting, crossing, cutting, _, replacing = numbers_of(keys).unbind(0)
+    selecting, crossing, cutting = numbers_of(keys[:3]).unbind(0)
 
     chosen = roulette(scaled(individuals.fitness), selecting[..., : 2 * pairs])
     parents, crossing = pick(individuals.genes, chosen), crossing[..., :pairs]
@@ -93,9 +94,14 @@ def step(
     mixed = genome.cross(parents, mates, cut, tail)
     genes, is_mutated = genome.mutate(mixed, keys[3, ..., : 2 * pairs], mutation)
     born = crossed | is_mutated
-    born &= born.cumsum(-1) < size
-    holders = replace_unfit(individuals.fitness, born, replacing)
-    return State(individuals.replaced(genome.score(genes), holders), born.sum(-1))
+    return Brood(genes, born & (born.cumsum(-1) < size))
+
+
+def _accept(turn: Turn, children: Individuals, born: Tensor) -> State:
+    parents = turn.state.individuals
+    bits = random(turn.key, turn.generation, Stream.REPLACE, parents.fitness.shape[-1])
+    holders = replace_unfit(parents.fitness, born, bits)
+    return State(parents.replaced(children, holders), born.sum(-1))
 
 
 def _cuts(

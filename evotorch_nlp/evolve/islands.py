@@ -7,6 +7,7 @@ from evotorch_nlp_kernels.cpu.selection import Migration
 from .exact import Exact
 from .ga import GA
 from .loop import Algorithm
+from .memetic import LEAST_INDIVIDUALS, Memetic
 from .multi import MultiObjective
 from .search import Search, check_choice, check_count
 
@@ -41,7 +42,7 @@ class Islands(Search):
         check_count(self, "migrants", 0)
         check_choice(self, "topology", ("ring", "all"))
         check_choice(self, "rule", ("best", "fitness"))
-        least = max(2, self.migrants + 1)
+        least = max(LEAST_INDIVIDUALS if isinstance(self.search, Memetic) else 2, self.migrants + 1)
         if island_size(self) >= least:
             return
         if not hasattr(self.search, "population"):

@@ -12,7 +12,7 @@ from evotorch_nlp_kernels.cpu.selection import Migration
 from .fixed_point import IMPOSSIBLE
 from .genome import Genome, Individuals, IntegerGenome
 from .random_numbers import fold
-from .selection import migration
+from .selection import migration, rank
 
 ASK_EVERY = 64
 """Asking a device whether all rows have finished makes the host wait, so it is done this seldom."""
@@ -53,6 +53,40 @@ class State(NamedTuple):
         return self.kept or Best.among(self.individuals.genes, self.individuals.fitness)
 
 
+class Brood(NamedTuple):
+    """Children that are yet to be scored."""
+
+    genes: Tensor
+    """[B, I, M, L]"""
+    born: Tensor
+    """[B, I, M]: those that the search will look at. The others need no score."""
+
+
+class Turn(NamedTuple):
+    """All that a generation starts from."""
+
+    algorithm: "Algorithm"
+    genome: Any
+    state: State
+    key: Tensor
+    generation: int
+
+
+class Stage(NamedTuple):
+    """The two halves of a step, between which its children are scored."""
+
+    breed: Callable[[Turn], Brood]
+    accept: Callable[[Turn, Individuals, Tensor], State]
+    """It takes the scored children, and which of them are born."""
+
+
+def as_they_are(algorithm: "Algorithm", genome: Any, first: Individuals, key: Tensor) -> State:
+    """Of more than a population, the fittest stay."""
+    size = algorithm.schedule.population
+    kept = first if first.fitness.shape[2] == size else first.take(rank(first.fitness)[..., :size])
+    return State(kept, torch.full_like(key, size))
+
+
 class Algorithm(NamedTuple):
     """A search as the loop and the kernels take it, with its settings as integers."""
 
@@ -63,6 +97,10 @@ class Algorithm(NamedTuple):
     plan: Any
     """The settings that only the step reads."""
     schedule: Schedule
+    stages: tuple[Stage, ...] = ()
+    """What its step consists of, if that is `by_stages`. A caller's own fitness needs them."""
+    arrange: Callable[["Algorithm", Any, Individuals, Tensor], State] = as_they_are
+    """From the first individuals, once they are scored, to generation 0."""
 
     @property
     def evaluations(self) -> int:
@@ -116,7 +154,20 @@ def drawn(algorithm: Algorithm, genome: IntegerGenome, key: Tensor) -> State:
     """A first generation of random individuals."""
     schedule = algorithm.schedule
     genes = genome.first(key, schedule.population, schedule.warm)
-    return State(genome.score(genes), torch.full_like(key, schedule.population))
+    return algorithm.arrange(algorithm, genome, genome.score(genes), key)
+
+
+def by_stages(
+    algorithm: Algorithm, genome: IntegerGenome, state: State, key: Tensor, generation: int
+) -> State:
+    """A step. All its children are scored, since a model's fitness is quickest on whole tensors."""
+    evaluated = torch.zeros_like(key)
+    for stage in algorithm.stages:
+        turn = Turn(algorithm, genome, state, key, generation)
+        genes, born = stage.breed(turn)
+        state = stage.accept(turn, genome.score(genes), born)
+        evaluated += state.evaluated
+    return state._replace(evaluated=evaluated)
 
 
 def migrates(plan: Migration, generation: int) -> bool:

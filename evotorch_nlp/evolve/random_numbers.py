@@ -80,7 +80,7 @@ def numbers_of(keys: Tensor) -> Tensor:
     return _shift(keys, 1)
 
 
-def numbered(keys: Tensor, index: Tensor) -> Tensor:
+def numbered(keys: Tensor, index: Tensor | int) -> Tensor:
     """The random number that each key has at an index; the two broadcast."""
     return numbers_of(fold(keys, index))
 

@@ -4,6 +4,8 @@ import os
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
+from .plotting import plot_history
+
 Analysis = TypeVar("Analysis")
 
 
@@ -24,20 +26,4 @@ class Record(Generic[Analysis]):
 
     def plot(self, path: str | os.PathLike[str] | None = None, *, axes: Any = None) -> Any:
         """Draw `history`, save it if a path is given, and return the matplotlib axes."""
-        try:
-            from matplotlib import pyplot, ticker
-        except ImportError:
-            raise ImportError(
-                "plotting needs matplotlib: install evotorch-nlp with its extra 'plot'"
-            ) from None
-        is_new = axes is None
-        if is_new:
-            axes = pyplot.subplots(layout="constrained")[1]
-        axes.plot(self.history, drawstyle="steps-post", marker="o" if self.generations < 2 else "")
-        axes.set(xlabel="Generation", ylabel="Best fitness (nats)")
-        axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
-        if path is not None:
-            axes.figure.savefig(path)
-            if is_new:
-                pyplot.close(axes.figure)
-        return axes
+        return plot_history(self.history, 1, " (nats)", path, axes)

@@ -12,6 +12,7 @@ from .exact import Exact
 from .ga import GA
 from .islands import Islands
 from .loop import Algorithm
+from .memetic import Memetic
 from .multi import NSGA2, SPEA2, MultiObjective, WeightedSum
 from .search import Search
 
@@ -19,6 +20,7 @@ SEARCHES: dict[str, type[Search]] = {
     "ga": GA,
     "chc": CHC,
     "annealing": Annealing,
+    "memetic": Memetic,
     "islands": Islands,
     "nsga2": NSGA2,
     "spea2": SPEA2,

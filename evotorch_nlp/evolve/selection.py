@@ -14,9 +14,10 @@ def lags(fitness: Tensor) -> Tensor:
     Floats have no unit, so their widest finite lag counts as half of MOST_MERIT, and an infinite
     one as all of it.
     """
-    behind = fitness.amax(-1, keepdim=True) - fitness
+    best = fitness.amax(-1, keepdim=True)
     if not fitness.is_floating_point():
-        return behind
+        return best - fitness
+    behind = best / 2 - fitness / 2  # The whole difference could overflow.
     widest = behind.nan_to_num(0, 0).amax(-1, keepdim=True)
     return ((behind / widest).nan_to_num(0, 2) * (MOST_MERIT // 2)).long()
 

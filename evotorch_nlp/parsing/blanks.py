@@ -97,6 +97,9 @@ class TreeSpacing(NamedTuple):
         own = ranks.gather(1, inside.flatten(1)).view_as(bounds).where(inside == bounds, bounds)
         return torch.cat([own, genes[..., LABEL:].long()], -1)
 
+    def take(self, rows: Tensor) -> "TreeSpacing":
+        return TreeSpacing(self.words.take(rows), self.sizes[rows])
+
     def opened(self, genes: Tensor, rows: Tensor) -> Tensor:
         first, end = self.words.over_tokens(rows[:, None, None], genes[..., FIRST], genes[..., END])
         end[..., 0] = self.words.lengths[rows, None]  # Also where a sentence has no word.

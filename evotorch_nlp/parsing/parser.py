@@ -16,6 +16,7 @@ from ..corpus.formats.ptb import unescape
 from ..evolve.problems.checks import whole
 from ..evolve.record import Record
 from ..evolve.search import Search
+from ..runtime.callers import warn_caller
 from ..runtime.choice import Runtime
 from ..runtime.devices import Result
 from ..runtime.routing import Workload
@@ -25,7 +26,7 @@ from ..storage import Config, Tensors, encoder_of, locate
 from ..table.columns import Column
 from ..table.table import FAULT, FORM, PHRASES, XPOS, Table
 from ..tagging import Tagger
-from ..task import Call, Task, warn_caller
+from ..task import Call, Task
 from ..teaching import Named, Teacher, as_base, opened
 from . import batches, searching, training, trees
 from .model import ParseModel

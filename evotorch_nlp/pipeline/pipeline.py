@@ -15,13 +15,13 @@ from ..corpus.tokenizer.words import abbreviation_set
 from ..corpus.treebank import Paths
 from ..evolve.problems.checks import whole
 from ..morphology.word_list import Lemmas, word_list
+from ..runtime.callers import warn_caller
 from ..runtime.choice import Runtime, survive_fork
 from ..runtime.devices import Result
 from ..runtime.jobs import MANY_CALLS, Choices
 from ..runtime.overlap import overlapped
 from ..scoring.encoder.files import Encoder, full_name
 from ..table.table import FAULT, Table
-from ..task import warn_caller
 from .documents import Document, documents
 from .files import TOKENIZER, ModelFile, model_files, packed
 from .items import Items, batches

@@ -1,5 +1,6 @@
 """Blank tokens in a task whose genes are words. No model sees them, and they keep their places."""
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -89,6 +90,11 @@ class BlankSpacing:
 
     def opened(self, genes: Tensor, rows: Tensor) -> Tensor:
         return _spread(genes, self._ranks[rows]) * self._is_word[rows, None]
+
+    def take(self, rows: Tensor) -> "BlankSpacing":
+        part = copy(self)
+        vars(part).update({name: values[rows] for name, values in vars(self).items()})
+        return part
 
     def symbols(self, table: Tensor) -> Tensor:
         """A problem's `symbols [B, L, K]` from those of its words."""

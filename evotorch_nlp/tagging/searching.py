@@ -10,7 +10,7 @@ from evotorch_nlp_kernels.cpu.tagging import search as kernels
 from ..chain_task import SymbolSpace
 from ..evolve import registry
 from ..evolve.chain.bucket import ChainSpace, Extra
-from ..evolve.chain.evolution import EVOLUTION, NO_HOOKS, Hooks, variant
+from ..evolve.chain.evolution import EVOLUTION, NO_HOOKS, Hooks, has_kernels, variant
 from ..evolve.chain.report import Report, report
 from ..evolve.chain.shortcuts import SHORTCUTS
 from ..evolve.chain.solve import Solution
@@ -86,7 +86,7 @@ def best_tags(space: TagSpace, search: Search, tags: int) -> Array:
 
 @lru_cache(64)
 def _with_shortcuts(search: Search) -> kernels.Search | None:
-    if not registry.uses_shortcuts(search):
+    if not (registry.uses_shortcuts(search) and has_kernels(registry.algorithm(search))):
         return None
     chosen = registry.algorithm(search).scheduled(warm=True)
     return kernels.Search(chosen.plan, chosen.schedule, chosen.evaluations)

@@ -16,8 +16,6 @@ from lib.ready_tables import ReadyTables, Words
 WIDTHS = 16, 32, 48, 128
 """The libraries that batch get their sentences padded to the next of these."""
 MUTATION = 0.05
-SPREAD = 0.6
-"""The deviation of SimpleGA's Gaussian mutation, in alleles: the best of six on dev."""
 
 Found = list[tuple[Tensor, Any]]
 """Rows `[b]` of the problem, and their genes `[b, any width]`."""
@@ -50,29 +48,39 @@ class Contest(NamedTuple):
 
 
 def _fitness(library: Any, scores: Any, words: Any, genes: Any) -> Any:
-    """The fitness `[..., P]` of `genes [..., P, L]`, in numpy, jax.numpy or torch."""
+    """The fitness `[..., P]` of `genes [..., P, L]`, in numpy or torch."""
     _, offsets, before, own, after = (table[..., None, :] for table in words)
     previous, following = library.roll(genes, 1, -1), library.roll(genes, -1, -1)
     return scores[offsets + before * previous + own * genes + after * following].sum(-1)
 
 
+def _dense(scores: Tensor, words: Words) -> Tensor:
+    """`[b, L, K, K, K]`: each word's score under the alleles before it, at it and after it."""
+    alleles = torch.arange(int(words.sizes.max()))
+    _, offsets, before, own, after = (table[..., None, None, None] for table in words)
+    cells = offsets + before * alleles[:, None, None] + own * alleles[:, None] + after * alleles
+    return scores[cells.clamp(max=len(scores) - 1)]
+
+
 def evosax(contest: Contest) -> Callable[[], Found]:
-    """SimpleGA under jit, scan and vmap. Its genes are real, so they are rounded down."""
+    """SimpleGA at its fastest: with default settings and dense tables, under jit, scan and vmap.
+
+    Its genes are real, so they are rounded down.
+    """
     import jax
     import jax.numpy as jnp
-    import optax
     from evosax.algorithms import SimpleGA
 
-    def search(key: Any, words: Any, scores: Any) -> Any:
-        sizes = words[0]
-        ga = SimpleGA(contest.population, jnp.zeros(len(sizes)), optax.constant_schedule(SPREAD))
-        params = ga.default_params.replace(crossover_rate=0.5)
+    def search(key: Any, sizes: Any, table: Any) -> Any:
+        ga = SimpleGA(contest.population, jnp.zeros(len(sizes)))
+        params = ga.default_params
 
         def alleles(genes: Any) -> Any:
             return jnp.clip(genes.astype(jnp.int32), 0, jnp.maximum(sizes - 1, 0))
 
         def loss(genes: Any) -> Any:
-            return -_fitness(jnp, scores, words, alleles(genes))
+            own, place = alleles(genes), jnp.arange(len(sizes))
+            return -table[place, jnp.roll(own, 1, -1), own, jnp.roll(own, -1, -1)].sum(-1)
 
         def step(state: Any, key: Any) -> tuple[Any, None]:
             ask, tell = jax.random.split(key)
@@ -85,11 +93,14 @@ def evosax(contest: Contest) -> Callable[[], Found]:
         state, _ = jax.lax.scan(step, state, jax.random.split(steps, contest.generations))
         return alleles(state.best_solution)
 
-    scores, calls = jnp.asarray(contest.tables.scores.numpy()), []
+    calls = []
     for rows, words in contest.buckets():
-        keys = jax.random.split(jax.random.key(0), len(rows))
-        given = keys, [jnp.asarray(table.numpy()) for table in words], scores
-        calls.append((rows, jax.jit(jax.vmap(search, (0, 0, None))).lower(*given).compile(), given))
+        tables = words.sizes, _dense(contest.tables.scores, words)
+        given = (
+            jax.random.split(jax.random.key(0), len(rows)),
+            *(jnp.asarray(x.numpy()) for x in tables),
+        )
+        calls.append((rows, jax.jit(jax.vmap(search)).lower(*given).compile(), given))
     return lambda: jax.block_until_ready([(rows, call(*given)) for rows, call, given in calls])
 
 

@@ -25,6 +25,12 @@ MOST_IN_PROGRAM = 512
 """The largest population, on one island, that a Triton program holds."""
 
 _CHECKED = GA(generations=4, crossover=0.8, mutation=0.2), CHC(generations=8), Annealing(steps=8)
+_KINDS = {type(own.plan): own for own in map(algorithm, _CHECKED)}
+
+
+def has_kernels(chosen: Algorithm) -> bool:
+    """Whether a kernel holds its whole loop on a chain. The papers' searches have those."""
+    return type(chosen.plan) in _KINDS
 
 
 class Hooks(NamedTuple):
@@ -64,6 +70,8 @@ def evolve(space: ChainSpace, algorithm: Algorithm, alleles: Tensor, keep_histor
 
 @evolve.numba
 def _(space: ChainSpace, algorithm: Algorithm, alleles: Tensor, keep_history: bool) -> Course:
+    if not has_kernels(algorithm):
+        return evolve.definition(space, algorithm, alleles, keep_history)
     plan, schedule, arrays = algorithm.plan, algorithm.schedule, space.arrays()
     course = kernels.evolve(
         plan, schedule, *arrays, alleles.numpy(), keep_history, space.runtime.threads
@@ -75,13 +83,12 @@ def variant(algorithm: Algorithm, context: Context) -> tuple[Context, type, Sche
     """All that decides how the Triton kernel is compiled, or None if it cannot take the search."""
     schedule = algorithm.schedule
     brief = schedule._replace(generations=0, tolerance=min(schedule.tolerance, 0), warm=False)
-    return (
-        (context, type(algorithm.plan), brief) if schedule.population <= MOST_IN_PROGRAM else None
-    )
+    fits = has_kernels(algorithm) and schedule.population <= MOST_IN_PROGRAM
+    return (context, type(algorithm.plan), brief) if fits else None
 
 
 def _check(runtime: Runtime, context: Context, kind: type, schedule: Schedule) -> list[Tensor]:
-    chosen = next(a for a in map(algorithm, _CHECKED) if type(a.plan) is kind)
+    chosen = _KINDS[kind]
     migration = schedule.migration._replace(every=2)
     brief = schedule._replace(generations=chosen.schedule.generations, migration=migration)
     space = ChainSpace(*sample_space(replace(runtime, backend="torch"), context), runtime)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self
 
 import torch
 from torch import Tensor
@@ -26,7 +26,7 @@ from ..random_numbers import sample_numbers
 from ..registry import uses_shortcuts
 from ..search import Search
 from .checks import check_memory
-from .problem import Problem
+from .problem import BlackBox, Problem
 from .results import Generation, SearchResult, Watcher, says_stop
 
 
@@ -77,6 +77,14 @@ class ChainProblem(Problem):
         found = torch.cat([kernel(model, lattice, spans, part) for part in parts], 1)
         # The definition says which gene is out of range.
         return Problem._evaluate(self, genes) if fault.item() else found.double() / NAT
+
+    def _narrow(self, part: Self, rows: Tensor) -> None:
+        part._space, part._positions = self._space.take(rows), self._positions[rows]
+        for name in "_arrays", "_tensors", "symbols":
+            vars(part).pop(name, None)
+
+    def _black_box(self, search: Search | None) -> BlackBox:
+        return BlackBox(self.evaluate, None, None, True)
 
     def _keys(self, seed: int) -> Tensor:
         return keyed(self._salts, *self._space.spans[:2], seed, self.runtime).keys

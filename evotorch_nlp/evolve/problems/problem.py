@@ -1,23 +1,43 @@
 """A batch of discrete problems, whose populations are tensors."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
-from typing import Any, Protocol
+from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
+from math import prod
+from typing import Any, NamedTuple, Protocol, Self
 
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
 from ...runtime.choice import Runtime, survive_fork
-from ...runtime.transfers import checked_device
 from ..chain.lattice import BUDGET, buckets
 from ..random_numbers import Stream, fold, numbered, signed, subkeys
 from ..search import Search
-from .checks import as_rate, check_integers, check_memory, check_range, check_tensor, whole
-from .own import solve_own
-from .own_fitness import OwnFitness, check_objectives
+from .checks import (
+    as_rate,
+    check_integers,
+    check_memory,
+    check_range,
+    check_tensor,
+    checked_rows,
+    checked_sizes,
+    lengths_of,
+    padded_rows,
+    row_keys,
+    whole,
+)
+from .own_fitness import (
+    REPAIRED,
+    Function,
+    OwnFitness,
+    Weights,
+    check_objectives,
+    checked_function,
+    repaired,
+    widened,
+)
 from .own_genome import OwnGenome
-from .results import Generation, SearchResult, Watcher
+from .results import SearchResult, Watcher
 
 
 class Spacing(Protocol):
@@ -33,6 +53,19 @@ class Spacing(Protocol):
     def opened(self, genes: Tensor, rows: Tensor) -> Tensor:
         """The caller's genes from those `[b, P, ...]` that the search has for `rows [b]`."""
 
+    def take(self, rows: Tensor) -> "Spacing":
+        """That of some rows."""
+
+
+class BlackBox(NamedTuple):
+    """A problem as a `Run` takes it."""
+
+    fitness: Function
+    weights: Weights
+    repair: Function | None
+    is_sampled: bool
+    """Whether the problem's own `sample` is a better first generation than even draws."""
+
 
 class Problem:
     """B problems of up to L genes, each of which chooses among some alleles, numbered from 0.
@@ -42,7 +75,8 @@ class Problem:
         fitness: takes genes `[b, P, L]` and the rows `[b]` of `sizes` that they belong to. It
             returns a fitness `[b, P]` or objectives `[b, P, M]`, which are maximised.
         weights: of the objectives, in the sum that says which individual is best. By default, 1.
-        backend: what sorts the fronts.
+        backend: what breeds, and sorts the fronts.
+        repair: takes the same as `fitness`, and returns the genes that are scored and kept.
 
     >>> ones = Problem([[2] * 8, [2] * 5], lambda genes, rows: genes.sum(2))
     >>> ones.evaluate(ones.sample(16)).shape
@@ -52,25 +86,29 @@ class Problem:
     _spacing: Spacing | None = None
     """Genes that a caller sees and the search does not. Only the public methods know of them."""
     _gene_shape: tuple[int, ...] = ()
+    _repair: Function | None = None
+    _numbers: Tensor | None = None
+    """If it is a part of a problem, its rows' places in that."""
 
     def __init__(
         self,
         sizes: Tensor | Sequence[Sequence[int]],
-        fitness: Callable[[Tensor, Tensor], Any],
+        fitness: Function,
         *,
         weights: Sequence[float] | None = None,
         backend: str = "auto",
+        repair: Function | None = None,
     ) -> None:
-        sizes = _checked_sizes(sizes)
+        sizes = checked_sizes(sizes)
         self._lay_out(sizes, Runtime.choose(sizes.device, backend))
         self._fitness = OwnFitness(fitness, sizes.shape[1], weights)
+        self._repair = None if repair is None else checked_function("repair", repair)
 
     def _lay_out(self, sizes: Tensor, runtime: Runtime) -> None:
         self._sizes, self.runtime = sizes, runtime
         self._buckets: tuple[int, list[tuple[Tensor, Any]]] = 0, []
         """The rows and genomes of the last population's size, since the next is likely the same."""
-        ends = torch.arange(1, sizes.shape[1] + 1, device=sizes.device) * (sizes > 0)
-        self._lengths = pad(ends, (1, 0)).amax(1)
+        self._lengths = lengths_of(sizes)
 
     @property
     def sizes(self) -> Tensor:
@@ -97,12 +135,42 @@ class Problem:
             genes[rows, part, : genome.length] = self._valid(genome, drawn).long()
         return self._opened(genes)
 
-    def evaluate(self, genes: Tensor) -> Tensor:
+    def evaluate(self, genes: Tensor, rows: Tensor | Sequence[int] | None = None) -> Tensor:
         """The fitness `[B, P]`, or the objectives `[B, P, M]`, of `genes [B, P, L]`, in float64.
 
-        A task's are in nats. A chunker has two objectives: intra-chunk and inter-chunk.
+        With `rows [b]`, the genes `[b, P, L]` are those rows' alone. A task's fitness is in nats. A
+        chunker has two objectives: intra-chunk and inter-chunk.
         """
-        return self._evaluate(self._closed("genes", genes))
+        if rows is None:
+            return self._evaluate(self._closed("genes", genes))
+        own = self._checked_part(genes, rows)
+        # A row's work space is its own, so one that is named twice is scored twice.
+        ranked, order = own.sort(stable=True)
+        turns = torch.arange(len(own), device=self.device) - torch.searchsorted(ranked, ranked)
+        places = [order[turns == turn] for turn in range(1 + int(pad(turns, (0, 1)).max()))]
+        parts = [self._some(own[some]).evaluate(genes[some]) for some in places]
+        return torch.cat(parts)[torch.cat(places).argsort()]
+
+    def _checked_part(self, genes: Tensor, rows: Any) -> Tensor:
+        """Some rows, for which `genes` must be a population."""
+        own, sizes = checked_rows(rows, len(self), self.device), self.sizes
+        check_tensor(
+            "genes", genes, (len(own), "P", sizes.shape[1], *self._gene_shape), self.device
+        )
+        check_memory(f"a population of {genes.shape[1]:,}", 16 * genes.numel(), self.device)
+        if not self._gene_shape:
+            check_range("genes", genes * (sizes[own, None] > 0), sizes[own].clamp(min=1), own)
+        return own
+
+    def _some(self, rows: Tensor) -> Self:
+        """The problem of some distinct rows, in rising order."""
+        if len(rows) == len(self):
+            return self
+        part = copy(self)
+        part._lay_out(self._sizes[rows], self.runtime)
+        part._numbers, part._spacing = rows, self._spacing and self._spacing.take(rows)
+        self._narrow(part, rows)
+        return part
 
     def _evaluate(self, genes: Tensor) -> Tensor:
         size, found = self._checked("genes", genes).shape[1], None
@@ -140,7 +208,17 @@ class Problem:
         return self._opened(mutants)
 
     def decode(self, genes: Tensor) -> list[Any]:
-        """One individual for each row, `[B, L]`, as lists without their padding."""
+        """One individual for each row, `[B, L]`, as Python values. A task's are its analyses.
+
+        For a population `[B, P, L]`, each row has a list of P.
+        """
+        if check_integers("genes", genes).dim() != 3 + len(self._gene_shape):
+            return self._decode(genes)
+        check_tensor("genes", genes, (len(self), "P", *genes.shape[2:]), self.device)
+        each = list(map(self._decode, genes.unbind(1)))
+        return [[own[row] for own in each] for row in range(len(self))]
+
+    def _decode(self, genes: Tensor) -> list[Any]:
         rows = zip(self._one_each("genes", genes).tolist(), self._lengths.tolist(), strict=True)
         return [alleles[:length] for alleles, length in rows]
 
@@ -150,32 +228,53 @@ class Problem:
         for number, (row, length) in enumerate(zip(rows, self._lengths.tolist(), strict=True)):
             if len(row) != length:
                 raise ValueError(f"row {number} has {length} genes, not {len(row)}")
-        genes = _padded("individuals", rows, self._sizes.shape[1])
+        genes = padded_rows("individuals", rows, self._sizes.shape[1])
         return self._one_each("individuals", genes.to(self.device))
 
-    # A task's problem overrides some of the next five.
+    # A task's problem overrides `_decode`, and some of the next seven.
 
     def _keys(self, seed: int) -> Tensor:
         """`[B]`: each row's random key."""
-        return fold(fold(torch.arange(len(self), device=self.device), 0), seed)
+        return row_keys(len(self), seed, self.device)
 
     def _genome(self, rows: Tensor) -> Any:
         """An `IntegerGenome` of some rows, as wide as the longest of them."""
-        return OwnGenome(self._fitness, self._sizes, self._lengths, rows, self.runtime)
+        lengths, numbers = (
+            self._lengths[rows],
+            rows if self._numbers is None else self._numbers[rows],
+        )
+        return OwnGenome(
+            self._sizes[rows, : max(1, int(lengths.max()))], lengths, numbers, self.runtime
+        )
 
     def _measure(self, genome: Any, genes: Tensor) -> Tensor:
         return self._fitness(genes, genome.numbers)
 
     def _valid(self, genome: Any, genes: Tensor) -> Tensor:
         """Individuals made valid, where not all combinations of alleles are."""
-        return genes
+        if self._repair is None:
+            return genes
+        sizes, rows = self._sizes[genome.numbers], genome.numbers
+        found = repaired(self._repair, widened(genes, sizes.shape[1]), sizes, rows)
+        check_range(REPAIRED, found, sizes.clamp(min=1), rows)
+        return found[..., : genome.length]
+
+    def _narrow(self, part: Self, rows: Tensor) -> None:
+        """Leave a copy of this problem only what belongs to some rows."""
 
     def _solve(
         self, search: Search | None, seed: int, callback: Watcher | None, start: Tensor | None
-    ) -> SearchResult:
-        start = None if start is None else self._one_each("start", start)
-        genome = self._genome(torch.arange(len(self), device=self.device))
-        return solve_own(genome, search, self._keys(seed), callback, start)
+    ) -> SearchResult | None:
+        """The result of a model's own search, or None if the problem is searched as a black box."""
+        return None
+
+    def _black_box(self, search: Search | None) -> BlackBox:
+        own = self._fitness
+        return BlackBox(own.function, own.weights, self._repair, False)
+
+    def _made_valid(self, genes: Tensor, rows: Tensor) -> Tensor:
+        """A task's `_valid`, as a repair."""
+        return self._some(rows).mutate(genes, 0)
 
     def _closed(self, name: str, genes: Tensor, is_one: bool = False) -> Tensor:
         """A caller's population, or one individual for each row, as the search has it."""
@@ -184,6 +283,7 @@ class Problem:
         rows, width = self._spacing.sizes.shape
         population = () if is_one else ("P",)
         check_tensor(name, genes, (rows, *population, width, *self._gene_shape), self.device)
+        check_memory(f"a population of {genes.shape[1]:,}", 24 * genes.numel(), self.device)
         closed = self._spacing.closed(name, genes[:, None] if is_one else genes)
         return closed[:, 0] if is_one else closed
 
@@ -198,8 +298,13 @@ class Problem:
         return self._keys(signed(whole("seed", seed)))
 
     def _blank(self, size: int) -> Tensor:
-        check_memory(f"a population of {size:,}", 8 * self._sizes.numel() * size, self.device)
-        return self._sizes.new_zeros(len(self), size, self._sizes.shape[1])
+        shape = *self._sizes.shape[:1], size, self._sizes.shape[1], *self._gene_shape
+        # Putting blank tokens back takes three more copies, which have them too.
+        genes = self._sizes.numel() + (3 * self._spacing.sizes.numel() if self._spacing else 0)
+        check_memory(
+            f"a population of {size:,}", 8 * genes * size * prod(self._gene_shape), self.device
+        )
+        return self._sizes.new_zeros(shape)
 
     def _pieces(self, size: int) -> Iterator[tuple[Tensor, slice, Any]]:
         """Rows of like length and some of their `size` individuals, in a bounded memory."""
@@ -240,76 +345,16 @@ class Problem:
         return rows
 
 
-def solve(
-    problem: Problem,
-    search: Search | None = None,
-    seed: int = 0,
-    *,
-    callback: Watcher | None = None,
-    start: Tensor | None = None,
-) -> SearchResult:
-    """Search every row of a problem.
-
-    Args:
-        search: by default the model's own, or else `GA()`, or `NSGA2()` for several objectives.
-        callback: sees each `Generation`, and stops the rows that it was shown by returning True.
-        start: one individual for each row, which joins the first population.
-
-    >>> from evotorch_nlp import CHC
-    >>> solve(Problem([[2] * 8, [2] * 5], lambda genes, rows: genes.sum(2)), CHC()).fitness
-    tensor([8., 5.], dtype=torch.float64)
-    """
-    if not isinstance(problem, Problem):
-        raise TypeError(
-            f"solve takes a Problem, not {type(problem).__name__}: "
-            "make one with Problem(sizes, fitness) or model.problem(sentences)"
-        )
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be a function of a generation, not {callback!r:.40}")
-    survive_fork()
-    seed = signed(whole("seed", seed))
-    if problem._spacing is None:
-        return problem._solve(search, seed, callback, start)
-
-    def watch(shown: Generation) -> object:
-        assert callback is not None
-        return callback(replace(shown, genes=problem._opened(shown.genes, shown.rows)))
-
-    start = None if start is None else problem._closed("start", start, is_one=True)
-    found = problem._solve(search, seed, None if callback is None else watch, start)
-    rows = torch.arange(len(problem), device=problem.device)
-    fronts = found.fronts and [
-        problem._opened(front[None], rows[i : i + 1])[0] for i, front in enumerate(found.fronts)
-    ]
-    return replace(found, genes=problem._opened(found.genes[:, None])[:, 0], fronts=fronts)
+def among(
+    rows: Tensor, groups: Iterable[tuple[Tensor, Any]]
+) -> Iterator[tuple[Tensor, Any, Tensor]]:
+    """Each group that has some of the sorted `rows`, between their places in `rows` and in it."""
+    for members, group in groups:
+        if len(kept := torch.isin(members, rows).nonzero()[:, 0]):
+            yield torch.searchsorted(rows, members[kept]), group, kept
 
 
 def _own_keys(keys: Tensor, stream: Stream, part: slice) -> Tensor:
     """`[b, part]`: each individual's key, which does not depend on how the population is cut."""
     individuals = torch.arange(part.start, part.stop, device=keys.device)
     return fold(subkeys(keys, 0, stream)[:, None], individuals)
-
-
-def _padded(name: str, rows: Sequence[Any], width: int | None = None) -> Tensor:
-    try:
-        lists = [row.tolist() if hasattr(row, "tolist") else list(row) for row in rows]
-        width = max(map(len, lists), default=0) if width is None else width
-        cells = [cell for row in lists for cell in (*row, *[0] * (width - len(row)))]
-        table = torch.tensor(cells) if cells else torch.zeros(0, dtype=torch.int64)
-    except (TypeError, ValueError, RuntimeError):
-        raise TypeError(
-            f"{name} must be a tensor [B, L], or a list of integers for each row"
-        ) from None
-    return check_integers(name, table).view(len(lists), width)
-
-
-def _checked_sizes(sizes: Any) -> Tensor:
-    sizes = check_integers("sizes", sizes) if isinstance(sizes, Tensor) else _padded("sizes", sizes)
-    if sizes.dim() != 2 or not sizes.shape[1]:
-        raise ValueError(
-            f"sizes must have the shape [rows, genes], with at least one gene, "
-            f"not {list(sizes.shape)}"
-        )
-    if (sizes < 0).any():
-        raise ValueError(f"sizes counts alleles, so it cannot hold {int(sizes.min())}")
-    return checked_device("sizes", sizes).to(torch.int64, copy=True)

@@ -1,9 +1,13 @@
 """What `solve` gives its caller. Users' pickles name this module."""
 
+import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from torch import Tensor
+
+from ..plotting import plot_history
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,18 @@ class SearchResult:
     """With several objectives, each row's front `[n, M]`, by falling first objective."""
     fronts: list[Tensor] | None = None
     """The individuals `[n, L]` of those fronts."""
+    history_step: int = 1
+    """The generations between two columns of `history`. It is 1 unless that would be huge."""
+    _population: Tensor | None = field(default=None, repr=False)
+
+    @property
+    def population(self) -> Tensor | None:
+        """`[B, P, L]`: the last generation, or None if a model's own search found the result."""
+        return None if self._population is None else self._population.long()
+
+    def plot(self, path: str | os.PathLike[str] | None = None, *, axes: Any = None) -> Any:
+        """Draw each row's `history`, save it if a path is given, and return the matplotlib axes."""
+        return plot_history(self.history.T.cpu().numpy(), self.history_step, "", path, axes)
 
 
 Watcher = Callable[[Generation], object]

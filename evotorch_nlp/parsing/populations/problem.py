@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -10,7 +10,7 @@ from torch import Tensor
 
 from ...evolve import registry
 from ...evolve.problems.checks import as_rate, check_memory, check_tensor, whole
-from ...evolve.problems.problem import Problem
+from ...evolve.problems.problem import BlackBox, Problem, among
 from ...evolve.problems.results import Generation, SearchResult, Watcher
 from ...evolve.random_numbers import Stream, chance, fold, random, signed
 from ...evolve.search import Search
@@ -139,8 +139,7 @@ class ParseProblem(Problem):
             _put(mutants, rows, part, operators.mutate(owners, tables, is_hit, keys))
         return self._opened(mutants)
 
-    def decode(self, genes: Tensor) -> list[Any]:
-        """The nltk trees of one individual for each sentence, `[B, G, 3]`."""
+    def _decode(self, genes: Tensor) -> list[Any]:
         tables = self._one_each("genes", self._closed("genes", genes, is_one=True))
         found = column.from_tables(self._model, self._table, tables)
         return trees.model_trees(self._model, found, always=True)
@@ -157,9 +156,18 @@ class ParseProblem(Problem):
     def _keys(self, seed: int) -> Tensor:
         return upload(batches.keys(self._table, seed), self.device)
 
-    def _blank(self, size: int) -> Tensor:
-        check_memory(f"a population of {size:,}", 24 * self._sizes.numel() * size, self.device)
-        return self._sizes.new_zeros(len(self), size, self._sizes.shape[1], 3)
+    def _narrow(self, part: Self, rows: Tensor) -> None:
+        part._words = self._words[rows]
+        part._batches = [
+            (places, TreeOperators(self._model, operators.space.take(kept)))
+            for places, operators, kept in among(rows, self._batches)
+        ]
+
+    def _black_box(self, search: Search | None) -> BlackBox:
+        raise TypeError(
+            "a parser's individuals are trees, whose search takes no limit and no population as "
+            "its start: use its generations, a callback, or one tree for each sentence"
+        )
 
     def _checked(self, name: str, genes: Tensor) -> Tensor:
         check_tensor(name, genes, (len(self), "P", self._sizes.shape[1], 3), self.device)
@@ -181,7 +189,8 @@ class ParseProblem(Problem):
     def _sound(self, name: str, genes: Tensor, rows: Tensor, part: slice) -> Tensor:
         """Some individuals of some rows, as int64, if they are trees."""
         own, lengths = genes[rows, part], self._words[rows]
-        return given.check(self.runtime, self._model, name, own, lengths, rows, part.start)
+        numbers = rows if self._numbers is None else self._numbers[rows]
+        return given.check(self.runtime, self._model, name, own, lengths, numbers, part.start)
 
     def _slices(self, rows: Tensor, size: int) -> Iterator[tuple[Tensor, slice]]:
         step = max(1, MOST_CELLS // max(1, len(rows) * self._sizes.shape[1]))

@@ -67,6 +67,13 @@ def kernel(function: Kernel) -> Kernel:
         return numba.njit(**_OPTIONS)(function)
 
 
+def bound(function: Any, *arguments: Any) -> Kernel:
+    """A kernel for arguments of exactly these types, which a call then need not work out."""
+    if numba.config.DISABLE_JIT:
+        return function
+    return function.compile(tuple(map(numba.typeof, arguments)))
+
+
 def by_type(choices: dict[type, Kernel]) -> Kernel:
     """A helper that, when compiled, becomes the choice for its first argument's tuple class."""
 

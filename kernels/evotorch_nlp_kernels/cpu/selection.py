@@ -2,10 +2,15 @@
 
 from typing import NamedTuple
 
-from .jit import Array, helper
-from .keys import MIGRATE, argsort, fold, random, spin, stream
+from .jit import Array, helper, inline
+from .keys import MIGRATE, argsort, below, fold, random, spin, stream
+from .rows import LANES, count_below
 
 MOST_MERIT = 1 << 32
+
+_HIGHEST = (1 << 63) - 1
+_FEW = 128
+"""Among so many individuals, counting is quicker than searching or sorting."""
 
 
 class Migration(NamedTuple):
@@ -34,6 +39,41 @@ def selection_wheel(fitness: Array, wheel: Array) -> None:
     for p in range(size):
         running += max(slope * size * (max(fitness[p] - low, 0) + 1) + (2 - slope) * total, 0)
         wheel[p] = running
+
+
+@inline
+def choose_parents(fitness: Array, key: int, wheel: Array, parents: Array) -> None:
+    """Draw as many as there are individuals. The `wheel` needs room for LANES more."""
+    size = len(fitness)
+    for spare in range(size, size + LANES):
+        wheel[spare] = _HIGHEST
+    selection_wheel(fitness, wheel)
+    for child in range(size):  # Drawn in a loop of their own, the parents overlap in time.
+        if size > _FEW:
+            parents[child] = spin(wheel, size, random(key, child))
+        else:
+            ball = below(random(key, child), max(wheel[size - 1], 1))
+            parents[child] = min(count_below(wheel, size, ball + 1), size - 1)
+
+
+@inline
+def unfit_first(fitness: Array, best: int, key: int, values: Array, order: Array) -> None:
+    """Put the places into `order`, as children take them. `values` needs room for LANES more."""
+    size, lowest = len(fitness), 0
+    for p in range(size):
+        lag = min(fitness[best] - fitness[p], 1 << 40) + 1
+        values[p] = -lag * ((random(key, p) & 0xFFFF) + 1)
+        lowest = min(lowest, values[p])
+    values[best] = 0
+    if size > _FEW or lowest < -_HIGHEST // _FEW:
+        argsort(values, size, order)
+        return
+    for p in range(size):
+        values[p] = values[p] * _FEW + p
+    for spare in range(size, size + LANES):
+        values[spare] = _HIGHEST
+    for p in range(size):
+        order[count_below(values, size, values[p])] = p
 
 
 @helper

@@ -5,7 +5,7 @@ import itertools
 import pytest
 import torch
 
-from evotorch_nlp import CHC, GA, Annealing, Exact, Islands
+from evotorch_nlp import CHC, GA, Annealing, Exact, Islands, Memetic
 from evotorch_nlp.evolve import registry
 from evotorch_nlp.evolve.chain import contexts, lattice, term_table
 from evotorch_nlp.evolve.chain.bucket import Bucket, ChainSpace
@@ -32,6 +32,7 @@ SEARCHES = [
     Islands(CHC(population=12, shortcuts=False), count=3, every=4, migrants=3, topology="all"),
     Islands(Annealing(steps=40, shortcuts=False), every=5),
     Islands(GA(generations=3, shortcuts=False), count=1, every=1),
+    Memetic(6, 5, shortcuts=False),
     Exact(),
 ]
 LENGTHS = [1, 0, 2, 63, 3, 17, 1, 8, 5, 30, 170]

@@ -22,15 +22,18 @@ from evotorch_nlp import (
     Annealing,
     Exact,
     Islands,
+    Memetic,
     Problem,
     WeightedSum,
     solve,
 )
-from evotorch_nlp.evolve.chain import lattice
+from evotorch_nlp.evolve.problems import course, populations
 from evotorch_nlp.evolve.problems import problem as problem_module
 
 SIZES = [[2] * 24, [3, 1, 5, 2], [], [40, 7, 30], [2] * 9]
 SINGLE = [
+    Memetic(generations=80),
+    Islands(Memetic(generations=150), count=2),
     GA(40, 150),
     GA(40, 150, coding="bin4"),
     CHC(40, generations=100),
@@ -39,7 +42,13 @@ SINGLE = [
     Islands(GA(40, 150)),
     Islands(CHC(40, generations=100), count=2),
 ]
-BRIEF = [GA(6, 4), CHC(6, generations=4), Annealing(9), Islands(GA(8, 4), count=2, every=2)]
+BRIEF = [
+    Memetic(6, 4),
+    GA(6, 4),
+    CHC(6, generations=4),
+    Annealing(9),
+    Islands(GA(8, 4), count=2, every=2),
+]
 
 
 def total(genes, rows):
@@ -135,11 +144,12 @@ def test_backends_agree_even_with_infinite_objectives(search):
 
 
 @pytest.mark.parametrize("search", BRIEF, ids=repr)
-def test_results_depend_on_the_seed_and_not_on_the_buckets(search, monkeypatch):
+def test_results_depend_on_the_seed_and_not_on_the_parts(search, monkeypatch):
     problem = Problem(SIZES, total)
     first, genes = solve(problem, search, 3), problem.sample(7, 3)
     assert not solve(problem, search, 4).genes.equal(first.genes)
-    monkeypatch.setattr(lattice, "BUDGET", 1)
+    monkeypatch.setattr(course, "BUDGET", 50)
+    monkeypatch.setattr(populations, "BUDGET", 1)
     monkeypatch.setattr(problem_module, "BUDGET", 50)
     assert solve(problem, search, 3).genes.equal(first.genes)
     assert problem.sample(7, 3).equal(genes)
@@ -213,7 +223,7 @@ def test_a_problem_may_have_no_rows():
         (lambda g, r: g[:, 0, 0], GA(), ValueError, r"\[b, P\].*not shape"),
         (lambda g, r: g[..., None], NSGA2(), ValueError, "not shape"),
         (lambda g, r: g[..., :0], NSGA2(), ValueError, "not shape"),
-        (lambda g, r: g[..., : 1 + (g.shape[1] > 1)], NSGA2(), ValueError, "same number"),
+        (lambda g, r: g[..., : 1 + (len(r) < len(SIZES))], NSGA2(), ValueError, "same number"),
         (lambda g, r: None, GA(), TypeError, "not NoneType"),
         (lambda g, r: g[..., :2], GA(), TypeError, "2 objectives: use NSGA2"),
         (total, NSGA2(), TypeError, "needs several objectives"),
@@ -247,8 +257,9 @@ def test_weights_need_objectives():
 
 
 def test_a_callback_may_answer_for_each_row():
-    result = solve(Problem([[2] * 9] * 3, total), callback=lambda shown: shown.fitness.amax(1) >= 8)
-    assert result.fitness.min() == 8 and result.generations.max() < 40
+    problem = Problem([[2] * 20] * 3, total)
+    result = solve(problem, GA(), callback=lambda shown: shown.fitness.amax(1) >= 16)
+    assert result.fitness.min() == 16 and result.generations.max() < 40
 
 
 def test_what_memory_cannot_hold_is_refused():

@@ -5,19 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..fitness import Fitness
-from ..jit import Array, helper, inline
+from ..jit import helper, inline
 from ..keys import (
     CROSS,
     CUT,
     MUTATE,
     REPLACE,
     SELECT,
-    argsort,
     below,
     chance,
     fold,
     random,
-    spin,
     stream,
 )
 from ..population import (
@@ -30,8 +28,8 @@ from ..population import (
     mutate,
     term_of,
 )
-from ..rows import LANES, count_below, splice
-from ..selection import selection_wheel
+from ..rows import splice
+from ..selection import choose_parents, unfit_first
 
 
 class GAPlan(NamedTuple):
@@ -40,16 +38,12 @@ class GAPlan(NamedTuple):
     mutation: int
 
 
-_HIGHEST = (1 << 63) - 1
-_FEW_BITS = 6
-"""In a population that has places of so few bits, counting is quicker than searching or sorting."""
-
-
 @inline
-def _parent(wheel: Array, size: int, bits: int) -> int:
-    if size > 1 << _FEW_BITS:
-        return spin(wheel, size, bits)
-    return min(count_below(wheel, size, below(bits, max(wheel[size - 1], 1)) + 1), size - 1)
+def rates(plan: GAPlan, generation: int) -> tuple[int, int]:
+    """The chances of crossover and of mutation, which fall to half."""
+    left = max(2 * plan.generations - generation + 1, plan.generations)
+    halves = 2 * plan.generations
+    return plan.crossover * left // halves, plan.mutation * left // halves
 
 
 @inline
@@ -79,23 +73,6 @@ def _rescore(
     pool.fitness[row] = total
 
 
-@inline
-def _unfit_first(pool: Pool, first: int, size: int, key: int) -> None:
-    """Put the places into `pool.order`, in the order in which children take them."""
-    best, values = fittest(pool, first, size), pool.values
-    for p in range(size):
-        lag = min(pool.fitness[best] - pool.fitness[first + p], 1 << 40) + 1
-        values[p] = -lag * ((random(key, p) & 0xFFFF) + 1)
-    values[best - first] = 0
-    if size > 1 << _FEW_BITS:
-        argsort(values, size, pool.order)
-        return
-    for p in range(size):
-        values[p] = values[p] << _FEW_BITS | p
-    for p in range(size):
-        pool.order[count_below(values, size, values[p])] = p
-
-
 @helper
 def step(
     plan: GAPlan,
@@ -109,20 +86,14 @@ def step(
 ) -> int:
     size, count = span.population, span.length + fitness.left + fitness.right
     nursery = len(pool.fitness) - size
-    left = 2 * plan.generations - generation + 1
-    crossover = plan.crossover * left // (2 * plan.generations)
-    mutation = plan.mutation * left // (2 * plan.generations)
+    crossover, mutation = rates(plan, generation)
     selecting, crossing = stream(key, generation, SELECT), stream(key, generation, CROSS)
     cutting, mutating = stream(key, generation, CUT), stream(key, generation, MUTATE)
 
-    for spare in range(size, size + LANES):
-        pool.values[spare] = _HIGHEST
-    selection_wheel(pool.fitness[first : first + size], pool.values)
-    for child in range(size):  # Drawn in a loop of their own, the parents overlap in time.
-        pool.order[child] = first + _parent(pool.values, size, random(selecting, child))
+    choose_parents(pool.fitness[first : first + size], selecting, pool.values, pool.order)
     born = 0
     for pair in range(size // 2):
-        a, b = np.uint64(pool.order[2 * pair]), np.uint64(pool.order[2 * pair + 1])
+        a, b = np.uint64(first + pool.order[2 * pair]), np.uint64(first + pool.order[2 * pair + 1])
         bits = random(crossing, pair)
         crossed = span.length > 1 and chance(bits, crossover)
         cut = _cut(fitness, span, pool, a, b, random(cutting, pair)) if crossed else span.length
@@ -141,7 +112,8 @@ def step(
                 born += 1
             a, b = b, a
 
-    _unfit_first(pool, first, size, stream(key, generation, REPLACE))
+    own, best = pool.fitness[first : first + size], fittest(pool, first, size) - first
+    unfit_first(own, best, stream(key, generation, REPLACE), pool.values, pool.order)
     for child in range(born):
         copy(fitness, span, pool, nursery + child, first + pool.order[child])
     return born
