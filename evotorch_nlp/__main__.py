@@ -4,6 +4,7 @@ import gc
 import sys
 
 _YOUNG_OBJECTS = 100_000
+_INTERRUPTED = 130
 
 
 def run() -> int:
@@ -13,9 +14,12 @@ def run() -> int:
     would walk them again and again on the way, and once more at the exit.
     """
     gc.set_threshold(_YOUNG_OBJECTS)
-    from .cli import main
+    try:
+        from .cli import main
 
-    status = main()
+        status = main()
+    except KeyboardInterrupt:
+        return _INTERRUPTED
     if "triton" not in sys.modules:  # It reports frozen objects of its own as leaks, at the exit.
         gc.freeze()
     return status

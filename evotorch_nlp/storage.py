@@ -27,6 +27,9 @@ PRETRAINED = "pretrained"
 _KEY = "evotorch_nlp"
 _MOST_HEADER = 100_000_000
 """The bytes of a header that safetensors will read."""
+_ENGLISH = {0x17D56A06, 0x5C457E17, 0x1AD37512, 0x406EF56C, 0xA3BCD024}
+_ENGLISH |= {0xCA955613, 0x9AAACC39, 0xFEBE37F6, 0x7C608AD7}
+"""The CRC-32 of each bundled English model's first bias, which further training changes."""
 _MOVED = "config"
 
 Config = dict[str, Any]
@@ -170,3 +173,9 @@ def section(prefix: str, tensors: Tensors) -> Tensors:
     """The tensors that `prefixed` named."""
     start = f"{prefix}."
     return {name.removeprefix(start): tensors[name] for name in tensors if name.startswith(start)}
+
+
+def is_bundled_english(tensors: Tensors) -> bool:
+    """Whether a model has the weights of a bundled English one, under whatever name."""
+    first = min((name for name in tensors if name.endswith("bias")), default=None)
+    return first is not None and zlib.crc32(tensors[first].numpy().tobytes()) in _ENGLISH

@@ -16,6 +16,7 @@ from .runtime.choice import Runtime
 from .runtime.devices import Placed
 from .runtime.kernel_check import backend_in_use
 from .scoring.encoder.files import Encoder, full_name, moved
+from .scoring.encoder.precision import FULL, with_precision
 from .scoring.encoder.reader import AdaptedEncoder, open_encoder
 from .shapes import ANY, Damage, Shapes, reporting_damage, require
 from .storage import PRETRAINED, Config, Tensors
@@ -88,6 +89,7 @@ class StoredModel(ABC, Generic[Model]):
         self._models = Placed(partial(self._assemble, self._opened, self._tensors), self._runtime)
         self.metadata: dict[str, str] = dict(self._config["metadata"])
         """Notes that are saved with the model, such as its licence."""
+        self._is_english = storage.is_bundled_english(self._tensors)
 
     def __getstate__(self) -> dict[str, Any]:
         device, backend = self._asked
@@ -133,12 +135,14 @@ class StoredModel(ABC, Generic[Model]):
         backend: str = "auto",
         *,
         encoder: Encoder | None = None,
+        precision: str = "full",
     ) -> Self:
         """Open a bundled model by its name, or a file that `save` wrote.
 
         `encoder` is a folder or a name at which to find the model's encoder, in place of its own.
+        With `precision="fast"`, an encoder multiplies in fewer bits where the hardware gains by it.
         """
-        data = storage.locate(model).read_bytes()
+        data = with_precision(storage.locate(model).read_bytes(), precision, model)
         return cls._open(data, str(model), device, backend, encoder)._holding_encoder()
 
     def _holding_encoder(self) -> Self:
@@ -152,7 +156,7 @@ class StoredModel(ABC, Generic[Model]):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as one file. An existing file is replaced only by a complete one."""
         with replacing(path) as file:
-            file.write(self._pack())
+            file.write(with_precision(self._pack(), FULL))
 
     def with_search(self, search: Search) -> Self:
         """A copy whose default search is `search`. It is saved with the model."""

@@ -13,6 +13,7 @@ import numpy as np
 from .corpus.tagsets import INPUT_SHARE, mismatch
 from .evolve.problems.checks import whole
 from .evolve.search import Search
+from .foreign import LanguageWatch
 from .runtime.callers import warn_caller
 from .runtime.choice import Runtime, survive_fork
 from .runtime.devices import Result, halving
@@ -175,13 +176,16 @@ class Task(StoredModel[Model]):
     ) -> Iterator[Table]:
         """Consecutive sentences, about `size` tokens at a time, with their entries of `given`."""
         lists = {name: iter(entries) for name, entries in given.items() if entries is not None}
-        done = 0
+        done, language = 0, LanguageWatch()
         for group in groups(sentences, size):
             fields: dict[str, Any] = {
                 name: _entries(name, lists[name], len(group), done) for name in lists
             }
             fields[NUMBER] = np.arange(done, done + len(group))
-            yield self._table(group).with_fields(fields)
+            table = self._table(group).with_fields(fields)
+            if self._is_english:
+                language.look_at(table)
+            yield table
             done += len(group)
         for name, rest in lists.items():
             for _ in rest:

@@ -152,7 +152,9 @@ def resources(binary: Any) -> Iterator[int]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sm", type=int, nargs="+", default=[80, 90], help="compute capabilities")
+    parser.add_argument(
+        "--sm", type=int, nargs="+", default=[75, 80, 89, 90, 120], help="compute capabilities"
+    )
     parser.add_argument("--kernel", nargs="+", choices=KERNELS, default=KERNELS, metavar="NAME")
     options = parser.parse_args()
     if launch.IS_INTERPRETED:

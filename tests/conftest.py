@@ -74,6 +74,12 @@ def mps(monkeypatch):
 
 
 @pytest.fixture
+def started(monkeypatch):
+    """Under "auto", the GPU counts as started already, so only the smallest calls stay off it."""
+    monkeypatch.setattr("evotorch_nlp.runtime.routing.START_SECONDS", 0)
+
+
+@pytest.fixture
 def trusted(monkeypatch):
     """Every Triton kernel counts as checked, which spares the interpreter's time."""
     pytest.importorskip("triton")

@@ -263,6 +263,7 @@ class SimulatedGPU:
         answers |= {"memory_reserved": 0, "memory_allocated": 0, "get_device_name": "Simulated"}
         answers |= {"synchronize": None, "is_current_stream_capturing": False}
         answers |= {"current_stream": self._stream(), "set_stream": None}
+        answers |= {"get_device_capability": (7, 5)}
         for name, answer in answers.items():
             monkeypatch.setattr(torch.cuda, name, lambda *_, answer=answer: answer)
         monkeypatch.setattr(torch.cuda, "mem_get_info", lambda *_: (self.free, 16 << 30))

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from ..catalog import chosen_columns
@@ -17,6 +18,7 @@ from .tasks import TAGGING
 if TYPE_CHECKING:
     from ..corpus.texts import Scanner
     from ..evolve.search import Search
+    from ..foreign import LanguageWatch
     from ..morphology.word_list import WordList
     from ..pipeline.models import Models
     from ..table.table import Table
@@ -108,6 +110,12 @@ class TaskAnnotator(Annotator):
             return cls(task, task._search_from_text(search, settings), seed, **options)
         return cls(task, task._checked(search), seed, **options)
 
+    @cached_property
+    def _language(self) -> "LanguageWatch":
+        from ..foreign import LanguageWatch
+
+        return LanguageWatch()
+
     @property
     def tag_column(self) -> str:
         """The column of CoNLL-U for the tags that it gives or reads."""
@@ -132,7 +140,10 @@ class TaskAnnotator(Annotator):
 
     def annotate(self, table: "Table") -> "Table":
         from ..scoring.encoder.reader import sharing_readings
+        from ..table.table import STARTS
 
+        if self.task._is_english or STARTS in table.columns:  # The tokenizer is English.
+            self._language.look_at(table)
         options = {"confidence": self.confidence, "tagger": self.tagger, "choices": self.choices}
         with sharing_readings() if self.partners else nullcontext():
             found = self.task._annotate(table, self.search, self.seed, **options)
@@ -180,11 +191,12 @@ def open_annotator(job: Job, choices: Choices | None = None) -> Annotator | None
         return PipelineAnnotator(models, columns, choices, word_list(job.lemmas, columns))
     named, others = named_tagger(job), companions(job)
     encoder = named.encoder if isinstance(named, Stored) else None
+    precision = named.precision if isinstance(named, Stored) else "full"
 
     def opened(
         model: str | Stored, kind: Any = TAGGING.model_class, place: str | None = None
     ) -> Any:
-        return Stored.read(model, place).open(kind, job.device, job.backend)
+        return Stored.read(model, place, precision).open(kind, job.device, job.backend)
 
     task, tagger = opened(job.model, job.kind.model_class), job.tagger
     if own := default_tagger(job):  # The task opens it when it needs it, but not an older file.

@@ -9,8 +9,10 @@ from dataclasses import replace
 from itertools import chain, islice
 from typing import BinaryIO
 
+from ..corpus.detection import format_of_name
 from ..corpus.files.compression import ArchiveError, Unpacked
 from ..corpus.files.decoding import decode, has_mark
+from ..corpus.files.quoted_lines import outside_quotes
 from ..corpus.files.sources import open_input, regular_status
 from ..corpus.formats.records import Names
 from ..corpus.layout import MAX_RECORD_CHARACTERS, Layout, endless
@@ -86,7 +88,10 @@ class _Lines(InputFile):
     ) -> None:
         super().__init__(source, heading, stack)
         self._bytes, is_marked = stream, has_mark(stream.peek(4))
-        self._chunks = decode(stream, source, reading.encoding, lenient)
+        has_cells = (reading.format or format_of_name(source)) in ("csv", "tsv")
+        has_cells &= reading.quotes is not False
+        chunks = decode(stream, source, reading.encoding, lenient, translates=not has_cells)
+        self._chunks = outside_quotes(chunks) if has_cells else chunks
         self._held, sample = take_head(self._chunks)
         self.layout = replace(Layout.of(sample, source, reading, names), has_mark=is_marked)
 

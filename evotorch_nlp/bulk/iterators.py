@@ -10,7 +10,6 @@ from ..corpus.files.sources import expand
 from ..corpus.formats.records import Names
 from ..corpus.options import Reading
 from ..corpus.tokenizer.words import abbreviation_set
-from ..runtime.jobs import MANY_CALLS, Choices
 from . import targets
 from .checkpoint import Progress
 from .inputs import Inputs
@@ -49,11 +48,8 @@ def stream(
     size = _ENCODER_TOKENS if model._has_encoder else kind.stream_tokens
 
     def results() -> Iterator[Any]:
-        choices = None
         for batch in groups(sentences, size):
-            is_full = len(batch) + sum(map(len, batch)) >= size
-            choices = choices or Choices(MANY_CALLS if is_full else 1)
-            yield from model._analyse(*model._call(batch, search, seed, choices=choices))
+            yield from model._analyse(*model._call(batch, search, seed))
 
     return results()
 
@@ -79,6 +75,7 @@ def stream_files(
     root_label: str | None = None,
     abbreviations: Iterable[str] = (),
     markup: str | None = None,
+    quotes: bool | None = None,
 ) -> Iterator[dict[str, Any]]:
     """Read files and folders lazily, and yield each record as `--to jsonl` would write it.
 
@@ -105,7 +102,15 @@ def stream_files(
     )
     known = abbreviation_set(abbreviations)
     reading = Reading(
-        format, encoding, plain_format(model), separator, tag_column, comments, known, markup
+        format,
+        encoding,
+        plain_format(model),
+        separator,
+        tag_column,
+        comments,
+        known,
+        markup,
+        quotes=quotes,
     )
 
     def records() -> Iterator[dict[str, Any]]:

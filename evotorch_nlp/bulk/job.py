@@ -25,11 +25,17 @@ class Stored(NamedTuple):
     """Where its encoder is, if that is not where the model says."""
 
     @classmethod
-    def read(cls, model: "str | Stored", encoder: str | None = None) -> "Stored":
+    def read(
+        cls, model: "str | Stored", encoder: str | None = None, precision: str = "full"
+    ) -> "Stored":
         from ..storage import locate
 
         if isinstance(model, str):
             model = cls(model, locate(model).read_bytes())
+        if precision != "full":
+            from ..scoring.encoder.precision import with_precision
+
+            model = model._replace(data=with_precision(model.data, precision, model.name))
         if encoder is None:
             return model
         from ..scoring.encoder.files import full_name
@@ -51,6 +57,12 @@ class Stored(NamedTuple):
         from ..storage import encoder_of
 
         return encoder_of(self.data) is not None
+
+    @property
+    def precision(self) -> str:
+        from ..storage import encoder_of
+
+        return str((encoder_of(self.data) or {}).get("precision", "full"))
 
     def fetch_encoder(self) -> None:
         """Download it if need be, so that several workers do not each set about that."""

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from ..corpus.formats import tables
-from ..corpus.formats.records import JSON_FORMATS, on_one_line, to_json
+from ..corpus.formats.records import JSON_FORMATS, find_name, on_one_line, to_json
 from ..corpus.sentence import quoted
 from ..table.arrays import Array, ranges
 from ..table.cells import Cells, constant, joined, merged, output
 from ..table.columns import Column
 from .job import Job
 from .pieces import Heading
-from .sheets import Counted, Lists, Results, Sheet, Values, fields_of
+from .sheets import Counted, Lists, Results, Sheet, Values, fields_of, own_name
 from .tasks import RECORD
 from .written import NUMBER, encoded
 
@@ -33,10 +33,30 @@ def write(sheet: Sheet, headings: Sequence[Heading], job: Job) -> tuple[bytes, b
         return b"", encoded(header)
     starts = [_json_start(x, job) if is_json else _row_start(x, job) for x in headings]
     parts: list[Cells | str] = [_safe(starts).take(sheet.owners)]
-    for rank, (name, values) in enumerate(sheet.columns.items()):
+    columns = sheet.columns if is_json else sheet.columns | _fitted(sheet, headings, job)
+    for rank, (name, values) in enumerate(columns.items()):
         key = f"{_json(name)}:" if is_json else ""
         parts += delimiter * (rank > 0) + key, _cells(values, sheet.lengths, is_json)
     return output(*parts, "}\n" if is_json else "\n"), encoded(header)
+
+
+def _fitted(sheet: Sheet, headings: Sequence[Heading], job: Job) -> dict[str, Values]:
+    """The columns of offsets into a row's own text, where that is written behind an apostrophe."""
+    own, result = sheet.columns.get(job.names.text), sheet.columns.get(job.names.result)
+    if job.per == RECORD:
+        each = (fields_of(heading, job) for heading in headings)
+        texts = [fields.get(find_name(fields, job.names.text) or "") for fields in each]
+    elif isinstance(own, Column) and isinstance(result, Results):
+        texts = own.tolist()
+    else:
+        return {}
+    if isinstance(result, Results):
+        return {job.names.result: Results(list(map(tables.fitted, result.values, texts)))}
+    shifts = np.array(list(map(tables.is_guarded, texts))).repeat(sheet.lengths)
+    lists: dict[str, Any] = {
+        x: sheet.columns[x] for x in (own_name(y, job) for y in ("start", "end"))
+    }
+    return {name: Lists(places.values + shifts) for name, places in lists.items()}
 
 
 def _json(value: Any) -> str:

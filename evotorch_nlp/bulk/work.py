@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from .. import __version__
 from ..corpus.sentence import InputError
-from ..runtime.jobs import MANY_CALLS, Choices
+from ..runtime.jobs import Choices
 from . import plain
 from .annotators import Annotator, open_annotator
 from .job import Job
@@ -53,10 +53,7 @@ class Worker:
             )
         with self._opening:
             if self._annotator is None:
-                # Of a stream, the first batch tells only whether there are more.
-                is_all = all(piece.is_last for piece in batch.pieces if isinstance(piece, Piece))
-                choices = Choices(job.batches or (1 if is_all else MANY_CALLS))
-                self._annotator = open_annotator(job, choices)
+                self._annotator = open_annotator(job, Choices(job.batches or 1))
         return self._annotator
 
     def _process(self, batch: TextBatch, job: Job) -> Written:

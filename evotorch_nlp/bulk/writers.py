@@ -13,6 +13,8 @@ from ..corpus.formats.records import (
     RECORD_FORMATS,
     DataRecord,
     ResultSentence,
+    find_name,
+    to_json,
     write_jsonl,
 )
 from ..corpus.formats.registry import FORMATS
@@ -56,14 +58,20 @@ class Writer:
         if job.origin:
             if "file" in record.fields or "line" in record.fields:
                 raise _error(record, "it has a field 'file' or 'line' already; leave out --origin")
-            fields = record.fields | {"file": record.source, "line": record.line}
-            record = replace(record, fields=fields, spelled="")
+            origin = {"file": record.source, "line": record.line}
+            spelled = (
+                record.fields and record.spelled and f"{record.spelled[:-1]},{to_json(origin)[1:]}"
+            )
+            record = replace(record, fields=record.fields | origin, spelled=spelled or "")
         result = list(map(self.result, record.sentences, found))
         if job.target in JSON_FORMATS:
             return write_jsonl(record, job.names.result, result)
         if problem := unknown_field(record.fields, job.columns):
             raise _error(record, problem)
-        return tables.write_row([*map(record.fields.get, job.columns), result], job.target)
+        cell = tables.fitted(
+            result, record.fields.get(find_name(record.fields, job.names.text) or "")
+        )
+        return tables.write_row([*map(record.fields.get, job.columns), cell], job.target)
 
     def result(self, sentence: Sentence, found: Annotation) -> dict[str, Any]:
         """A sentence, as a record's result has it."""

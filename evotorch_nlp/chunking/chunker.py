@@ -28,7 +28,7 @@ from ..table.arrays import Array
 from ..table.strings import Strings
 from ..table.table import CHUNK, XPOS, Table
 from ..tagging import Tagger
-from ..task import MOST_TOKENS, NUMBER, START, Call
+from ..task import NUMBER, START, Call
 from ..teaching import Named, Teacher, as_base, opened
 from .batch import TaggedBatch, Triple, no_tags
 from .examples import ChunkedSentences, as_tree, split
@@ -78,12 +78,14 @@ class Chunker(ChainTask[ChunkModel], ChunkParserI):
         backend: str = "auto",
         *,
         encoder: Encoder | None = None,
+        precision: str = "full",
     ) -> Self:
         """Open the bundled English model, or a file that `save` wrote.
 
         `encoder` is a folder or a name at which to find the model's encoder, in place of its own.
+        With `precision="fast"`, an encoder multiplies in fewer bits where the hardware gains by it.
         """
-        return super().load(model, device, backend, encoder=encoder)
+        return super().load(model, device, backend, encoder=encoder, precision=precision)
 
     @classmethod
     def train(
@@ -248,14 +250,7 @@ class Chunker(ChainTask[ChunkModel], ChunkParserI):
 
     def _workload(self, search: Search) -> Workload:
         checks = kernel_checks(self._model, search)
-        return Workload(
-            self._name,
-            core_seconds=1.2e-6,
-            batch=MOST_TOKENS,
-            launches=55,
-            torch_launches=5200,
-            checks=checks,
-        )
+        return Workload(self._name, core_seconds=1.2e-6, launches=55, checks=checks)
 
     @staticmethod
     def _bundled_tagger(config: Config) -> str | None:

@@ -37,6 +37,7 @@ def annotate(
     encoding: options.Encoding = None,
     separator: options.Separator = None,
     comments: options.Comments = None,
+    quotes: options.Quotes = None,
     abbreviations: options.Abbreviations = None,
     text_field: streaming.TextField = "text",
     markup: streaming.Markup = None,
@@ -48,6 +49,7 @@ def annotate(
     workers: streaming.Workers = 1,
     scheduler: streaming.Scheduler = None,
     encoder: options.EncoderPlace = None,
+    precision: options.Precision = "full",
     device: options.Device = "auto",
     backend: options.Backend = "auto",
 ) -> None:
@@ -57,6 +59,7 @@ def annotate(
     names = PIPELINES.get(model) or {"": model}
     wanted = None if columns is None else tuple(filter(None, map(str.strip, columns.split(","))))
     members = {key: Stored(x, locate(x, PIPELINES).read_bytes()) for key, x in names.items()}
+    members = {key: Stored.read(own, None, precision) for key, own in members.items()}
     first = Stored.read(next(iter(members.values())), encoder)
     if lemmas is not None and not is_folder(output):
         check_output(output, [lemmas])

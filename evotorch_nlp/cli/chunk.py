@@ -23,6 +23,7 @@ def chunk(
     separator: options.Separator = None,
     tag_column: options.TagColumn = None,
     comments: options.Comments = None,
+    quotes: options.Quotes = None,
     abbreviations: options.Abbreviations = None,
     text_field: streaming.TextField = "text",
     result_field: streaming.ResultField = "sentences",
@@ -42,6 +43,7 @@ def chunk(
     settings: options.Settings = None,
     seed: options.Seed = 0,
     encoder: options.EncoderPlace = None,
+    precision: options.Precision = "full",
     device: options.Device = "auto",
     backend: options.Backend = "auto",
 ) -> None:
@@ -53,4 +55,9 @@ def chunk(
             first = Stored.read(tagger, encoder)
         else:
             own = Stored.read(model, encoder)
+    if precision != "full":
+        own, first = (
+            Stored.read(own, None, precision),
+            first and Stored.read(first, None, precision),
+        )
     streaming.execute("chunk", context.params, own, tagger=first)

@@ -33,6 +33,7 @@ def evaluate(
     settings: options.Settings = None,
     seed: options.Seed = 0,
     encoder: options.EncoderPlace = None,
+    precision: options.Precision = "full",
     device: options.Device = "auto",
     backend: options.Backend = "auto",
 ) -> None:
@@ -44,13 +45,15 @@ def evaluate(
             raise ValueError(
                 "a pipeline is scored as it is; leave out --search, --set and --column"
             )
-        return evaluate_pipeline(model, files, encoding, device, backend, encoder)
+        return evaluate_pipeline(model, files, encoding, device, backend, encoder, precision)
     chosen = options.parse_settings(settings)
     if task_of(model) == "parser" or model.lower().endswith(GRAMMAR_EXTENSIONS):
-        evaluate_parser(model, files, encoding, search, chosen, seed, device, backend, encoder)
+        evaluate_parser(
+            model, files, encoding, search, chosen, seed, device, backend, encoder, precision
+        )
         return
     sentences = read_sentences(files, options.reading(context.params))
-    stored = Stored.read(model, encoder)
+    stored = Stored.read(model, encoder, precision)
     if task_of(model) == "chunker":
         with rare_collection():
             chunker = stored.open(TASKS["chunk"].model_class, device, backend)

@@ -26,13 +26,14 @@ def evaluate_parser(
     device: str,
     backend: str,
     encoder: str | None = None,
+    precision: str = "full",
 ) -> None:
     """Score labelled brackets, given the gold tags, and once more from the words alone."""
     from ..scoring.encoder.reader import sharing_readings
 
     whole, short, untagged, short_untagged = (Brackets() for _ in range(4))
     with rare_collection():
-        parser = open_parser(model, False, encoding, device, backend, encoder)
+        parser = open_parser(model, False, encoding, device, backend, encoder, precision)
         annotator = TaskAnnotator.of(parser, search, settings, seed)
         reads_tags = parser.fitness_model != "grammar"
         retags = (False, True) if reads_tags else (False,)

@@ -14,13 +14,16 @@ def evaluate_pipeline(
     device: str,
     backend: str,
     encoder: str | None,
+    precision: str,
 ) -> None:
     if not (sentences := list(read_treebank(files or [STANDARD], encoding))):
         raise ValueError("the input has no sentences to score; give a file of CoNLL-U")
     from ..pipeline import Pipeline
     from ..pipeline.evaluation import scores
 
-    found = scores(Pipeline.load(model, device, backend, encoder=encoder), sentences)
+    found = scores(
+        Pipeline.load(model, device, backend, encoder=encoder, precision=precision), sentences
+    )
     rows: dict[str, object] = {"F1": "".join(f"{name:>12}" for name in found)}
     for measure in next(iter(found.values())):
         rows[measure] = "".join(f"{own[measure]:12.2f}" for own in found.values())

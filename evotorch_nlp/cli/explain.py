@@ -8,8 +8,9 @@ from evotorch_nlp_kernels.cpu.simd import processor_features
 
 from ..chunking import Chunker
 from ..parsing import Parser
-from ..runtime.choice import GET_TRITON, LEAST_TOKENS, Runtime, device_fault
+from ..runtime.choice import GET_TRITON, Runtime, device_fault
 from ..runtime.kernel_check import first_fault
+from ..runtime.routing import START_SECONDS
 from ..tagging import Tagger
 
 _ASKED = "it was asked for"
@@ -42,8 +43,8 @@ def _processor() -> str:
 def _why_device(runtime: Runtime, backend: str) -> str:
     if runtime.spare:
         return (
-            f"there is a GPU; jobs of under {LEAST_TOKENS:,} tokens stay on the CPU, "
-            "as do those that it is estimated to finish sooner"
+            f"there is a GPU; a task moves there once it has about {START_SECONDS:.0f} s "
+            "of the CPU's work done or in sight"
         )
     if runtime.device.type == "cuda" or backend == "numba":
         return f"the backend {backend} runs there"

@@ -51,7 +51,7 @@ def parse_settings(pairs: Iterable[str] | None) -> dict[str, str]:
 def reading(given: Mapping[str, Any], plain: str | None = None) -> Reading:
     """The options for reading, from all that a command was given. It may lack some of them."""
     own: dict[str, Any] = {
-        name: given.get(name) for name in ("separator", "tag_column", "comments")
+        name: given.get(name) for name in ("separator", "tag_column", "comments", "quotes")
     }
     own["markup"] = given.get("markup") and str(given["markup"])
     own["has_own_tokenizer"] = given.get("has_own_tokenizer", False)
@@ -125,6 +125,14 @@ Comments = Annotated[
         help="Whether lines of columns that start with # are comments. Detected by default.",
     ),
 ]
+Quotes = Annotated[
+    bool | None,
+    typer.Option(
+        "--quotes/--no-quotes",
+        show_default=False,
+        help="Whether a table's cells may stand in quotes. Detected by default.",
+    ),
+]
 Abbreviations = Annotated[
     str | None,
     typer.Option(
@@ -162,5 +170,11 @@ EncoderPlace = Annotated[
     str | None,
     typer.Option(
         "--encoder", metavar="FOLDER", help="Where the model's encoder is, if it has moved."
+    ),
+]
+Precision = Annotated[
+    str,
+    typer.Option(
+        "--precision", metavar="NAME", help="full, or fast: an encoder's products in fewer bits."
     ),
 ]

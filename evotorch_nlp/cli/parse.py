@@ -31,6 +31,7 @@ def parse(
     separator: options.Separator = None,
     tag_column: options.TagColumn = None,
     comments: options.Comments = None,
+    quotes: options.Quotes = None,
     abbreviations: options.Abbreviations = None,
     root_label: streaming.RootLabel = None,
     text_field: streaming.TextField = "text",
@@ -51,13 +52,16 @@ def parse(
     settings: options.Settings = None,
     seed: options.Seed = 0,
     encoder: options.EncoderPlace = None,
+    precision: options.Precision = "full",
     device: options.Device = "auto",
     backend: options.Backend = "auto",
 ) -> None:
     """Give each sentence its tree of phrases. On a terminal, trees are drawn."""
     if grammar is not None and model != DEFAULT_MODEL:
         raise typer.BadParameter("give a grammar or a model, not both", param_hint="'--grammar'")
-    parser = open_parser(grammar or model, grammar is not None, encoding, "cpu", "auto", encoder)
+    parser = open_parser(
+        grammar or model, grammar is not None, encoding, "cpu", "auto", encoder, precision
+    )
     is_watched = output in (None, STANDARD) and sys.stdout is not None and sys.stdout.isatty()
     streaming.execute(
         "parse",

@@ -14,6 +14,7 @@ def open_parser(
     device: str,
     backend: str,
     encoder: str | None = None,
+    precision: str = "full",
 ) -> Any:
     from ..parsing import Parser
 
@@ -21,4 +22,4 @@ def open_parser(
         if encoder is not None:
             raise ValueError("a written grammar uses no encoder; leave out --encoder")
         return Parser.from_grammar(model, device, backend, encoding=encoding)
-    return Stored.read(model, encoder).open(Parser, device, backend)
+    return Stored.read(model, encoder, precision).open(Parser, device, backend)

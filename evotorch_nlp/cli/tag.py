@@ -24,6 +24,7 @@ def tag(
     separator: options.Separator = None,
     tag_column: options.TagColumn = None,
     comments: options.Comments = None,
+    quotes: options.Quotes = None,
     abbreviations: options.Abbreviations = None,
     root_label: streaming.RootLabel = None,
     text_field: streaming.TextField = "text",
@@ -41,11 +42,13 @@ def tag(
     settings: options.Settings = None,
     seed: options.Seed = 0,
     encoder: options.EncoderPlace = None,
+    precision: options.Precision = "full",
     device: options.Device = "auto",
     backend: options.Backend = "auto",
 ) -> None:
     """Give each word its part of speech."""
     name = column and column.value
     chosen = for_column(model, name)
-    placed = chosen if encoder is None else Stored.read(chosen, encoder)
+    is_plain = encoder is None and precision == "full"
+    placed = chosen if is_plain else Stored.read(chosen, encoder, precision)
     streaming.execute("tag", context.params, placed, root_label=root_label, column=name)

@@ -71,7 +71,9 @@ def detect_records(name: str, head: str, field: str) -> str | None:
     if named == "csv" or (found and field != Names().text):
         return found or named
     is_first = table is not None and "\n" not in head[: table.start].strip()
-    if detect(name, head) in ("conll", "conllu", "vertical") and not (named and is_first):
+    with warnings.catch_warnings(action="ignore"):  # The caller asks again.
+        has_columns = detect(name, head) in ("conll", "conllu", "vertical")
+    if has_columns and not (named and is_first):
         return None
     if named or not (table and is_first):
         return found or named
@@ -105,7 +107,7 @@ def detect(name: str, head: str, needs_tags: bool = False, reading: Reading | No
         return "tagged"
     if _is_tagged(items, SLASH, needs_tags):
         return "tagged"
-    if _is_conll(head, needs_tags, reading):
+    if _is_conll(name, head, needs_tags, reading):
         return "conll"
     if any(_is_tagged(items, mark, needs_tags) for mark in _MARKS[1:]):
         return "tagged"
@@ -179,7 +181,7 @@ def _is_tagged(items: Sequence[str], mark: str, lenient: bool) -> bool:
     return 5 * len(tags) >= 3 * len(items) and _are_tags(tags)
 
 
-def _is_conll(head: str, lenient: bool, reading: Reading) -> bool:
+def _is_conll(name: str, head: str, lenient: bool, reading: Reading) -> bool:
     columns = columns_of(head, Reading(comments=reading.comments))
     rows = [split_row(line) for line in word_lines(head, reading.comments) if line]
     full = [row for row in rows if len(row) == columns.width]
@@ -201,7 +203,15 @@ def _is_conll(head: str, lenient: bool, reading: Reading) -> bool:
             if is_marked or (columns.has_tabs + (len(rows) > 1) + is_sure) > 1:
                 return True
     is_shaped = columns.has_tabs or (upper and (is_marked or len(rows) > 1))
-    return is_shaped and _are_tags(tags)
+    if not (is_shaped and _are_tags(tags)):
+        return False
+    if not (
+        is_marked or reading.tag_column or 2 * sum(map(FAMILIAR.__contains__, tags)) > len(tags)
+    ):
+        message = f"{name} is read as a word and its tag on each line, and column {column + 1} as"
+        remedy = "the tags, which may be replaced; if it is prose, give --from text or --from lines"
+        warnings.warn(f"{message} {remedy}", InputWarning, stacklevel=1)
+    return True
 
 
 def _are_tags(tags: Sequence[str]) -> bool:

@@ -85,7 +85,7 @@ class Layout:
         if format not in INPUT_FORMATS:
             raise ValueError(f"unknown format {format!r}; choose from {', '.join(INPUT_FORMATS)}")
         if format in tables.DELIMITERS and sample.strip():
-            table = tables.header(sample, format, names.text, source)
+            table = tables.header(sample, format, names.text, source, reading.quotes)
             return cls(format, names, table=table, start=table.start)
         if format in RECORD_FORMATS:
             if arrays.looks_like(sample) or (format == "json" and arrays.opening(sample)):
@@ -139,8 +139,7 @@ class Layout:
     def ends(self, stretch: str, is_whole: bool = True) -> Iterator[int]:
         """Where records end, be they well formed or not. This is not for raw text."""
         if self.table:
-            width = len(self.table.columns)
-            return (end for _, end in tables.rows(stretch, self.table.delimiter, width, is_whole))
+            return (end for _, end in self.table.rows(stretch, is_whole))
         if self.format == "ptb":
             return ptb.ends(stretch, is_whole)
         if self.format == "json":

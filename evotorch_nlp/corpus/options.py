@@ -26,6 +26,8 @@ class Reading:
     """One of MARKUP_FORMATS, as which each record's text is read."""
     has_own_tokenizer: bool = False
     """Whether raw text will be cut by a learned tokenizer."""
+    quotes: bool | None = None
+    """Whether a table's cells may stand in quotes."""
 
     def __post_init__(self) -> None:
         if self.markup not in (None, *MARKUP_FORMATS):
@@ -51,4 +53,5 @@ class Reading:
             "--comments": self.comments,
             "--abbreviations": sorted(self.abbreviations) or None,
             "--markup": self.markup,
+            "--quotes": self.quotes,
         }

@@ -1,10 +1,13 @@
 """The public tokenizer. Users' pickles name `Token` by this module."""
 
+import warnings
 from collections.abc import Iterable
 from functools import partial
+from itertools import chain, islice
 from typing import NamedTuple
 
 from .formats.text import kernels_pay, read, visible
+from .language import NOT_ENGLISH, SAMPLE, seems_foreign
 from .tokenizer.words import abbreviation_set
 
 
@@ -28,11 +31,15 @@ def tokenize(text: str, abbreviations: Iterable[str] = ()) -> list[list[Token]]:
         raise TypeError(f"tokenize takes one str, not {type(text).__name__}")
     known = abbreviation_set(abbreviations)
     if kernels_pay(len(text)):
-        return _tokenize_at_once(text, known)
-    return [
-        [Token(text[start:end], start, end) for start, end in sentence.spans()]
-        for sentence in read([text], "text", abbreviations=known)
-    ]
+        found = _tokenize_at_once(text, known)
+    else:
+        found = [
+            [Token(text[start:end], start, end) for start, end in sentence.spans()]
+            for sentence in read([text], "text", abbreviations=known)
+        ]
+    if seems_foreign([token.word for token in islice(chain.from_iterable(found), SAMPLE)]):
+        warnings.warn(NOT_ENGLISH, stacklevel=2)
+    return found
 
 
 def _tokenize_at_once(text: str, abbreviations: frozenset[str]) -> list[list[Token]]:

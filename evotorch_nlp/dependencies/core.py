@@ -83,6 +83,7 @@ class DependencyCore(Task[ArcModel]):
             adapters = storage.prefixed(ADAPTERS, storage.section(ADAPTERS, self._tensors))
             data = storage.pack(Analyser._name, config, tensors | adapters)
         self.analyser = Analyser._open(data, self._source, *self._asked, self._encoder_place)
+        self.analyser._is_english = self._is_english
         self._names = Strings(self._config["relations"])
 
     @cached_property
@@ -100,14 +101,7 @@ class DependencyCore(Task[ArcModel]):
         return list(self._config["rules"])
 
     def _workload(self, search: Search) -> Workload:
-        return Workload(
-            self._name,
-            core_seconds=8e-6,
-            batch=_WORDS,
-            launches=100,
-            torch_launches=12_000,
-            checks=ArcModel.checks(),
-        )
+        return Workload(self._name, core_seconds=12e-6, launches=89, checks=ArcModel.checks())
 
     def _group_size(self, call: Call[ArcModel], has_starts: bool) -> int:
         return ENCODER_WORDS if self._has_encoder else _WORDS

@@ -66,12 +66,14 @@ class DependencyParser(DependencyCore, ParserI):
         backend: str = "auto",
         *,
         encoder: Encoder | None = None,
+        precision: str = "full",
     ) -> Self:
         """Open the parser of "en", "en-large" or "pt", or of a parser's or a pipeline's file.
 
         `encoder` is a folder or a name at which to find the model's encoder, in place of its own.
+        With `precision="fast"`, an encoder multiplies in fewer bits where the hardware gains by it.
         """
-        return super().load(model, device, backend, encoder=encoder)
+        return super().load(model, device, backend, encoder=encoder, precision=precision)
 
     @classmethod
     def train(

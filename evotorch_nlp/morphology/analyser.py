@@ -22,7 +22,7 @@ from ..table.arrays import distinct_codes
 from ..table.columns import Column
 from ..table.lists import from_values
 from ..table.table import LEMMA, UPOS, XPOS, Table
-from ..tagging.constraints import Constraints
+from ..tagging.constraints import Constraints, emoji_among
 from ..tagging.core import TaggerCore
 from ..tagging.model import TagModel
 from ..tagging.searching import TagSpace
@@ -115,11 +115,16 @@ class Analyser(TaggerCore):
         space, hints = super()._space(call, table), table.column(HINT).in_use()
         if not len(hints.names):
             return space
-        masks = np.zeros((1 + len(hints.names), len(self._tag_ids)), np.bool_)
-        for row, name in zip(masks, ["", *hints.names.tolist()], strict=True):
+        rows = (hints.ids + 1).astype(np.int32)
+        masks = np.zeros((2 + len(hints.names), len(self._tag_ids)), np.bool_)
+        for row, name in zip(masks[:-1], ["", *hints.names.tolist()], strict=True):
             row[self.hints.get(name, slice(None))] = True
+        masks[-1, self._emoji_tag if self._is_english else 0] = True
+        if self._is_english:  # Unless its hint rules that out, an emoji has the one analysis.
+            emoji = emoji_among(table.words)
+            rows[emoji[masks[rows[emoji], self._emoji_tag]]] = len(masks) - 1
         is_word = slice(None) if table.blank is None else ~table.blank
-        own = space.batch.positions[is_word], masks, (hints.ids[is_word] + 1).astype(np.int32)
+        own = space.batch.positions[is_word], masks, rows[is_word]
         space.constraints = Constraints(*upload_together(own, call.runtime.device))
         return space
 

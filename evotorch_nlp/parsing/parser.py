@@ -21,8 +21,9 @@ from ..runtime.choice import Runtime
 from ..runtime.devices import Result
 from ..runtime.routing import Workload
 from ..scoring.encoder.files import Encoder
+from ..scoring.encoder.precision import FULL, with_precision
 from ..steering import Steering
-from ..storage import Config, Tensors, encoder_of, locate
+from ..storage import PRETRAINED, Config, Tensors, encoder_of, locate
 from ..table.columns import Column
 from ..table.table import FAULT, FORM, PHRASES, XPOS, Table
 from ..tagging import Tagger
@@ -79,12 +80,14 @@ class Parser(Task[ParseModel], ParserI):
         backend: str = "auto",
         *,
         encoder: Encoder | None = None,
+        precision: str = "full",
     ) -> Self:
         """Open "en-parser", "en-parser-large", or a file that `save` wrote.
 
         `encoder` is a folder or a name at which to find the model's encoder, in place of its own.
+        With `precision="fast"`, an encoder multiplies in fewer bits where the hardware gains by it.
         """
-        return super().load(model, device, backend, encoder=encoder)
+        return super().load(model, device, backend, encoder=encoder, precision=precision)
 
     @classmethod
     def train(
@@ -246,6 +249,7 @@ class Parser(Task[ParseModel], ParserI):
             return None
         # The place of an encoder is meant for the parser's own, if it has one.
         takes_place = encoder_of(data) and not self._has_encoder
+        data = with_precision(data, self._config.get(PRETRAINED, {}).get("precision", FULL), name)
         return Tagger._open(data, name, *self._asked, self._encoder_place if takes_place else None)
 
     def _needs_encoder(self) -> bool:
@@ -261,14 +265,7 @@ class Parser(Task[ParseModel], ParserI):
         seconds = 24e-6 if self.fitness_model == "learned" else 0
         is_packed = packed.takes(search) and seconds
         checks = searching.checks(self._model) if is_packed else []
-        return Workload(
-            self._name,
-            core_seconds=seconds,
-            batch=batches.MOST_PACKED_WORDS,
-            launches=94,
-            torch_launches=111_000,
-            checks=checks,
-        )
+        return Workload(self._name, core_seconds=seconds, launches=94, checks=checks)
 
     def _group_size(self, call: Call[ParseModel], has_starts: bool) -> int:
         return _MOST_TOKENS

@@ -8,6 +8,7 @@ import torch
 from .. import storage
 from ..catalog import PIPELINES
 from ..dependencies.core import MEMBER as DEPENDENCIES
+from ..scoring.encoder.precision import with_precision
 from ..shapes import ANY, Shapes, are_strings, reporting_damage, require
 from ..table.table import CHUNK, UPOS, XPOS
 
@@ -21,6 +22,10 @@ def model_files(model: Any) -> dict[str, ModelFile]:
     """A file under the key "", and for a bundled pipeline any others under their columns."""
     names = PIPELINES[model] if isinstance(model, str) and model in PIPELINES else {"": model}
     return {key: (str(x), storage.locate(x, PIPELINES).read_bytes()) for key, x in names.items()}
+
+
+def at_precision(files: Mapping[str, ModelFile], precision: str) -> dict[str, ModelFile]:
+    return {key: (name, with_precision(x, precision, name)) for key, (name, x) in files.items()}
 
 
 def packed(files: Mapping[str, ModelFile]) -> bytes:

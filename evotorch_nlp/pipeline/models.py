@@ -10,11 +10,12 @@ import torch
 from .. import storage
 from ..corpus.texts import RULES, Scanner
 from ..dependencies.core import DependencyCore
+from ..foreign import LanguageWatch
 from ..morphology.analyser import Analyser
 from ..morphology.analyses import ANALYSIS, HINT
 from ..morphology.word_list import WordList
 from ..runtime.jobs import Choices
-from ..table.table import CHUNK, DEPREL, FORM, HEAD, XPOS, Table
+from ..table.table import CHUNK, DEPREL, FORM, HEAD, STARTS, XPOS, Table
 from ..tagging.core import TaggerCore
 from ..task import Task
 from ..tokenizing.tokenizer import LearnedTokenizer
@@ -42,7 +43,7 @@ class Models:
     ) -> None:
         self.files, self.place = dict(files), (device, backend, encoder)
         self._opened: dict[str, Task[Any]] = {}
-        self._opening = threading.Lock()
+        self._opening, self._language = threading.Lock(), LanguageWatch()
         if (own := self.files.get("")) and (kind := storage.task_in(own[1])) == "pipeline":
             del self.files[""]
             self.files = unpacked(*own) | self.files
@@ -88,6 +89,10 @@ class Models:
     def has_tokenizer(self) -> bool:
         return TOKENIZER in self.files
 
+    @property
+    def _is_english(self) -> bool:
+        return bool(self.task(self.columns[0])._is_english)
+
     def task(self, column: str) -> Task[Any]:
         """The model that gives a column."""
         if column in self.files or column in DependencyCore._gives:
@@ -118,6 +123,8 @@ class Models:
     ) -> Table:
         """The table with these columns, and with those that they need. What it has is kept."""
         missing = [name for name in self._with_needs(columns) if name not in table.columns]
+        if not self.has_tokenizer and (STARTS in table.columns or self._is_english):
+            self._language.look_at(table)
         options: dict[str, Any] = {"choices": choices, "sharers": sharers}
         analyser, tasks = self.analyser, {name: self.task(name) for name in missing}
         if analyser and analyser._tagger and set(missing) - {CHUNK}:

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
 from itertools import chain, islice, repeat
 from typing import TYPE_CHECKING, Any, Self
 
@@ -18,12 +17,12 @@ from ..morphology.word_list import Lemmas, word_list
 from ..runtime.callers import warn_caller
 from ..runtime.choice import Runtime, survive_fork
 from ..runtime.devices import Result
-from ..runtime.jobs import MANY_CALLS, Choices
 from ..runtime.overlap import overlapped
 from ..scoring.encoder.files import Encoder, full_name
+from ..scoring.encoder.precision import FULL
 from ..table.table import FAULT, Table
 from .documents import Document, documents
-from .files import TOKENIZER, ModelFile, model_files, packed
+from .files import TOKENIZER, ModelFile, at_precision, model_files, packed
 from .items import Items, batches
 from .models import Models
 from .results import as_arrow
@@ -59,12 +58,15 @@ class Pipeline:
         backend: str = "auto",
         *,
         encoder: Encoder | None = None,
+        precision: str = "full",
     ) -> Self:
         """Open "en", "en-large", "pt", or a file that `save` wrote. A tagger gives one column.
 
         `encoder` is a folder or a name at which to find the model's encoder, in place of its own.
+        With `precision="fast"`, an encoder multiplies in fewer bits where the hardware gains by it.
         """
-        return cls._of(str(model), model_files(model), device, backend, encoder)
+        files = at_precision(model_files(model), precision)
+        return cls._of(str(model), files, device, backend, encoder)
 
     @classmethod
     def _of(
@@ -117,7 +119,7 @@ class Pipeline:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all its models as one file. An existing file is replaced only by a complete one."""
         with replacing(path) as file:
-            file.write(packed(self._models.files))
+            file.write(packed(at_precision(self._models.files, FULL)))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._name: str = state["name"]
@@ -224,10 +226,10 @@ class Pipeline:
             except Exception as error:
                 failures.append(error)
 
-        def work(choices: Choices | None, items: Items, runtime: Runtime) -> Result:
-            scanner = models.scanner(choices, runtime.sharers)
+        def work(items: Items, runtime: Runtime) -> Result:
+            scanner = models.scanner(None, runtime.sharers)
             table = items.table(reading.abbreviations, reading.markup, scanner)
-            table = models.annotate(table, names, choices, runtime.sharers, own_lemmas)
+            table = models.annotate(table, names, None, runtime.sharers, own_lemmas)
             for fault in filter(None, table.fields.get(FAULT, ())):
                 warn_caller(fault)
             return convert(items, table)
@@ -235,12 +237,10 @@ class Pipeline:
         def results() -> Iterator[Result]:
             rest = read()
             for items in islice(rest, len(first_sizes)):
-                yield work(None, items, runtime)
+                yield work(items, runtime)
             if has_encoder:  # It spreads each batch over the cores by itself.
-                yield from (work(None, items, runtime) for items in rest)
-            head = list(islice(rest, 2))
-            choices = Choices(MANY_CALLS if head[1:] else 1)
-            yield from overlapped(partial(work, choices), chain(head, rest), runtime)
+                yield from (work(items, runtime) for items in rest)
+            yield from overlapped(work, rest, runtime)
             if failures:
                 raise failures[0]
 

@@ -15,7 +15,7 @@ from .transfers import has_float64
 BACKENDS = ("auto", "torch", "numba", "triton")
 CPU = torch.device("cpu")
 LEAST_TOKENS = 20_000
-"""Under device "auto", a job of fewer tokens stays on the CPU. An estimate, not a measurement."""
+"""Under device "auto", training on fewer tokens stays on the CPU. It is an estimate."""
 GET_TRITON = "install evotorch-nlp with its extra 'cuda'"
 
 _PROCESS = os.getpid()

@@ -1,12 +1,8 @@
-"""Several calls that belong to one job, and so share one choice of device."""
+"""Several calls that belong to one job, whose size bears on the choice of a device."""
 
-MANY_CALLS = 100
-"""What a job of unknown length is taken to have, once it has more than one."""
+from typing import NamedTuple
 
 
-class Choices:
-    """Whether each task's work goes to the GPU, in a job of about so many `calls` of like size."""
-
-    def __init__(self, calls: float = 1) -> None:
-        self.calls = calls
-        self.takes_gpu: dict[str, bool] = {}
+class Choices(NamedTuple):
+    calls: float = 1
+    """About how many calls of like size it has. Of a stream, only the one at hand is known."""

@@ -1,5 +1,6 @@
 """No Triton kernel does a GPU's work before it has matched its definition on that GPU."""
 
+import re
 import threading
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
@@ -19,6 +20,8 @@ class KernelCheck(NamedTuple):
     run: Callable[..., list[Tensor]]
     """From a runtime and a variant of the kernel, to the results on that runtime's backend."""
 
+
+OLDEST_TRITON, OLDEST_GPU = (3, 5), (7, 5)
 
 _LOCK = threading.Lock()
 _passed: set[Hashable] = set()
@@ -53,7 +56,7 @@ def kernel_fault(device: torch.device, check: KernelCheck, *variant: Hashable) -
     """Why the kernels cannot be used, once this one has been checked."""
     with _LOCK:
         if device not in _faults and (device, check, variant) not in _passed:
-            if fault := _try(device, check, variant):
+            if fault := _too_old(device) or _try(device, check, variant):
                 _faults[device] = fault
             else:
                 _passed.add((device, check, variant))
@@ -63,6 +66,21 @@ def kernel_fault(device: torch.device, check: KernelCheck, *variant: Hashable) -
 def first_fault(device: torch.device, checks: Iterable[tuple[Any, ...]]) -> str | None:
     """`kernel_fault` of several kernels, each given as its check and then its variant."""
     return next(filter(None, (kernel_fault(device, *check) for check in checks)), None)
+
+
+def _too_old(device: torch.device) -> str | None:
+    """Known without compiling, whose failures print pages of the compiler's own text."""
+    import triton
+
+    if tuple(map(int, re.findall(r"\d+", triton.__version__)[:2])) < OLDEST_TRITON:
+        return f"Triton {triton.__version__} is older than {_dotted(OLDEST_TRITON)}: upgrade torch"
+    if (found := torch.cuda.get_device_capability(device)) < OLDEST_GPU:
+        return f"its compute capability is {_dotted(found)}, which is under {_dotted(OLDEST_GPU)}"
+    return None
+
+
+def _dotted(version: tuple[int, int]) -> str:
+    return ".".join(map(str, version))
 
 
 def _try(device: torch.device, check: KernelCheck, variant: tuple[Hashable, ...]) -> str | None:

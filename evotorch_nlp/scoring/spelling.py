@@ -14,6 +14,7 @@ from evotorch_nlp_kernels.cpu import spelling as kernels
 from evotorch_nlp_kernels.cpu.jit import Array
 from evotorch_nlp_kernels.cpu.spelling import LONG_WORD, LOWER, PREFIXES, SLOTS, SUFFIXES, UPPER
 
+from ..corpus.characters import STYLED, without_entities
 from ..evolve.random_numbers import fold
 from ..runtime.choice import Runtime
 from ..runtime.kernel_check import KernelCheck
@@ -24,11 +25,14 @@ from .samples import SENTENCES
 
 _APOSTROPHES = str.maketrans("\u2019\u02bc", "''")
 _LIGATURES = {code: unicodedata.normalize("NFKC", chr(code)) for code in range(0xFB00, 0xFB07)}
+_TYPESET = _LIGATURES | STYLED
+_MOST_MARKS = 200
+"""Sorting a run of accents takes the square of its length, so a word is composed in parts."""
 _ENDS = r"\n\r\v\f\x85\u2028\u2029"
 _BLANKS = rf"[^\S{_ENDS}]*+"
 _BREAK = rf"{_BLANKS}[{_ENDS}]\s*+"
 _HYPHENATION = re.compile(rf"\xad(?:{_BREAK})?|(?<=\S){_BLANKS}[-\u2010]{_BREAK}(?=\S)")
-_MAY_CHANGE = np.isin(np.arange(0x2BD), [*range(32), 0x85, 0xAD, 0x2BC])
+_MAY_CHANGE = np.isin(np.arange(0x2BD), [*range(32), ord("&"), 0x85, 0xAD, 0x2BC])
 """For each code point, whether `normalise` may change its word. The last stands for all above."""
 
 
@@ -53,25 +57,32 @@ class Features(NamedTuple):
 
 def composed(word: str) -> str:
     """A word with composed accents and plain apostrophes."""
-    return word if word.isascii() else unicodedata.normalize("NFC", word).translate(_APOSTROPHES)
+    if word.isascii():
+        return word
+    parts = (word[at : at + _MOST_MARKS] for at in range(0, len(word), _MOST_MARKS))
+    return "".join(unicodedata.normalize("NFC", x) for x in parts).translate(_APOSTROPHES)
 
 
 def normalise(word: str) -> str:
     """The form under which a model knows a word: `composed`, and without typesetting.
 
-    That is ligatures, soft hyphens, and a hyphen with the line break after it.
+    That is entities, styled letters, ligatures, soft hyphens, and a hyphen with a line break.
     """
+    word = without_entities(word)
     if not word.isprintable():  # A soft hyphen is not, and neither is a line break.
         word = _HYPHENATION.sub("", word) or word
-    return word if word.isascii() else composed(word.translate(_LIGATURES))
+    return word if word.isascii() else composed(word.translate(_TYPESET))
 
 
 def normalised(words: list[str]) -> list[str]:
     """`normalise` for each word. Plain ASCII comes back as the same list, at a glance."""
-    text = "".join(words)
-    if text.isascii() and text.isprintable():
+    if _is_plain("".join(words)):
         return words
-    return [x if x.isascii() and x.isprintable() else normalise(x) for x in words]
+    return [x if _is_plain(x) else normalise(x) for x in words]
+
+
+def _is_plain(text: str) -> bool:
+    return text.isascii() and text.isprintable() and ("&" not in text or ";" not in text)
 
 
 def _describe(code: int) -> tuple[int, int, int]:
@@ -106,7 +117,7 @@ def lettered(words: Strings, normalises: bool = True) -> tuple[Array, Array, Arr
     """
     text, offsets = words.text(after_empty=True)
     codes = _codes(text)
-    may_change = normalises and not (text.isascii() and text.isprintable())
+    may_change = normalises and not _is_plain(text)
     if may_change and (plain := _normalised_text(text, codes, offsets)) is not text:
         text, codes = plain, _codes(plain)
     if text.isascii():

@@ -1,5 +1,6 @@
 """Callers' limits on the tags that tokens may take."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import compress
 from typing import Any, NamedTuple
@@ -8,14 +9,19 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..corpus.characters import WHOLE_EMOJI
 from ..runtime.transfers import upload
 from ..scoring.batch import Batch
 from ..scoring.blanks import BlankSymbols
 from ..table.arrays import Array
+from ..table.columns import Column
 from ..table.table import Table
 
 Allowed = Iterable[Sequence[Collection[str] | None] | None]
 Starts = Iterable[Iterable[str] | Iterable[tuple[str, str]]]
+
+
+_EMOJI = re.compile(WHOLE_EMOJI)
 
 
 class Constraints(NamedTuple):
@@ -120,3 +126,26 @@ def from_tags(chain: Tensor, tags: int) -> Constraints:
     """Hold every token to its tag in `chain [N]`, where `tags` fills the gaps."""
     positions = (chain < tags).nonzero()[:, 0]
     return Constraints(positions, chain[positions, None] == torch.arange(tags, device=chain.device))
+
+
+def emoji_among(words: Column) -> Array:
+    """The numbers of the tokens that are emoji."""
+    text = words.names.text()[0]
+    if text.isascii() or not _EMOJI.search(text):
+        return np.zeros(0, np.int64)
+    is_emoji = np.array([bool(_EMOJI.fullmatch(name)) for name in words.names.tolist()])
+    return np.flatnonzero(is_emoji[words.ids])
+
+
+def with_emoji(limits: TokenLimits | None, table: Table, tag: int, tags: int) -> TokenLimits | None:
+    """Each emoji is limited to one tag, unless the caller has limited it."""
+    tokens = emoji_among(table.words)
+    if limits is not None:
+        tokens = np.setdiff1d(tokens, limits.tokens)
+    if not len(tokens):
+        return limits
+    masks = np.tile(np.arange(tags) == tag, (len(tokens), 1))
+    if limits is not None:
+        tokens, masks = np.append(tokens, limits.tokens), np.concatenate([masks, limits.masks])
+    order = tokens.argsort()
+    return TokenLimits(tokens[order], masks[order])

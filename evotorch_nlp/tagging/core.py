@@ -10,12 +10,14 @@ import torch
 from torch import Tensor
 
 from ..chain_task import ChainTask
+from ..corpus.language import NOT_ENGLISH, SAMPLE, seems_foreign
 from ..corpus.tagsets import UNIVERSAL, usual_blank_tag
 from ..evolve.chain.solve import first_fitness
 from ..evolve.fixed_point import NAT
 from ..evolve.problems.checks import whole
 from ..evolve.record import Record
 from ..evolve.search import Search
+from ..runtime.callers import warn_caller
 from ..runtime.choice import Runtime, survive_fork
 from ..runtime.devices import batch_size
 from ..runtime.routing import Workload
@@ -28,9 +30,17 @@ from ..table.arrays import Array
 from ..table.lists import as_sentence, from_words
 from ..table.strings import Strings
 from ..table.table import UPOS, XPOS, Table
-from ..task import MOST_TOKENS, NUMBER, START, Call
+from ..task import NUMBER, START, Call
 from ..teaching import Named, Teacher, as_base, opened
-from .constraints import Allowed, Starts, blank_tags, from_allowed, from_tags, start_tags
+from .constraints import (
+    Allowed,
+    Starts,
+    blank_tags,
+    from_allowed,
+    from_tags,
+    start_tags,
+    with_emoji,
+)
 from .counts import CountsTagModel
 from .learned import LearnedTagModel
 from .lexicon import Lexicon
@@ -44,6 +54,8 @@ Tagged = list[tuple[str, str]]
 
 _MOST_CELLS = 1 << 22
 """Tokens times tags in a batch, where every tag of every token is held at once."""
+_EMOJI_TAGS = "NFP", "SYM", "SYM\tNFP\t_"
+"""As an XPOS, a UPOS and a whole analysis."""
 
 
 class TaggerCore(ChainTask[TagModel]):
@@ -74,12 +86,14 @@ class TaggerCore(ChainTask[TagModel]):
         backend: str = "auto",
         *,
         encoder: Encoder | None = None,
+        precision: str = "full",
     ) -> Self:
         """Open "en-xpos" or "en-upos", either with "-large" after it, or a file that `save` wrote.
 
         `encoder` is a folder or a name at which to find the model's encoder, in place of its own.
+        With `precision="fast"`, an encoder multiplies in fewer bits where the hardware gains by it.
         """
-        return super().load(model, device, backend, encoder=encoder)
+        return super().load(model, device, backend, encoder=encoder, precision=precision)
 
     @classmethod
     def train(
@@ -141,7 +155,10 @@ class TaggerCore(ChainTask[TagModel]):
         survive_fork()
         if call.runtime.device.type == "cuda":  # Only `tag_sents` copes with a full device.
             return self.tag_sents([words])[0]
-        tags = self._predict(call, from_words([words])).columns[self._gives[0]]
+        table = from_words([words])
+        if self._is_english and seems_foreign(words[:SAMPLE]):
+            warn_caller(NOT_ENGLISH)
+        tags = self._predict(call, table).columns[self._gives[0]]
         return list(zip(words, tags.tolist(), strict=True))
 
     def tag_sents(
@@ -223,16 +240,14 @@ class TaggerCore(ChainTask[TagModel]):
         named = self._config.get("blank") or usual_blank_tag(self.tagset)
         return self._tag_ids[named or self.tag(["-"])[0][1]]
 
+    @property
+    def _emoji_tag(self) -> int:
+        """For a bundled English model. Its treebanks have no emoji, and tag a smiley so."""
+        return next(self._tag_ids[x] for x in _EMOJI_TAGS if x in self._tag_ids)
+
     def _workload(self, search: Search) -> Workload:
         checks = kernel_checks(self._model, search)
-        return Workload(
-            self._name,
-            core_seconds=1.0e-6,
-            batch=MOST_TOKENS,
-            launches=53,
-            torch_launches=9500,
-            checks=checks,
-        )
+        return Workload(self._name, core_seconds=1.0e-6, launches=53, checks=checks)
 
     def _group_size(self, call: Call[TagModel], has_starts: bool) -> int:
         cells, steering = batch_size(_MOST_CELLS, call.runtime.device), call.steering
@@ -251,6 +266,8 @@ class TaggerCore(ChainTask[TagModel]):
             limits = from_allowed(
                 table, table.fields["allowed"], self._tag_ids, table.fields[NUMBER]
             )
+        if self._is_english:
+            limits = with_emoji(limits, table, self._emoji_tag, len(self._tag_ids))
         if table.blank is not None:
             batch.blanks = blank_tags(table, self._blank_tag, limits)
         return TagSpace(call.model, batch, call.seed, limits and limits.on_words(batch))

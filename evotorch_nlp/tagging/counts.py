@@ -47,7 +47,9 @@ class CountsTagModel:
         has_unknown = bool((rows == UNKNOWN).any())
         return fitness, _candidates(fitness, self, constraints, keep is Keep.LIKELY, has_unknown)
 
-    def all_candidates(self, entries: Tensor, constraints: Constraints | None) -> Lattice:
+    def all_candidates(
+        self, entries: Tensor, constraints: Constraints | None, prunes: bool
+    ) -> Lattice:
         """The lattice of tokens that have the rows `entries [N]` of the lexicon."""
         lexicon = self.lexicon
         tables = lexicon.tags, self._scores, lexicon.counts, lexicon.sizes
@@ -61,6 +63,7 @@ class CountsTagModel:
         if special.any():
             positions = special.nonzero()[:, 0]
             own = self._special(positions, entries, symbols[:, 0].long(), constraints)
+            own = self.likely(own) if prunes else own  # Or every token would get room for all tags.
             width = max(symbols.shape[1], int(own.sizes.max()))
             lattice = lattice.widen(width)
             for whole, part in zip(lattice, own.head(width).widen(width), strict=True):
@@ -124,7 +127,7 @@ def _candidates(
     prunes: bool,
     has_unknown: bool,
 ) -> Lattice:
-    lattice = model.all_candidates(fitness.entries, constraints)
+    lattice = model.all_candidates(fitness.entries, constraints, prunes)
     return model.likely(lattice) if prunes else lattice
 
 

@@ -22,6 +22,8 @@ from .constraints import Constraints
 from .lexicon import UNKNOWN, Lexicon
 from .model import Keep
 
+_FEW_TAGS = 128
+
 
 class LearnedTagModel:
     gap = GAP
@@ -34,13 +36,26 @@ class LearnedTagModel:
         self._any_tag = torch.ones(1, tags, dtype=torch.bool, device=tensors["pairs"].device)
         self.pruning = self._flat(MOST_ALLELES, MARGIN)
         """The pruning for `Keep.LIKELY`."""
+        self._safe, self._unknown = self._flat(tags, 0), frozenset(range(tags))
+        """That for `Keep.OPTIMAL`, and the tags whose rows it still lacks."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._safe, self._unknown = self._flat(self.tags, 0), frozenset(range(self.tags))
 
     def _flat(self, most: int, margin: int) -> Pruning:
         return Pruning(min(most, self.tags), self.pairs.tables.new_full((self.tags,) * 2, margin))
 
-    @cached_property
-    def _optimal(self) -> Pruning:
-        return Pruning(self.tags, self.pairs.safe_margins())
+    def _optimal(self, batch: Batch, masks: Tensor, rows: Tensor) -> Pruning:
+        """A tag's margins cost T², so of many tags only those that lead at some word get them."""
+        if wanted := self._unknown:
+            if self.tags > _FEW_TAGS:
+                leaders = self.scorer.lattice(batch, masks, rows, self._flat(1, 0)).symbols
+                wanted = wanted.intersection(leaders.unique().tolist())
+            tags = sorted(wanted)
+            self._safe.margins[tags] = self.pairs.safe_margins(tags)
+            self._unknown = self._unknown - wanted
+        return self._safe
 
     @cached_property
     def arrays(self) -> kernels.Model | None:
@@ -56,11 +71,12 @@ class LearnedTagModel:
     ) -> tuple[PairFitness, Lattice]:
         if keep is Keep.UNRANKED and constraints is None and not self.lexicon.words:
             return self.pairs, unranked(self.scorer.scores(batch), batch.chain)
+        masks = self._masks(batch, constraints)
         if keep in (Keep.ALL, Keep.UNRANKED):
             pruning = self._flat(self.tags, torch.iinfo(torch.int32).max)
         else:
-            pruning = self.pruning if keep is Keep.LIKELY else self._optimal
-        return self.pairs, self.scorer.lattice(batch, *self._masks(batch, constraints), pruning)
+            pruning = self.pruning if keep is Keep.LIKELY else self._optimal(batch, *masks)
+        return self.pairs, self.scorer.lattice(batch, *masks, pruning)
 
     def checks(self) -> list[tuple[Any, ...]]:
         return [*self.scorer.checks(), (PRUNING,)]

@@ -82,3 +82,17 @@ def test_a_full_disk_is_one_line(option):
         done = subprocess.run([*SPLIT, *option], input=b"Owls hunt.", stdout=full, stderr=PIPE)
     assert done.returncode == 1
     assert done.stderr.count(b"\n") == 1 and b"disk is full" in done.stderr
+
+
+def test_ctrl_c_while_importing_gives_no_traceback():
+    code = (
+        "import sys\n"
+        "class Interrupt:\n"
+        "    def find_spec(self, name, *_):\n"
+        "        if name == 'typer': raise KeyboardInterrupt\n"
+        "sys.meta_path.insert(0, Interrupt())\n"
+        "from evotorch_nlp.__main__ import run\n"
+        "sys.exit(run())"
+    )
+    done = subprocess.run([sys.executable, "-c", code, "tag"], capture_output=True)
+    assert (done.returncode, done.stderr) == (130, b"")

@@ -97,7 +97,7 @@ def test_batches_follow_the_free_memory(gpu):
     assert count(1 << 26) > 3 * count(1 << 29) > 9 * count(1 << 33)
 
 
-def test_auto_gives_the_device_only_large_jobs_of_a_learned_model(kind, gpu):
+def test_auto_gives_the_device_only_large_jobs_of_a_learned_model(kind, gpu, started):
     parser, one = load(kind, "auto"), short(kind)[-1]
     expected = trees(parser, [one], Exact())
     assert (parser.device.type, gpu.launches, gpu.uploads) == ("cuda", 0, [])

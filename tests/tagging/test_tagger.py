@@ -224,3 +224,12 @@ def test_any_iterable_trains_the_same_model_and_empty_sentences_are_skipped(fitn
         files.add((tmp_path / "model").read_bytes())
     assert len(files) == 1 and train == original
     assert Tagger.load(tmp_path / "model").tag_sents(words(train)) == train
+
+
+def test_exact_with_many_tags_prunes_as_with_few(monkeypatch):
+    given = [["We", "can", "light", "a", "fire", "."], ["Time", "flies"]]
+    expected = Tagger.load().evolve(given, Exact())
+    monkeypatch.setattr("evotorch_nlp.tagging.learned._FEW_TAGS", 1)
+    tagger = Tagger.load()
+    assert tagger.evolve(given[1:], Exact()) == expected[1:]
+    assert tagger.evolve(given, Exact()) == expected and len(tagger._model._unknown) > 30

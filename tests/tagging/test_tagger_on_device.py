@@ -115,7 +115,7 @@ def test_batches_follow_the_free_memory(load, gpu):
     assert batches(1 << 19) > 3 * batches(1 << 21) > 3 * batches(1 << 30) == 3
 
 
-def test_auto_keeps_a_small_job_on_the_cpu(load, gpu):
+def test_auto_keeps_a_small_job_on_the_cpu(load, gpu, started):
     tagger, search = load("auto"), GA(generations=0, shortcuts=False)
     assert tagger.device == torch.device("cuda:0")
     small = tagger.tag_sents(map(iter, SENTENCES), search)

@@ -35,18 +35,23 @@ class Readable(Protocol):
 
 
 def decode(
-    stream: Readable, source: str, encoding: str | None = None, lenient: bool = False
+    stream: Readable,
+    source: str,
+    encoding: str | None = None,
+    lenient: bool = False,
+    translates: bool = True,
 ) -> Iterator[str]:
     """Yield a stream's text in bounded pieces, with LF line endings and no byte-order mark.
 
     If `lenient`, NUL stands for bytes that are no text, unless the stream starts with many.
+    Unless it `translates`, the line endings stay as they are.
     """
     data = stream.read(CHUNK_BYTES)
     if _CONTAINER.match(data):
         raise InputError(source, 0, "is an archive or a document, not text; extract its text first")
     declared = known_encoding(data, encoding)
     decoder = _Decoder(source, declared, lenient)
-    newlines = io.IncrementalNewlineDecoder(None, translate=True)
+    newlines = io.IncrementalNewlineDecoder(None, translate=translates)
     first = True
     while True:
         last = len(data) < CHUNK_BYTES  # Reading on would wait for a second Ctrl-D at a terminal.

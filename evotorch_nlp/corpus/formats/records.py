@@ -22,6 +22,8 @@ Splitter = Callable[[str, str], Sequence[text.TextSentence]]
 
 # JSON allows these bare in a string, but some readers end a line at them.
 _LINE_BREAK = re.compile("[\x85\u2028\u2029]")
+_NEXT_NAME, _COLON = re.compile(r'\s*+[{,]\s*+(?=")'), re.compile(r"\s*+:\s*+")
+_DECODER = json.JSONDecoder(strict=False)
 _ENCODER = json.JSONEncoder(ensure_ascii=False, check_circular=False, separators=(",", ":"))
 
 
@@ -144,6 +146,8 @@ def _earlier(
         words = [word for sentence in result for word in sentence["words"]]
         if isinstance(value, str):
             spans = [span for sentence in result for span in sentence["offsets"]]
+            if _are_one_on(words, spans, value):
+                return _earlier(moved_offsets(result, -1), value, split)
             fits = words == [value[start:end] for start, end in spans]
             fits &= _ink(" ".join(words), False) in (_ink(value, True), _ink(value, False))
             if not fits and (found := split(value)):  # Markup leaves out more, and has entities.
@@ -154,6 +158,21 @@ def _earlier(
     except (ValueError, TypeError, KeyError, RecursionError):
         return None
     return result if fits else None
+
+
+def _are_one_on(words: list[str], spans: list[Any], value: str) -> bool:
+    """Whether the offsets are those of a cell in which an apostrophe guarded the text."""
+    plain, guarded = ([x[start:end] for start, end in spans] for x in (value, f"'{value}"))
+    return plain != words == guarded
+
+
+def moved_offsets(result: Iterable[dict[str, Any]], shift: int) -> list[dict[str, Any]]:
+    return [
+        own | {"offsets": [[start + shift, end + shift] for start, end in own["offsets"]]}
+        if "offsets" in own
+        else own
+        for own in result
+    ]
 
 
 def _ink(value: str, may_have_tags: bool) -> str:
@@ -194,8 +213,20 @@ def spelled_record(
 ) -> DataRecord:
     is_fresh = names.result not in fields
     record = make_record(fields, names, source, line, split)
-    record.spelled = spelled if is_fresh else ""
+    record.spelled = spelled if is_fresh else _without_member(spelled, names.result)
     return record
+
+
+def _without_member(spelled: str, name: str) -> str:
+    """A JSON object without one of its members, and with the others as they were spelled."""
+    kept, at = [], spelled.index("{")
+    while opening := _NEXT_NAME.match(spelled, at):
+        key, end = _DECODER.raw_decode(spelled, opening.end())
+        colon = _COLON.match(spelled, end)
+        assert colon
+        at = _DECODER.raw_decode(spelled, colon.end())[1]
+        kept += [spelled[opening.end() : at]] * (key != name)
+    return f"{{{','.join(kept)}}}"
 
 
 def to_json(value: Any) -> str:

@@ -11,11 +11,20 @@ from typing import Any, NamedTuple
 
 from ..sentence import error_at
 from .lines import MAX_LINE_CHARACTERS
-from .records import DataRecord, Names, Splitter, find_name, make_record, no_field, to_json
+from .records import (
+    DataRecord,
+    Names,
+    Splitter,
+    find_name,
+    make_record,
+    moved_offsets,
+    no_field,
+    to_json,
+)
 
 DELIMITERS = {"csv": ",", "tsv": "\t"}
 
-_TITLE_ROWS = 10
+_TITLE_ROWS, _SAMPLE_ROWS = 10, 2000
 _QUOTED = re.compile(r' *+"((?:[^"]++|"")*+)("?) *+')
 _FORMULA = re.compile(r"'*+(?:\s*+[-=+@]|[\t\r])")
 _NUMBER = re.compile(r"[-+](?:[0-9]++[.,]?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?%?")
@@ -27,6 +36,11 @@ class Header(NamedTuple):
     columns: tuple[str, ...]
     start: int
     """Where the rows below the header begin."""
+    has_quotes: bool = True
+    """Whether a cell may stand in quotes. Otherwise a quote is a character like any other."""
+
+    def rows(self, text: str, is_whole: bool = True) -> Iterator[tuple[list[str] | None, int]]:
+        return rows(text, self.delimiter, len(self.columns), is_whole, self.has_quotes)
 
 
 @cache
@@ -35,7 +49,7 @@ def _bare(delimiter: str) -> re.Pattern[str]:
 
 
 def rows(
-    text: str, delimiter: str, width: int = 0, is_whole: bool = True
+    text: str, delimiter: str, width: int = 0, is_whole: bool = True, has_quotes: bool = True
 ) -> Iterator[tuple[list[str] | None, int]]:
     """Each row's cells and its end. A line with a quote that does not close has None for cells.
 
@@ -45,7 +59,7 @@ def rows(
     while start < len(text):
         end = text.find("\n", start) + 1 or len(text) + 1
         cells: list[str] | None
-        if '"' not in (line := text[start : end - 1]):
+        if '"' not in (line := text[start : end - 1].removesuffix("\r")) or not has_quotes:
             cells = line.split(delimiter)
         else:
             cells, reach = _quoted_row(text, start, delimiter, width)
@@ -75,11 +89,28 @@ def _quoted_row(text: str, start: int, delimiter: str, width: int) -> tuple[list
         if after != delimiter:
             break
         at += 1
-    if delimiter == "\t" and width > 1 and len(lines := text[start:at].split("\n")) > 1:
+    lines = text[start:at].split("\n")
+    if delimiter == "\t" and width > 1 and (len(lines) > 1 or len(cells) != width):
         # Lines that are each a full row are rows, whose quotes happen to pair up.
         are_rows = all(line.count("\t") == width - 1 for line in lines)
         return None if are_rows else cells, at + 1
     return cells, at + 1
+
+
+def _has_quotes(head: str, table: Header) -> bool:
+    """A TSV has none if some row of its start can be read only so, and none only with them."""
+    text, width = head[table.start :], len(table.columns)
+    if table.delimiter != "\t" or '"' not in text:
+        return True
+    start, is_literal = 0, False
+    for cells, end in islice(rows(text, "\t", width, is_whole=False), _SAMPLE_ROWS):
+        plain = text[start:end].rstrip("\r\n").split("\t")
+        if cells == plain:
+            is_literal |= any(cell.lstrip().startswith('"') for cell in plain)
+        elif len(plain) != width or "\n" in "".join(plain) or '""' in "".join(plain).strip('"'):
+            return True
+        start = end
+    return not is_literal
 
 
 def find_header(head: str, format: str, field: str) -> Header | None:
@@ -94,9 +125,9 @@ def find_header(head: str, format: str, field: str) -> Header | None:
     return min(found, key=lambda table: (table.start, -len(table.columns)), default=None)
 
 
-def header(head: str, format: str, field: str, source: str) -> Header:
+def header(head: str, format: str, field: str, source: str, quotes: bool | None = None) -> Header:
     if table := find_header(head, format, field):
-        return table
+        return table._replace(has_quotes=_has_quotes(head, table) if quotes is None else quotes)
     firsts = (next(rows(head.lstrip(), delimiter))[0] or [] for delimiter in ",;\t|")
     raise error_at(source, 1, no_field("column", field, max(firsts, key=len)))
 
@@ -116,7 +147,7 @@ def read(
     text: str, source: str, table: Header, names: Names, split: Splitter
 ) -> Iterator[DataRecord]:
     line, start, width = 1, 0, len(table.columns)
-    for cells, end in rows(text, table.delimiter, width):
+    for cells, end in table.rows(text):
         if cells is None:
             problem = 'a quoted cell does not end at a quote; close it, and write " in it as ""'
             raise error_at(source, line, problem)
@@ -150,6 +181,16 @@ def cell(value: Any) -> str:
     text = value if isinstance(value, str) else "" if value is None else to_json(value)
     text = "'" * _is_formula(text) + text.replace("\0", " ")
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def is_guarded(value: Any) -> bool:
+    """Whether `cell` puts an apostrophe before a text, which moves its words one place on."""
+    return isinstance(value, str) and _is_formula(value)
+
+
+def fitted(result: Sequence[dict[str, Any]], text: Any) -> Sequence[dict[str, Any]]:
+    """A record's result, with the offsets that its text has in its cell."""
+    return moved_offsets(result, 1) if is_guarded(text) else result
 
 
 def write_row(values: Sequence[Any], format: str) -> str:

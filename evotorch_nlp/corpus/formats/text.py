@@ -27,6 +27,7 @@ _LEAST_FOR_IMPORT = 2_000_000
 # terminal's colour codes separate words as spaces do.
 _INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\u200b\ufeff\ud800-\udfff]")
 _ASCII_BLANKED = _INVISIBLE.sub(" ", "".join(map(chr, range(128))))
+_SPACE_ENTITY = re.compile(r"&(?:nbsp|e[nm]sp|thinsp|#0{0,3}(?:32|160)|#[xX]0{0,3}(?:20|[aA]0));")
 _COLOUR = re.compile(r"\x1b\[[0-9;]{0,40}[mK]")
 
 
@@ -220,6 +221,8 @@ def visible(text: str, may_have_tags: bool = True) -> str:
     That includes stray tags of HTML, unless the text is what a parser has left of its markup.
     """
     text = _COLOUR.sub(lambda code: " " * len(code[0]), text)
+    if "&" in text and may_have_tags:
+        text = _SPACE_ENTITY.sub(lambda entity: " " * len(entity[0]), text)
     is_long_ascii = len(text) > 200 and text.isascii()
     text = text.translate(_ASCII_BLANKED) if is_long_ascii else _INVISIBLE.sub(" ", text)
     return blank_tags(text) if may_have_tags else text

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, repeat
+from itertools import chain, pairwise, repeat
 from typing import NamedTuple
 
 from ..iob import is_label
@@ -55,12 +55,15 @@ class Attributes(NamedTuple):
     xpos: tuple[int, ...]
     """The columns that could hold the tags, for one who asks for that kind."""
     upos: tuple[int, ...]
+    word: int = 0
+    """The column of the words. It is 1 where they are numbered."""
 
     @property
     def boundary(self) -> re.Pattern[str]:
         """Its matches end where no sentence goes on."""
         line = f"(?:{_BOUND[self.has_sentences].pattern})\n"
-        ending = rf"|^ *+[.!?] *+(?:{self.separator}.*+)?\n" * (not self.has_sentences)
+        number = f"[0-9]++{self.separator}" * self.word
+        ending = rf"|^ *+{number}[.!?] *+(?:{self.separator}.*+)?\n" * (not self.has_sentences)
         return re.compile(f"^(?={line})|^{line}{ending}", re.MULTILINE)
 
     def split(self, line: str) -> list[str]:
@@ -158,6 +161,7 @@ def attributes_of(head: str, source: str, reading: Reading) -> Attributes:
     width = max(map(len, rows), default=1)
     if rows and not is_spaced:  # A last column may be mostly empty, but not mostly missing.
         width = min(width, Counter(line.count("\t") + 1 for line in lines).most_common(1)[0][0])
+    found = found._replace(word=int(width > 1 and _are_numbered(rows)))
     if reading.tag_column:
         if rows and reading.tag_column > width:
             problem = f"has {width} column(s), so none is column {reading.tag_column}"
@@ -165,11 +169,21 @@ def attributes_of(head: str, source: str, reading: Reading) -> Attributes:
         named = (reading.tag_column - 1,)
         return found._replace(width=max(width, reading.tag_column), xpos=named, upos=named)
     rows = [[cell.strip() for cell in row] + [""] * width for row in rows]
-    possible = [index for index in range(1, width) if _could_be_tags(rows, index)]
+    own = [row[found.word :] for row in rows]
+    possible = [i for i in range(found.word + 1, width) if _could_be_tags(own, i - found.word)]
     familiar = [i for i in possible if 3 * sum(row[i] in FAMILIAR for row in rows) >= len(rows)]
     universal = tuple(i for i in familiar if all(row[i] in {*UNIVERSAL, "", "_"} for row in rows))
     others = tuple(index for index in familiar or possible if index not in universal)
     return found._replace(width=width, xpos=others or universal, upos=universal or others)
+
+
+def _are_numbered(rows: list[list[str]]) -> bool:
+    """Whether the first column counts the words, through the file or within each sentence."""
+    if not all(len(row) > 1 and re.fullmatch("[0-9]{1,12}", row[0].strip()) for row in rows):
+        return False
+    numbers = [int(row[0]) for row in rows]
+    counts = all(after in (0, 1, before + 1) for before, after in pairwise(numbers))
+    return counts and not all(row[1].strip() in ("CD", "NUM", "LS") for row in rows)
 
 
 def _could_be_tags(rows: list[list[str]], index: int) -> bool:
@@ -199,15 +213,16 @@ def read(
             ends = bool(is_bound(line)) if held.words else len(held.lines) >= _MOST_HELD
         else:
             row = shape.split(line)
-            if len(row) > shape.width or not row[0].strip() or text.startswith("<!--"):
-                raise error_at(source, number, _misfit(row, shape.width))
+            word = "".join(row[shape.word : shape.word + 1])
+            if len(row) > shape.width or not word.strip() or text.startswith("<!--"):
+                raise error_at(source, number, _misfit(row, word, shape))
             if " " in row[0] and len(row) == 1 and _PROSE.search(text):
                 raise error_at(source, number, _NO_WORD)
             held.line = held.line if held.words else number
-            held.words.append(unescape(row[0].strip()))
+            held.words.append(unescape(word.strip()))
             held.places.append(len(held.lines) - 1)
             held.rows.append(row + [""] * (shape.width - len(row)))
-            ends = not shape.has_sentences and row[0].strip(" ") in _STOPS
+            ends = not shape.has_sentences and word.strip(" ") in _STOPS
         if ends:
             yield held
             held = VerticalSentence([], source, number + 1, [], [], [], shape)
@@ -220,13 +235,13 @@ def read(
         yield held
 
 
-def _misfit(row: list[str], width: int) -> str:
-    if not row[0].strip():
-        return "the first column is empty; write the word there"
+def _misfit(row: list[str], word: str, shape: Attributes) -> str:
+    if not word.strip():
+        return f"the {'second' if shape.word else 'first'} column is empty; write the word there"
     if row[0].lstrip().startswith("<!--"):
         return "the comment does not end on this line; put it on one line"
     return (
-        f"{len(row)} column(s) where other rows have {width}; "
+        f"{len(row)} column(s) where other rows have {shape.width}; "
         "correct the line, or name the format with --from"
     )
 

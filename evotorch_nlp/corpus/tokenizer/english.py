@@ -87,3 +87,8 @@ UNFINISHED = _words(
     "a about an and are as at be been between but by for from her his in into is its my of on or "
     "our than that the their to was were which with your"
 )
+# In older prose a sentence goes on after these and their mark: "Alas! it was too late."
+INTERJECTIONS = _words(
+    "ah aha alack alas aye bah behold come dear eh god ha hah hark heaven heavens hem hush la lo "
+    "lord nay no o oh pooh pray pshaw see stay tut well what why yes"
+)

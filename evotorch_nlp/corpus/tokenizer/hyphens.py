@@ -62,7 +62,7 @@ def _divisions(text: str) -> list[tuple[int, int]]:
             continue
         left, right = before[0][::-1], after[0]
         chain.append((start, end))
-        parts = [*(parts or [left]), right]
+        parts += [right] if parts else [left, right]
         if text[start] == SOFT_HYPHEN or _is_one_word([left, right]):
             found.append((start, end))
         following = breaks[index + 1] if index + 1 < len(breaks) else (0, 0)

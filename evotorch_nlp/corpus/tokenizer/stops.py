@@ -2,8 +2,10 @@
 
 import re
 
+from ..characters import WHOLE_EMOJI, without_entities
 from .english import (
     IN_SPEAKER,
+    INTERJECTIONS,
     LABELLED,
     LATER_OPENERS,
     NEVER_FINAL,
@@ -18,7 +20,10 @@ REACH = 80  # How far a decision looks, either way.
 
 STOPS = ".!?…。！？"
 _QUOTES = "\"'”’»"
-_CLOSERS = _QUOTES + ")]}*"
+_CLOSERS = _QUOTES + ")]}*`_~"
+_CLOSER = rf"[{re.escape(_CLOSERS)}]|&(?:quot|apos|r[sd]quo|raquo|#0?3[49]|#x2[27]|#82(?:17|21));"
+_LINK = r"\]\([^\s()]{1,300}+\)"
+"""The end of a link in Markdown."""
 _OPENERS = "\"'“‘«([{*¿¡"
 _NUMBERS = r"\d{1,3}(?:[,;–-] ?\d{1,3}){0,8}"
 _NOTE = (
@@ -27,11 +32,11 @@ _NOTE = (
     r"|[⁰¹²³⁴-⁹†‡][⁰¹²³⁴-⁹†‡,⁻˒]{0,12}"
 )
 LONGEST_CANDIDATE = 800
-# A stop, with what stays in its sentence: closing marks, footnote marks and a smiley.
+# A stop, with what stays in its sentence: closing marks, footnote marks, and a smiley or emoji.
 CANDIDATE = re.compile(
-    rf"(?P<stop>[{STOPS}])(?P<closers>[{re.escape(_CLOSERS)}]{{0,4}}+)"
+    rf"(?P<stop>[{STOPS}])(?:{_LINK})?+(?P<closers>(?:{_CLOSER}){{0,4}}+)"
     rf"(?:(?:{_NOTE}){{1,8}}|(?P<number>(?<=[a-z]{{3}}\.){_NUMBERS}))?"
-    r"(?: {1,2}[:;]-?[()DP]{1,3})?(?!\S)"
+    rf"(?: {{1,2}}[:;]-?[()DP]{{1,3}}|(?: {{0,2}}{WHOLE_EMOJI}){{1,4}})?(?!\S)"
 )
 _FIRST_WORD = re.compile(r"[^\W\d_]+")
 _ITEM_NUMBER = re.compile(r"\s*+(?:\d{1,2}|[A-Za-z]|[ivx]{1,4})\.")
@@ -43,22 +48,23 @@ def ends_sentence(
 ) -> bool:
     """The sentence began at `start`, and its block ends at `end`. `match` is a `CANDIDATE`."""
     stop, last = match.end("stop"), match.end()
-    after = text[last : min(end, last + REACH)].lstrip()
+    after = without_entities(text[last : min(end, last + REACH)]).lstrip()
     if not after:
         return True
     if after[0] in ".,;!?)]":
         return False
     before = text[max(start, stop - REACH) : stop]
-    previous, run = _last_runs(before)
+    previous, run = _last_runs(before := without_entities(before))
     opening = after.lstrip(_OPENERS)[:1]
     is_ellipsis = run.endswith(("..", "…")) or (run == "." and previous.endswith("."))
-    is_quoted = any(mark in _QUOTES for mark in match["closers"])
+    is_quoted = any(mark in _QUOTES for mark in without_entities(match["closers"]))
     if is_quoted and (is_ellipsis or match["stop"] != ".") and _names_speaker(after):
         return False
     if is_ellipsis:
         return opening.isupper() and not after.startswith(("I ", "I'", "I’"))
     if match["stop"] != ".":
-        return not (opening.islower() and last > stop)  # "Why?" she asked.
+        goes_on = last > stop or (match["stop"] == "!" and run[:-1].lower() in INTERJECTIONS)
+        return not (opening.islower() and goes_on)  # "Why?" she asked. Oh! yes.
     if stop - start <= REACH and _ITEM_NUMBER.fullmatch(text, start, stop):
         return False
     if match["number"]:  # A footnote's number that has lost its raised place, or "fig.4".

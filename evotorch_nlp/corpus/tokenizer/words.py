@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from functools import partial
 from itertools import accumulate, chain, pairwise
 
+from ..characters import STYLED, entity_at, without_entities
 from .english import ABBREVIATIONS, BEFORE_NUMBER, FUSED, PREFIXES
 from .hyphens import SOFT_HYPHEN
 
@@ -71,7 +72,7 @@ _STOP_BEFORE_NUMBER = re.compile(r"\.\s++\d")
 _TYPED_APOSTROPHE = re.compile(r"(?<=\w)`(?=\w)")
 _LOOK_ALIKES = {"’": "'", "ʼ": "'", "´": "'", "‐": "-", "‑": "-"}
 _LIGATURES = {chr(code): unicodedata.normalize("NFKC", chr(code)) for code in range(0xFB00, 0xFB07)}
-_PLAIN = str.maketrans({**_LOOK_ALIKES, **_LIGATURES, SOFT_HYPHEN: ""})
+_PLAIN = str.maketrans({**_LOOK_ALIKES, **_LIGATURES, SOFT_HYPHEN: ""}) | STYLED
 _MOST_PARTS = 12  # The patterns are taken to cut no user's abbreviation into more words than this.
 _JOINER, _KEYCAP = "\u200d", "\u20e3"
 
@@ -143,14 +144,15 @@ def ends_in_abbreviation(run: str, after: str, abbreviations: frozenset[str]) ->
     """Whether the full stop that ends `run` belongs to a word, given the text after it."""
     if abbreviations and split_run(run, False, abbreviations)[-1] in abbreviations:
         return True
-    run = run if run.isascii() else _outline(run)[0]
+    run = run if run.isascii() and "&" not in run else _outline(run)[0]
     if _ENDS_IN_ABBREVIATION.search(run):
         return True
     return after[:1].isdecimal() and _is_numbered(run[:-1])
 
 
 def plain_spelling(text: str) -> str:
-    """Without soft hyphens and ligatures, and with the apostrophes and hyphens of ASCII."""
+    """Without entities, soft hyphens, ligatures or styles; with ASCII's apostrophes and hyphens."""
+    text = without_entities(text)
     return text if text.isascii() else text.translate(_PLAIN)
 
 
@@ -185,7 +187,7 @@ def _split_run(run: str) -> tuple[str, ...]:
     stem, mark = run[:-1], run[-1]
     if _is_plain(stem) and (mark in ',;:!?)"' or (mark == "." and not _may_abbreviate(stem))):
         return stem, mark
-    if run.isascii():
+    if run.isascii() and "&" not in run:
         cuts = _cuts(run)
     else:
         outline, starts = _outline(run)
@@ -217,12 +219,18 @@ def trim_address(address: str) -> str:
 def _outline(run: str) -> tuple[str, list[int]]:
     """One stand-in for each character as a reader sees it, and where in `run` each starts.
 
-    The patterns then need not know about combining accents, emoji sequences or curly apostrophes.
+    The patterns then need not know about entities, accents, emoji sequences or curly apostrophes.
     """
     outline: list[str] = []
     starts: list[int] = []
+    end = 0
     for index, character in enumerate(run):
-        if index and _extends(run, index, starts[-1]):
+        if index < end:
+            continue
+        if character == "&" and (entity := entity_at(run, index)):
+            character, end = entity
+        character = STYLED.get(ord(character), character)
+        if index and (character == SOFT_HYPHEN or _extends(run, index, starts[-1])):
             if character == _KEYCAP:
                 outline[-1] = _KEYCAP
             elif outline[-1].isalpha() and character != SOFT_HYPHEN:

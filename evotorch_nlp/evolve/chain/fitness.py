@@ -1,5 +1,6 @@
 """What the engine asks of a fitness, and its two kinds: pair tables and a context table."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -71,15 +72,15 @@ class PairFitness:
 
         return Pairs(self.left, self.right, self.tables.shape[1], self.tables.int())
 
-    def safe_margins(self) -> Tensor:
-        """`[T, T]`: the most that the pairs can gain when the row's symbol becomes the column's.
+    def safe_margins(self, symbols: Sequence[int]) -> Tensor:
+        """`[M, T]`: the most that the pairs can gain when one of `symbols` becomes the column's.
 
         A symbol whose own score is further behind than this is in no optimum.
         """
         sides = [side[:, :-1].long() for table in self.tables for side in (table, table.T)]
-        margins = sides[0].new_zeros(sides[0].shape[1], sides[0].shape[1])
+        margins = sides[0].new_zeros(len(symbols), sides[0].shape[1])
         for side in sides:
-            for symbol, margin in enumerate(margins):
+            for symbol, margin in zip(symbols, margins, strict=True):
                 margin += (side - side[:, symbol, None]).amax(0)
         return margins.int()
 

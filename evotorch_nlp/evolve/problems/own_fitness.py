@@ -89,7 +89,7 @@ def checked_values(
     if weights is not None and len(weights) != values.shape[2]:
         raise ValueError(f"there are {len(weights)} weights for {values.shape[2]} objectives")
     values = values.detach() if values.requires_grad else values
-    return values.to(device, torch.float64, False, True).contiguous()
+    return values.to(device, torch.float64, copy=True).contiguous()
 
 
 def refuse_nan(has_nan: Tensor, rows: Tensor) -> None:

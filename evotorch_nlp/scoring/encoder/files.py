@@ -5,6 +5,7 @@ import os
 import re
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from fnmatch import fnmatch
 from importlib.util import find_spec
 from pathlib import Path
@@ -66,7 +67,13 @@ def revision_of(name: str, folder: Path) -> str | None:
 def find(name: str, revision: str | None, check: Callable[[Path], object]) -> Path:
     """The folder of a `full_name`. `check` sees its configuration before weights are fetched."""
     if not os.path.isabs(name):
-        return _cached(name, revision) or _download(name, revision, check)
+        try:
+            return _cached(name, revision) or _download(name, revision, check)
+        except OSError:
+            # The cache may hold another commit. The checksum decides whether that one will do.
+            if revision is None or (other := _cached(name, None)) is None:
+                raise
+            return other
     folder = Path(name)
     if folder.is_file():
         raise NotADirectoryError(f"the encoder '{name}' is a file: give the folder that holds it")
@@ -74,6 +81,17 @@ def find(name: str, revision: str | None, check: Callable[[Path], object]) -> Pa
         raise FileNotFoundError(f"the encoder '{name}' is not there: {GIVE_FOLDER}")
     _check_files(name, _listed(folder))
     return folder
+
+
+def require_sentencepiece(name: str, folder: Path) -> None:
+    """For a tokenizer that could not be read."""
+    files = _listed(folder)
+    if _matching(files, "*.model") and "tokenizer.json" not in files:
+        raise ValueError(
+            f"the encoder '{name}' has only a SentencePiece file as its tokenizer, which could not "
+            f"be read: run {sys.executable} -m pip install sentencepiece protobuf, or add a "
+            "tokenizer.json"
+        ) from None
 
 
 def stamp(folder: Path) -> list[tuple[str, int, int]]:
@@ -108,17 +126,13 @@ def _check_files(name: str, files: list[str]) -> None:
 def _cached(name: str, revision: str | None) -> Path | None:
     from huggingface_hub import try_to_load_from_cache
 
-    # A cache may hold only another commit. The checksum decides whether that one will do.
-    for commit in dict.fromkeys([revision, None]):
-        try:
-            config = try_to_load_from_cache(name, CONFIG, revision=commit)
-            if isinstance(config, str):
-                files = _listed(folder := Path(config).parent)
-                _check_files(name, files)
-                if _WEIGHTS in files or _shards(folder) <= set(files):
-                    return folder
-        except (ValueError, KeyError):
-            continue
+    with suppress(ValueError, KeyError):
+        config = try_to_load_from_cache(name, CONFIG, revision=revision)
+        if isinstance(config, str):
+            files = _listed(folder := Path(config).parent)
+            _check_files(name, files)
+            if _WEIGHTS in files or _shards(folder) <= set(files):
+                return folder
     return None
 
 

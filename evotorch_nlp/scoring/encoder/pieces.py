@@ -2,6 +2,7 @@
 
 import math
 import threading
+import zlib
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate, chain
@@ -16,6 +17,8 @@ from ..spelling import normalise
 
 _MOST_CHARACTERS, _MOST_PIECES = 120, 12
 """A longer word is known by its beginning and its end."""
+_PROBES = "The", "a", "concerns", "unheralded", "1984", "n't", "."
+"""Stored models depend on these."""
 
 
 class Window(NamedTuple):
@@ -54,13 +57,28 @@ class Pieces:
         self._opening, self._closing = framed[:at], framed[at + len(bare) :]
         self.room = max(1, window - len(framed) + len(bare))
         self._most = max(1, min(_MOST_PIECES, self.room // 4))
+        self._prefix = ""
+
+    def as_in_running_text(self) -> None:
+        """Put a space before each word, if the tokenizer needs one and does not add it itself."""
+
+        def ids(text: str) -> list[int]:
+            return list(self._tokenizer(text, add_special_tokens=False)["input_ids"])
+
+        after_space = ids("so concerns")[len(ids("so")) :]
+        if ids("concerns") != after_space == ids(" concerns"):
+            self._prefix = " "
+
+    def checksum(self) -> int:
+        """Of some words' pieces, by which a model notices a tokenizer that has changed."""
+        return zlib.crc32(repr([self._opening, self.of_words(_PROBES), self._closing]).encode())
 
     def of_words(self, words: Iterable[str]) -> dict[str, list[int]]:
         """Each distinct word's pieces. A word that has none gets the unknown piece."""
         distinct = list(dict.fromkeys(words))
         if not distinct:
             return {}
-        texts = [[_plain(word)] for word in distinct]
+        texts = [[self._prefix + _plain(word)] for word in distinct]
         with self._lock:  # A tokenizer changes its own settings in every call.
             found = self._tokenizer(
                 texts, is_split_into_words=True, add_special_tokens=False, verbose=False

@@ -29,7 +29,7 @@ class Pretrained(NamedTuple):
     """A frozen `transformers` model, on the CPU."""
     pieces: Pieces
     described: Config
-    """What a model file says of it: `name`, `revision`, `checksum`, `absent` and `layers`."""
+    """A model file's `name`, `revision`, `checksum`, `absent`, `layers`, `pieces`."""
 
     def linear_layers(self) -> dict[str, nn.Linear]:
         """Those that a word's vector passes through."""
@@ -119,6 +119,17 @@ def _checksum(network: nn.Module, absent: list[str]) -> str:
     return hashlib.sha256(b"".join(sorted(digests))).hexdigest()
 
 
+def _check_pieces(name: str, pieces: Pieces, known: int | None) -> None:
+    """Words are cut as in running text, unless the model learned from the tokenizer's own way."""
+    if pieces.checksum() != known:
+        pieces.as_in_running_text()
+    if known not in (None, pieces.checksum()):
+        raise ValueError(
+            f"the tokenizer of the encoder '{name}' cuts words otherwise than when this model was "
+            "trained: restore its files and the version of transformers, or train again"
+        )
+
+
 def fetch(wanted: Config) -> Path:
     """The encoder's folder, after a download if need be."""
     files.require("transformers")
@@ -155,17 +166,24 @@ def open_pretrained(wanted: Config) -> Pretrained:
             f"{checksum[:12]}, not {wanted['checksum'][:12]}): restore the original, "
             f"{files.GIVE_FOLDER}, or train again"
         )
-    with _reading(name, "tokenizer"):
-        tokenizer = AutoTokenizer.from_pretrained(
-            folder, add_prefix_space=True, split_special_tokens=True, **_SAFELY
-        )
+    try:
+        with _reading(name, "tokenizer"):
+            tokenizer = AutoTokenizer.from_pretrained(
+                folder, add_prefix_space=True, split_special_tokens=True, **_SAFELY
+            )
+    except ValueError:
+        files.require_sentencepiece(name, folder)
+        raise
     # RoBERTa and its kin number their positions from 2.
     positions = getattr(config, "max_position_embeddings", None) or _LONGEST_WINDOW + 2
     window = min(tokenizer.model_max_length, positions - 2, _LONGEST_WINDOW)
     pieces = Pieces(tokenizer, window, network.get_input_embeddings().weight.shape[0])
+    # A model of release 2 has no `pieces`, and learned from the tokenizer as that was.
+    if "pieces" in wanted or "checksum" not in wanted:
+        _check_pieces(name, pieces, wanted.get("pieces"))
 
     described = {"name": name, "revision": files.revision_of(name, folder), "layers": None} | wanted
-    described |= {"checksum": checksum, "absent": absent}
+    described |= {"checksum": checksum, "absent": absent, "pieces": pieces.checksum()}
     opened = Pretrained(network.eval().requires_grad_(False), pieces, described)
     if described["layers"] is not None:
         opened.keep_lowest(described["layers"])

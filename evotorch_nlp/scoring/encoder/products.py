@@ -1,4 +1,4 @@
-"""Frozen linear layers for the CPU, whose weights oneDNN has laid out once for its products."""
+"""Frozen linear layers. On the CPU, oneDNN has laid out their weights once for its products."""
 
 from functools import cache
 from typing import Any
@@ -28,12 +28,79 @@ def can_pack() -> bool:
         return False
 
 
+def _has(*instructions: str) -> bool:
+    return any(getattr(torch.cpu, f"_is_{name}_supported", bool)() for name in instructions)
+
+
 @cache
 def fast_type() -> torch.dtype:
     """bfloat16 if the processor has instructions for it. Without them it is the slower type."""
-    flags = ("_is_avx512_bf16_supported", "_is_amx_tile_supported")
-    is_native = any(getattr(torch.cpu, name, bool)() for name in flags)
+    is_native = _has("avx512_bf16", "amx_tile")
     return torch.bfloat16 if is_native and can_pack() else torch.float32
+
+
+def frozen(layer: nn.Linear, weight: Tensor, device: torch.device, is_fast: bool) -> nn.Module:
+    """A layer with this weight, for use on a device."""
+    if device.type != "cpu" and is_fast:
+        return HalfLinear(layer, weight)
+    if is_fast and fast_type() == torch.float32 and can_use_bytes():
+        return ByteLinear(layer, weight)
+    if device.type == "cpu" and can_pack():
+        return PackedLinear(layer, weight.to(fast_type()) if is_fast else weight)
+    layer.weight = nn.Parameter(weight, requires_grad=False)
+    return layer
+
+
+class HalfLinear(nn.Module):
+    """Its product is in float16. What lies between the products stays in float32."""
+
+    half_weight: Tensor
+
+    def __init__(self, layer: nn.Linear, weight: Tensor) -> None:
+        super().__init__()
+        self.weight, self.bias = weight.new_empty(0), layer.bias  # Some encoders look at its type.
+        self.register_buffer("half_weight", weight.half())
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        found = nn.functional.linear(inputs.half(), self.half_weight).to(inputs.dtype)
+        return found if self.bias is None else found + self.bias
+
+
+class ByteLinear(nn.Module):
+    """Its product is in int8. Each row of the weight has its own scale, and so has each input."""
+
+    def __init__(self, layer: nn.Linear, weight: Tensor) -> None:
+        super().__init__()
+        self.weight, self.bias = layer.weight, layer.bias  # Some encoders look at their type.
+        # Without VNNI two products are added in 16 bits, which weights of 8 bits would overflow.
+        most = 127 if _has("vnni") else 63
+        self.scales = (weight.detach().abs().amax(1) / most).clamp(min=1e-12)
+        self.zeros = torch.zeros_like(self.scales, dtype=torch.int64)
+        whole = (weight.detach() / self.scales[:, None]).round().to(torch.int8)
+        self.packed = torch.ops.onednn.qlinear_prepack(whole, [_USUAL_ROWS, weight.shape[1]])
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        rows = inputs.flatten(0, -2)
+        steps = (rows.abs().amax(1, keepdim=True) / 127).clamp_(min=1e-12)
+        whole = (rows / steps).add_(128.5).to(torch.uint8)
+        weights = self.packed, self.scales, self.zeros, None
+        found = torch.ops.onednn.qlinear_pointwise(
+            whole, 1.0, 128, *weights, 1.0, 0, torch.float32, "none", [], ""
+        ).mul_(steps)
+        return (found if self.bias is None else found.add_(self.bias)).unflatten(
+            0, inputs.shape[:-1]
+        )
+
+
+@cache
+def can_use_bytes() -> bool:
+    """These operators are not public either, so they are tried at the ends of their range."""
+    weight = torch.ones(3, 64, dtype=torch.float32, device="cpu")
+    try:
+        found = ByteLinear(nn.Linear(64, 3, False, "meta"), weight)(weight)
+        return _has("avx2") and torch.allclose(found, weight @ weight.T)
+    except (AttributeError, RuntimeError, TypeError):
+        return False
 
 
 class _Frozen(torch.autograd.Function):

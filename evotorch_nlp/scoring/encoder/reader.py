@@ -27,8 +27,9 @@ from ..batch import Batch
 from ..scorer import Scorer
 from .files import stamp
 from .pieces import Window, alike, word_vectors
+from .precision import FAST
 from .pretrained import fetch, open_pretrained
-from .products import PackedLinear, can_pack, fast_type
+from .products import frozen
 
 _CPU_CELLS, _DEVICE_CELLS = 384, 8192
 """Word pieces that are read at once. No machine changes them, since they sway the rounding."""
@@ -52,7 +53,7 @@ class AdaptedEncoder:
         self.width = word_vectors(self.network, self.pieces.windows([["a"]])[0], 0).shape[1]
         """The size of a word's vector."""
         layers = pretrained.linear_layers()
-        dtype = fast_type() if described.get("precision") == "fast" else torch.float32
+        is_fast = described.get("precision") == FAST
         if strays := {name.rpartition(".")[0] for name in adapters} - layers.keys():
             raise ValueError(
                 f"the encoder '{described['name']}' has no layer {min(strays)}, which the model "
@@ -66,10 +67,7 @@ class AdaptedEncoder:
                 fits = (len(up), down.shape[1]) == weight.shape
                 require(fits, f"its adapters do not fit the encoder's layer {name}")
                 weight = weight.double().addmm_(up, down).float()
-            if device.type == "cpu" and can_pack():
-                self.network.set_submodule(name, PackedLinear(layer, weight.to(dtype)))
-            else:
-                layer.weight = torch.nn.Parameter(weight, requires_grad=False)
+            self.network.set_submodule(name, frozen(layer, weight, device, is_fast))
         self.network.to(device)
 
     @classmethod

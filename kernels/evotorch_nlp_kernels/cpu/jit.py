@@ -11,6 +11,7 @@ import zlib
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache, lru_cache
 from itertools import pairwise
 from pathlib import Path
@@ -19,6 +20,8 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba.extending import overload
+
+from .cache import TolerantCache
 
 Array = np.ndarray[Any, Any]
 Kernel = Callable[..., Any]
@@ -61,10 +64,10 @@ def kernel(function: Kernel) -> Kernel:
     """Compile a function that Python calls, and cache it on disk where that is possible."""
     # Numba's cache overlooks changes in other files, so its entries are named after those too.
     function.__qualname__ += f"_{fingerprint(Path(function.__code__.co_filename)):08x}"
-    try:
-        return numba.njit(**_OPTIONS, cache=True)(function)
-    except RuntimeError:  # No cache directory is writable.
-        return numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # No cache directory is writable.
+        compiled._cache = TolerantCache(function)
+    return compiled
 
 
 def bound(function: Any, *arguments: Any) -> Kernel:

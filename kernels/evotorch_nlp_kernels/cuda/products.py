@@ -1,4 +1,7 @@
-"""Exact products of 16-bit integers, each as four products of bytes on the tensor cores."""
+"""Exact products of 16-bit integers, each as four products of bytes.
+
+The bytes are held in float16, since Triton compiles no product of int8 for a T4.
+"""
 
 from typing import NamedTuple
 
@@ -29,7 +32,8 @@ class Layer(NamedTuple):
 @triton.jit
 def _bytes(values: Tile) -> tuple[Tile, Tile]:
     """Signed bytes, of which the first counts 256 times."""
-    return ((values + 128) >> 8).to(tl.int8), values.to(tl.int8)
+    high = (values.to(tl.int32) + 128) >> 8
+    return high.to(tl.float16), (values - (high << 8)).to(tl.float16)
 
 
 @triton.jit
@@ -38,23 +42,21 @@ def product(
 ) -> Tile:
     """Int32 `[B, P]`: the rows at `p_rows [B, 1]`, times `column [1, P]` of some weights.
 
-    `sizes` is the weights' shape. A tensor core's sums stop at the ends of 32 bits and do not wrap
-    around, so the bytes get their worth only afterwards.
+    `sizes` is the weights' shape. The sum over one step's G inputs, 128 at most, needs 23 bits, so
+    float32 holds it exactly.
     """
     inputs, outputs = sizes
-    high = tl.full((p_rows.shape[0], column.shape[1]), 0, tl.int32)
-    middle, low = high, high
+    total = tl.full((p_rows.shape[0], column.shape[1]), 0, tl.int32)
     for at in range(0, inputs, G):
         k = at + tl.arange(0, G)
         across, down = k[None, :], k[:, None]
         x_high, x_low = _bytes(tl.load(p_rows + across, is_row & (across < inputs), 0))
         is_weight = (down < inputs) & (column < outputs)
         w_high, w_low = _bytes(tl.load(p_weights + down * outputs + column, is_weight, 0))
-        high = tl.dot(x_high, w_high, high, out_dtype=tl.int32)
-        middle = tl.dot(x_high, w_low, middle, out_dtype=tl.int32)
-        middle = tl.dot(x_low, w_high, middle, out_dtype=tl.int32)
-        low = tl.dot(x_low, w_low, low, out_dtype=tl.int32)
-    return (high << 16) + (middle << 8) + low
+        total += tl.dot(x_high, w_high).to(tl.int32) << 16
+        total += tl.dot(x_low, w_high, tl.dot(x_high, w_low)).to(tl.int32) << 8
+        total += tl.dot(x_low, w_low).to(tl.int32)
+    return total
 
 
 @triton.jit

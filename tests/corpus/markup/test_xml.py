@@ -63,7 +63,7 @@ def test_a_novel(size):
         ("<text>\nIt rained\nall day\n\nWe left\n</text>", ["It rained all day", "We left"]),
         ("<p>It rained\n\nall day</p>", ["It rained all day"]),
         ("<p><s><w>Go</w><w>on</w></s><s>and on</s></p>", ["Go on", "and on"]),
-        ("<a><![CDATA[&amp; <so>]]></a>", ["& amp ; <so>"]),
+        ("<a><![CDATA[&amp; <so>]]></a>", ["&amp; <so>"]),
         ('\n<?xml version="1.0"?><a>Go<!-- no --><?pi no?></a>', ["Go"]),
         ('<!DOCTYPE a [<!ENTITY co "Owl &amp; Sons">]><a>To &co;.</a>', ["To Owl & Sons ."]),
         ('<!DOCTYPE a SYSTEM "absent.dtd"><a>caf&eacute;</a>', ["café"]),

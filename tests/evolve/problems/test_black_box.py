@@ -311,7 +311,9 @@ def test_a_bad_option_is_named(options, error, named):
         solve(Problem(SIZES, total), **options)
 
 
-def test_ctrl_c_within_tell_loses_nothing(monkeypatch):
+def test_ctrl_c_within_tell_loses_nothing(monkeypatch, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     run, real, interrupts = Run(SIZES, evaluations=200), populations.accept, 0
 
     def interrupted(*given):

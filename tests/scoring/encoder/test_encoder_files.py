@@ -15,9 +15,10 @@ import torch
 import transformers
 from forest import treebank
 from tiny import make_encoder
+from tokenizers import Tokenizer, models, pre_tokenizers, trainers
 
 from evotorch_nlp import Parser, Tagger, storage
-from evotorch_nlp.scoring.encoder import files
+from evotorch_nlp.scoring.encoder import files, pretrained
 from running import ROOT
 from samples import corpus
 
@@ -226,3 +227,38 @@ def test_tensors_that_do_not_fit_the_encoder(encoder, tmp_path, name):
     (tmp_path / "model").write_bytes(storage.pack("tagger", config, tensors))
     with pytest.raises(ValueError, match=r"model' is damaged \(its (last layer|adapters) do"):
         Tagger.load(tmp_path / "model", encoder=encoder)
+
+
+def test_a_pinned_commit_is_fetched_though_another_is_cached(fake_hub, tmp_path):
+    tagger = Tagger.train(corpus(3, 1), encoder="tiny/encoder")
+    own, other = tmp_path / "hub" / "models--tiny--encoder", "b" * 40
+    (own / "snapshots" / COMMIT).rename(own / "snapshots" / other)
+    (own / "refs" / "main").write_text(other)
+    fake_hub.is_up, described = False, tagger._config["pretrained"]
+    assert pretrained.fetch(described).name == other
+    fake_hub.is_up = True
+    assert pretrained.fetch(described).name == COMMIT
+
+
+def test_a_tokenizer_that_has_changed_is_noticed(folder, tmp_path):
+    Tagger.train(corpus(3, 1), encoder=folder).save(tmp_path / "model")
+    path = folder / "tokenizer.json"
+    path.write_text(path.read_text().replace('"lowercase": false', '"lowercase": true'))
+    with pytest.raises(ValueError, match="cuts words otherwise"):
+        Tagger.load(tmp_path / "model")
+
+
+def test_words_get_the_pieces_of_running_text(folder):
+    made = Tokenizer(models.BPE())
+    made.pre_tokenizer = pre_tokenizers.ByteLevel(add_prefix_space=False)
+    made.train_from_iterator(["so concerns", "a"] * 9, trainers.BpeTrainer(show_progress=False))
+    transformers.PreTrainedTokenizerFast(tokenizer_object=made).save_pretrained(folder)
+    opened = pretrained.open_pretrained({"name": str(folder)})
+    whole = {"concerns": [made.token_to_id("Ġconcerns")]}
+    assert opened.pieces.of_words(whole) == whole
+    assert pretrained.open_pretrained(opened.described).pieces.of_words(whole) == whole
+
+
+def test_a_sentencepiece_file_alone_names_what_reads_it(folder):
+    (folder / "tokenizer.json").rename(folder / "spiece.model")
+    assert "pip install sentencepiece" in refusal(folder)

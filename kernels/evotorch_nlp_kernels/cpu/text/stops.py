@@ -58,6 +58,8 @@ def _plain_end(codes: Array, at: int, end: int, table: Array) -> int:
     if codes[following] == ord("["):  # It may be a footnote's mark.
         return 0
     code = codes[following + is_opener(codes[following])]
+    if codes[at] == ord("!") and not ord("A") <= code <= ord("Z"):  # It may end an interjection.
+        return 0
     if last > at + 1:
         return last if codes[at] == STOP and ord("A") <= code <= ord("Z") else 0
     return last if is_letter(code) or is_digit(code) or code == ord("`") else 0

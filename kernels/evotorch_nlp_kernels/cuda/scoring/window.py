@@ -116,7 +116,8 @@ def hidden_layer(network: Network, keys: Tensor, cases: Tensor, chain: Chain) ->
     (words, slots), device = keys.shape, keys.device
     width, units = network.embeddings.shape[1], network.cases.shape[1]
     vectors = keys.new_empty(words, width, dtype=torch.int16)
-    shape = Shape(1, next_power_of_2(slots), 32).widened(words, 512)
+    # A chunker has more features than a tagger, and must use the variant that was checked.
+    shape = Shape(1, max(32, next_power_of_2(slots)), 32).widened(words, 512)
     tables = network.keys, network.embeddings, keys, vectors
     launch(vectors_kernel, words, shape, device, (words, slots, len(network.keys), width), *tables)
 
