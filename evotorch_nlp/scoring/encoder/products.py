@@ -39,12 +39,14 @@ def fast_type() -> torch.dtype:
     return torch.bfloat16 if is_native and can_pack() else torch.float32
 
 
-def frozen(layer: nn.Linear, weight: Tensor, device: torch.device, is_fast: bool) -> nn.Module:
-    """A layer with this weight, for use on a device."""
+def frozen(
+    layer: nn.Linear, weight: Tensor, device: torch.device, is_fast: bool, peaks: Tensor | None
+) -> nn.Module:
+    """A layer with this weight, for use on a device. `peaks` are its usual largest inputs."""
     if device.type != "cpu" and is_fast:
         return HalfLinear(layer, weight)
-    if is_fast and fast_type() == torch.float32 and can_use_bytes():
-        return ByteLinear(layer, weight)
+    if is_fast and fast_type() == torch.float32 and peaks is not None and can_use_bytes():
+        return ByteLinear(layer, weight, peaks)
     if device.type == "cpu" and can_pack():
         return PackedLinear(layer, weight.to(fast_type()) if is_fast else weight)
     layer.weight = nn.Parameter(weight, requires_grad=False)
@@ -67,26 +69,35 @@ class HalfLinear(nn.Module):
 
 
 class ByteLinear(nn.Module):
-    """Its product is in int8. Each row of the weight has its own scale, and so has each input."""
+    """Its product is in int8. Each row of the weight has its own scale, and so has each input.
 
-    def __init__(self, layer: nn.Linear, weight: Tensor) -> None:
+    A few of an encoder's dimensions are far larger than the rest, and would take up all the bits.
+    So half of each dimension's usual `peaks` is moved into the weight (Xiao et al. 2023).
+    """
+
+    def __init__(self, layer: nn.Linear, weight: Tensor, peaks: Tensor) -> None:
         super().__init__()
         self.weight, self.bias = layer.weight, layer.bias  # Some encoders look at their type.
+        weight, peaks = weight.detach(), peaks.clamp(min=peaks.median().item() + 1e-12)
+        self.evening = (weight.abs().amax(0).clamp(min=1e-6) / peaks).sqrt()
+        weight = weight / self.evening
         # Without VNNI two products are added in 16 bits, which weights of 8 bits would overflow.
-        most = 127 if _has("vnni") else 63
-        self.scales = (weight.detach().abs().amax(1) / most).clamp(min=1e-12)
+        self.scales = (weight.abs().amax(1) / (127 if _has("vnni") else 63)).clamp(min=1e-12)
         self.zeros = torch.zeros_like(self.scales, dtype=torch.int64)
-        whole = (weight.detach() / self.scales[:, None]).round().to(torch.int8)
+        whole = (weight / self.scales[:, None]).round().to(torch.int8)
+        self.sums = whole.sum(1) * self.scales
         self.packed = torch.ops.onednn.qlinear_prepack(whole, [_USUAL_ROWS, weight.shape[1]])
 
     def forward(self, inputs: Tensor) -> Tensor:
-        rows = inputs.flatten(0, -2)
-        steps = (rows.abs().amax(1, keepdim=True) / 127).clamp_(min=1e-12)
-        whole = (rows / steps).add_(128.5).to(torch.uint8)
+        rows = inputs.flatten(0, -2) * self.evening
+        low = rows.amin(1, keepdim=True)
+        steps = ((rows.amax(1, keepdim=True) - low) / 255).clamp_(min=1e-12)
+        whole = rows.sub_(low - steps / 2).div_(steps).clamp_(max=255).to(torch.uint8)
         weights = self.packed, self.scales, self.zeros, None
         found = torch.ops.onednn.qlinear_pointwise(
-            whole, 1.0, 128, *weights, 1.0, 0, torch.float32, "none", [], ""
-        ).mul_(steps)
+            whole, 1.0, 0, *weights, 1.0, 0, torch.float32, "none", [], ""
+        )
+        found.mul_(steps).addcmul_(low, self.sums)
         return (found if self.bias is None else found.add_(self.bias)).unflatten(
             0, inputs.shape[:-1]
         )
@@ -97,8 +108,9 @@ def can_use_bytes() -> bool:
     """These operators are not public either, so they are tried at the ends of their range."""
     weight = torch.ones(3, 64, dtype=torch.float32, device="cpu")
     try:
-        found = ByteLinear(nn.Linear(64, 3, False, "meta"), weight)(weight)
-        return _has("avx2") and torch.allclose(found, weight @ weight.T)
+        inputs = weight * (torch.arange(64, device="cpu") > 0)
+        found = ByteLinear(nn.Linear(64, 3, False, "meta"), weight, weight[0])(inputs)
+        return _has("avx2") and torch.allclose(found, inputs @ weight.T)
     except (AttributeError, RuntimeError, TypeError):
         return False
 

@@ -36,6 +36,10 @@ _CPU_CELLS, _DEVICE_CELLS = 384, 8192
 _MOST_PADDING = 0.1
 """The most padding, as a share of a run's pieces. Another run costs less than more would."""
 _MOST_SCORE = 64
+_PROBE = (
+    'In 1987 , after the river had flooded twice , Mrs. Okafor asked : " Why do n\'t we move ? " '
+    "Nobody answered , so she sold the old farm ( 40 acres ) and quietly opened a shop in Leeds ."
+)
 
 _Kept = dict[object, Tensor]
 _KEPT: ContextVar[_Kept | None] = ContextVar("word vectors", default=None)
@@ -54,6 +58,7 @@ class AdaptedEncoder:
         """The size of a word's vector."""
         layers = pretrained.linear_layers()
         is_fast = described.get("precision") == FAST
+        peaks = self._peaks(layers) if is_fast and device.type == "cpu" else {}
         if strays := {name.rpartition(".")[0] for name in adapters} - layers.keys():
             raise ValueError(
                 f"the encoder '{described['name']}' has no layer {min(strays)}, which the model "
@@ -67,8 +72,25 @@ class AdaptedEncoder:
                 fits = (len(up), down.shape[1]) == weight.shape
                 require(fits, f"its adapters do not fit the encoder's layer {name}")
                 weight = weight.double().addmm_(up, down).float()
-            self.network.set_submodule(name, frozen(layer, weight, device, is_fast))
+            self.network.set_submodule(
+                name, frozen(layer, weight, device, is_fast, peaks.get(name))
+            )
         self.network.to(device)
+
+    def _peaks(self, layers: dict[str, torch.nn.Linear]) -> Tensors:
+        """The size of each layer's largest input in each dimension, while it reads one sentence."""
+        found: Tensors = {}
+
+        def note(name: str, layer: object, given: tuple[Tensor, ...]) -> None:
+            found[name] = given[0].flatten(0, -2).abs().amax(0)
+
+        hooks = [x.register_forward_pre_hook(partial(note, name)) for name, x in layers.items()]
+        read = partial(word_vectors, self.network, padding=self.pieces.padding)
+        with lanes(torch.device("cpu"), 1) as spread:  # So the threads do not sway the rounding.
+            list(spread(read, self.pieces.windows([_PROBE.split()])))
+        for hook in hooks:
+            hook.remove()
+        return found
 
     @classmethod
     def shared(

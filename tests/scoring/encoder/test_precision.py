@@ -26,7 +26,8 @@ def test_a_fast_layer_is_near_the_full_one(kind):
         pytest.skip("this torch or processor has no quick product of bytes")
     layer, draws = torch.nn.Linear(70, 33).requires_grad_(False), torch.Generator().manual_seed(0)
     inputs = torch.randn(2, 9, 70, generator=draws) * torch.logspace(-2, 2, 9)[:, None]
-    found, expected = kind(layer, layer.weight)(inputs), layer(inputs)
+    peaks = [inputs[0].abs().amax(0)] * (kind is products.ByteLinear)
+    found, expected = kind(layer, layer.weight, *peaks)(inputs), layer(inputs)
     assert 0 < ((found - expected).norm(dim=2) / expected.norm(dim=2)).max() < 0.03
 
 
@@ -42,12 +43,12 @@ def test_fast_is_near_full_and_stays_in_a_pickle_but_not_in_a_file(path, tmp_pat
     assert tags == [tag for sentence in fast.tag_sents(WORDS) for _, tag in sentence]
 
 
-def test_a_gpu_takes_half_precision(path, gpu):
+def test_a_gpu_takes_half_precision(path, request):
+    expected = Tagger.load(path, "cpu").fitness(GOLD[:3])
+    request.getfixturevalue("gpu")
     fast = Tagger.load(path, "cuda", "torch", precision="fast")
     assert any(isinstance(x, products.HalfLinear) for x in fast._held.network.modules())
-    assert fast.fitness(GOLD[:3]) == pytest.approx(
-        Tagger.load(path, "cpu").fitness(GOLD[:3]), abs=0.1
-    )
+    assert fast.fitness(GOLD[:3]) == pytest.approx(expected, abs=0.1)
 
 
 def test_the_command_gives_what_the_library_gives(path, command_line):
