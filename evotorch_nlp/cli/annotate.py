@@ -74,6 +74,8 @@ def _lemmas(path: str) -> dict[Any, str]:
     found: dict[Any, str] = {}
     for number, line in enumerate(options.lines_of(path), 1):
         cells = [cell.strip() for cell in line.strip().split("\t" if "\t" in line else None)]
+        if all(len(cell) > 2 and cell[0] == cell[-1] == '"' for cell in cells):  # A spreadsheet's
+            cells = [cell[1:-1].replace('""', '"') for cell in cells]
         if line.strip() and not line.startswith("# "):
             if len(cells) not in (2, 3) or not all(cells):
                 raise error_at(

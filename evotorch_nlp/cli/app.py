@@ -18,6 +18,7 @@ from .annotate import annotate
 from .benchmark import benchmark
 from .chunk import chunk
 from .evaluate import evaluate
+from .help import Command
 from .info import info
 from .messages import PROGRAM, describe, report
 from .parse import parse
@@ -43,19 +44,19 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 train = typer.Typer(help="Train a model on annotated files.", rich_markup_mode=None)
-train.command("pipeline")(train_pipeline)
-train.command("tagger")(train_tagger)
-train.command("chunker")(train_chunker)
-train.command("parser")(train_parser)
-app.command()(annotate)
-app.command()(tag)
-app.command()(chunk)
-app.command()(parse)
+train.command("pipeline", cls=Command)(train_pipeline)
+train.command("tagger", cls=Command)(train_tagger)
+train.command("chunker", cls=Command)(train_chunker)
+train.command("parser", cls=Command)(train_parser)
+app.command(cls=Command)(annotate)
+app.command(cls=Command)(tag)
+app.command(cls=Command)(chunk)
+app.command(cls=Command)(parse)
 app.add_typer(train, name="train")
-app.command()(evaluate)
-app.command()(tune)
-app.command()(benchmark)
-app.command()(info)
+app.command(cls=Command)(evaluate)
+app.command(cls=Command)(tune)
+app.command(cls=Command)(benchmark)
+app.command(cls=Command)(info)
 
 
 @app.callback()
@@ -64,7 +65,7 @@ def _program(
         bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """Tag, chunk and parse text by evolutionary search."""
+    """Annotate text with lemmas, tags and trees, by evolutionary search."""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

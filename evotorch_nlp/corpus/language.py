@@ -15,52 +15,11 @@ NOT_ENGLISH = (
 
 _ENGLISH = "the and that with you it this are have not be they from we of is to at by my she his"
 _COMMON = frozenset([*_ENGLISH.split(), *_ENGLISH.title().split()])
-_FOREIGN = frozenset(
-    [
-        "der",
-        "das",
-        "und",
-        "ist",
-        "nicht",
-        "ein",
-        "eine",
-        "mit",
-        "auf",
-        "sich",
-        "dem",
-        "le",
-        "les",
-        "des",
-        "est",
-        "une",
-        "et",
-        "du",
-        "dans",
-        "pour",
-        "que",
-        "qui",
-        "el",
-        "los",
-        "las",
-        "una",
-        "por",
-        "con",
-        "del",
-        "di",
-        "che",
-        "il",
-        "um",
-        "uma",
-        "com",
-        "da",
-        "het",
-        "een",
-        "van",
-        "de",
-        "la",
-        "en",
-    ]
+_NEIGHBOURS = (
+    "der das und ist nicht ein eine mit auf sich dem le les des est une et du dans pour que qui "
+    "el los las una por con del di che il um uma com da het een van de la en"
 )
+_FOREIGN = frozenset(_NEIGHBOURS.split())
 _LEAST_STRANGE = 4
 _IDEOGRAPHS = 0x2E80
 """From here on, scripts have few spaces or none, so that two characters count as a word."""

@@ -20,6 +20,7 @@ from evotorch_nlp.bulk.process_settings import working
 from evotorch_nlp.bulk.targets import settled
 from evotorch_nlp.catalog import PIPELINES
 from evotorch_nlp.corpus.formats.records import NO_RESULT, Names
+from evotorch_nlp.corpus.language import NOT_ENGLISH
 from evotorch_nlp.corpus.options import Reading
 from evotorch_nlp.table.arrow import deserialized
 from pages import NOVEL, PAGE
@@ -113,7 +114,8 @@ def both_ways(folder, texts, format, target, task="tag", model=str(MODEL), size=
                 plain = worker(batch)
                 assert not isinstance(plain, Exception), (plain, texts)
                 assert readable(plain.written, target) == readable(fast, target), texts
-                assert plain.warnings == caught
+                # A model doubts the language once, so only the first way says that.
+                assert plain.warnings == [one for one in caught if one[1] != NOT_ENGLISH]
             took.append(bool(fast))
     return all(took)
 

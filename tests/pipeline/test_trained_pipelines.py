@@ -116,7 +116,7 @@ def test_a_users_lemmas_and_abbreviations(nlp, cli):
     own = {"hundoj": "dog", ("Kato", "VERB"): "no", ("kato", "NOUN"): "cat"}
     lemmas = nlp.annotate([TEXT], lemmas=own)["lemma"].to_pylist()
     assert (lemmas[0], lemmas[1], lemmas[7]) == ("dog", "vidi", "cat")
-    Path("own").write_text("# Mine\nhundoj\tdog\r\n\nKato\tVERB\tno\nkato NOUN cat\n")
+    Path("own").write_text('# Mine\n"hundoj"\t"dog"\r\n\nKato\tVERB\tno\nkato NOUN cat\n')
     found = cli("annotate in --model model --lemmas own --per word", TEXT).out.splitlines()
     assert [json.loads(line)["lemma"] for line in found] == lemmas
     with pytest.raises(ValueError, match="needs the column lemma"):
