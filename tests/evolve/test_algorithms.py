@@ -36,7 +36,8 @@ def step(search, bucket, genes, generation=2, counter=0):
     key = bucket.spans.keys[:, None]
     individuals = bucket.score(torch.tensor(genes).repeat(len(bucket), 1, 1, 1))
     chosen = algorithm(search)
-    return chosen.step(chosen, bucket, State(individuals, key, key * 0 + counter), key, generation)
+    state = State(individuals, key, key[..., None] * 0 + counter)
+    return chosen.step(chosen, bucket, state, key, generation)
 
 
 @pytest.mark.parametrize("bits", [0, 4, 7])
