@@ -188,7 +188,7 @@ def test_no_sentences_and_no_individuals():
         (lambda p, x: p.evaluate(x.tolist()), TypeError, "not list"),
         (lambda p, x: p.evaluate(x.to("meta")), ValueError, "on the device 'meta'"),
         (lambda p, x: p.crossover(x, x[:, :1]), ValueError, "second must have the shape"),
-        (lambda p, x: p.decode(x), ValueError, r"shape \[1, 3, 3\]"),
+        (lambda p, x: p.decode(x[0, 0]), ValueError, r"shape \[1, 3, 3\]"),
         (lambda p, x: p.mutate(x, 2), ValueError, "rate must be from 0 to 1"),
         (lambda p, x: p.sample(10**12), MemoryError, "smaller population"),
         (lambda p, x: p.evaluate(x[:, :1].expand(1, 10**12, 3, 3)), MemoryError, "smaller"),

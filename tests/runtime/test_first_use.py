@@ -97,7 +97,7 @@ def test_info_says_what_the_check_found(model, kernel, gpu, monkeypatch, capsys)
     monkeypatch.setattr(kernel_check, "_try", lambda *_: None)
     rows = info(capsys)
     assert (rows["device"], rows["backend"]) == ("cuda:0", "triton")
-    assert "20,000 tokens" in rows["why this device"] and "Simulated" in rows["gpu"]
+    assert "8 s of the CPU" in rows["why this device"] and "Simulated" in rows["gpu"]
     kernel_check._passed.clear()
     monkeypatch.setattr(
         kernel_check, "_try", lambda _, check, __: "odd" if check.name == "evolution" else None

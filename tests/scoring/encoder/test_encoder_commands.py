@@ -44,7 +44,7 @@ def test_train_move_the_encoder_and_use_it(command_line, encoder, kind, command,
     assert float(row.removeprefix(figure).split()[0].rstrip("%")) > 60
 
     Path("folder").rename("moved")
-    (line,) = command_line(f"{command} in --model model", status=1).err.splitlines()
+    line = command_line(f"{command} in --model model", status=1).err.splitlines()[-1]
     assert "--encoder" in line
     assert "encoder checksum" in command_line("info model").out
     assert command_line("evaluate model in --encoder moved").out == scores

@@ -90,7 +90,8 @@ def test_a_packed_layer_equals_a_plain_one():
 
 @pytest.mark.parametrize("packs", [True, False])
 def test_the_stored_adapters_score_as_peft_does(encoder, monkeypatch, packs):
-    monkeypatch.setattr(reader, "can_pack", lambda: packs and products.can_pack())
+    if not packs:
+        monkeypatch.setattr(products, "can_pack", lambda: False)
     draws = torch.Generator().manual_seed(int(packs))
     pretrained = open_pretrained({"name": str(encoder)})
     model = TunedEncoder(pretrained, [ChainHead(5)], 4, 1, draws, CPU)
