@@ -139,7 +139,7 @@ class Course(NamedTuple):
             whole[rows] = values
 
 
-class Run(NamedTuple):
+class Finished(NamedTuple):
     best: Best
     course: Course
     last: State
@@ -180,7 +180,7 @@ def run(
     key: Tensor,
     keep_history: bool = True,
     watch: Watch | None = None,
-) -> Run:
+) -> Finished:
     """Evolve each row until it converges or its generations are spent. `key` is `[B, I]`."""
     schedule, rows = algorithm.schedule, torch.arange(len(key), device=key.device)
     state, running = algorithm.begin(algorithm, genome, key), genome.has_choice()
@@ -221,7 +221,7 @@ def run(
         columns = torch.arange(schedule.generations + 1, device=key.device)
         last = columns.minimum(course.generations[:, None])
         course = course._replace(history=course.history.gather(1, last))
-    return Run(answer, course, state)
+    return Finished(answer, course, state)
 
 
 def _next(

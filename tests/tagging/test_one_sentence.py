@@ -44,12 +44,9 @@ def test_one_sentence_equals_a_batch_of_one(english, search):
 
 @pytest.mark.parametrize("search", [GA(), GA(2, 1), CHC(2, generations=1)], ids=repr)
 def test_all_sentences_take_the_fused_search_and_equal_the_definition(english, search, monkeypatch):
-    sentences, tagger, fused, calls = (
-        text(60, 1),
-        english.with_search(search),
-        kernels.best_tags,
-        [],
-    )
+    # An emoji is held to its tag, and the fused search takes no constraints.
+    sentences = [[word.replace("🙂", "\U00020000") for word in one] for one in text(60, 1)]
+    tagger, fused, calls = english.with_search(search), kernels.best_tags, []
     monkeypatch.setattr(kernels, "best_tags", lambda *given: calls.append(1) or fused(*given))
     expected = Tagger.load(backend="torch", device="cpu").tag_sents(sentences, search)
     assert [tagger.tag(iter(sentence)) for sentence in sentences] == expected

@@ -18,8 +18,8 @@ from ..random_numbers import signed
 from ..search import Search
 from . import populations
 from .checks import check_range, checked_sizes, checked_start, lengths_of, row_keys, whole
-from .course import Course
 from .interrupts import Uninterrupted
+from .ledger import Ledger
 from .limits import Limits
 from .own_fitness import (
     REPAIRED,
@@ -89,31 +89,31 @@ class Run:
     def _begin(self, search: Search) -> None:
         algorithm = own_algorithm(search, self._sizes, self._limits.are_given)
         own = populations.Populations(self._genome, algorithm, self._keys, self._start)
-        self._search, self._course = search, Course(own, self._limits)
+        self._search, self._ledger = search, Ledger(own, self._limits)
 
     def __repr__(self) -> str:
-        state = "done" if self.done else f"in generation {self._course.generation}"
+        state = "done" if self.done else f"in generation {self._ledger.generation}"
         return f"<Run of {type(self._search).__name__}: {len(self._sizes)} rows, {state}>"
 
     @property
     def done(self) -> bool:
         """Whether every row has stopped."""
-        return self._course.is_done
+        return self._ledger.is_done
 
     def ask(self) -> tuple[Tensor, Tensor]:
         """Genes `[b, P, L]` in int64, and the rows `[b]` that they belong to.
 
         b and P vary. Until `tell` has had their fitness, it gives the same again.
         """
-        course = self._course
-        if course.is_done:
+        ledger = self._ledger
+        if ledger.is_done:
             raise RuntimeError("the run is done, so there is nothing to ask: call result()")
         self._limits.start_clock()
         # Until the fitness shows how many objectives it has, both defaults ask for the same.
         most = NSGA2.population if self._is_default and self._objectives is None else BUDGET
-        rows, count = self._asked or course.next_call(most)
-        genes = populations.hand_out(course.own, rows, course.told, count)
-        numbers = course.own.placed(rows.copy())
+        rows, count = self._asked or ledger.next_call(most)
+        genes = populations.hand_out(ledger.own, rows, ledger.told, count)
+        numbers = ledger.own.placed(rows.copy())
         if self._repair and not self._asked:
             genes = self._repaired(self._repair, genes, rows, numbers)
         self._asked = rows, count
@@ -127,7 +127,7 @@ class Run:
             is_bad = (genes < 0) | (genes >= sizes[numbers, None])
             self._faults[1, numbers] |= is_bad.flatten(1).any(1)
             genes = asked.where(is_bad, genes)
-        self._course.own.rewrite(rows, self._course.told, asked, genes)
+        self._ledger.own.rewrite(rows, self._ledger.told, asked, genes)
         return genes
 
     def tell(self, fitness: Any) -> None:
@@ -136,14 +136,14 @@ class Run:
             self._tell(fitness, "tell takes")
 
     def _tell(
-        self, given: Any, subject: str, watch: Callable[[Course], None] | None = None
+        self, given: Any, subject: str, watch: Callable[[Ledger], None] | None = None
     ) -> None:
         if self._asked is None:
             raise RuntimeError("tell needs an ask before it, whose individuals it scores")
         (rows, count), device = self._asked, self._genome.runtime.device
         values = checked_values(given, (len(rows), count), device, self._weights, subject)
-        if not self._course.is_cpu:
-            has_nan, numbers = values.isnan(), self._course.own.placed(rows)
+        if not self._ledger.is_cpu:
+            has_nan, numbers = values.isnan(), self._ledger.own.placed(rows)
             self._faults[0, numbers] |= has_nan.flatten(1).any(1)
             values = values.masked_fill(has_nan, -torch.inf)
         elif values.dim() == 3 or self._objectives is None:
@@ -152,27 +152,27 @@ class Run:
             self._learn_objectives(values, rows, count)
         elif self._objectives or values.dim() > 2:
             check_objectives(values, self._objectives)
-        course, fitness = self._course, values
+        ledger, fitness = self._ledger, values
         if isinstance(self._search, MultiObjective):
-            course.own.record_objectives(rows, course.told, values)
+            ledger.own.record_objectives(rows, ledger.told, values)
             fitness = total(values, self._weights)
         elif values.dim() == 3:
             fitness = values[..., 0]
-        if not populations.record(course.own, rows, course.told, fitness):
+        if not populations.record(ledger.own, rows, ledger.told, fitness):
             refuse_nan(fitness.isnan().any(1), torch.from_numpy(rows))
         self._asked = None
-        if course.advance(rows, count, watch) and not course.is_cpu:
+        if ledger.advance(rows, count, watch) and not ledger.is_cpu:
             self._raise_faults()
 
     def _learn_objectives(self, values: Tensor, rows: Array, count: int) -> None:
         if self._is_default and values.dim() == 3:
-            told = self._course.told
-            genes = populations.hand_out(self._course.own, rows, told, count)
+            told = self._ledger.told
+            genes = populations.hand_out(self._ledger.own, rows, told, count)
             self._begin(NSGA2())
-            self._course.own.rewrite(rows, told, -1 - genes, genes)
+            self._ledger.own.rewrite(rows, told, -1 - genes, genes)
         check_suits(self._search, values)
         if isinstance(self._search, MultiObjective):
-            self._course.own.expect(values.shape[2])
+            self._ledger.own.expect(values.shape[2])
         self._objectives, self._start = values.shape[2:], None
 
     def _raise_faults(self) -> None:
@@ -185,15 +185,15 @@ class Run:
 
     def result(self) -> SearchResult:
         """The best that it has been told of. The run can go on afterwards."""
-        course, own = self._course, self._course.own
+        ledger, own = self._ledger, self._ledger.own
         if self._objectives is None and len(self._sizes):
             raise RuntimeError("the run has no result yet: ask, and tell the fitness")
         known = parents = Individuals(*(part.flatten(1, 2) for part in own.parents))
-        if course.generation and not course.is_done:
+        if ledger.generation and not ledger.is_done:
             both = own.parents.join(own.children)
             known = Individuals(*(part.flatten(1, 2) for part in both))
         genes, (fitness, best) = own.decoded(known.genes), known.fitness.max(1)
-        evaluations = course.evaluations()
+        evaluations = ledger.evaluations()
         _warn_of_forbidden(
             np.flatnonzero((fitness == -torch.inf).cpu().numpy() & (evaluations > 0))
         )
@@ -202,12 +202,12 @@ class Run:
         return SearchResult(
             genes[self._genome.numbers, best].long(),
             fitness,
-            own.placed(course.generations),
+            own.placed(ledger.generations),
             own.placed(evaluations),
-            course.history_until(fitness),
+            ledger.history_until(fitness),
             objectives,
             individuals,
-            history_step=course.history.step,
+            history_step=ledger.history.step,
             _population=own.decoded(parents.genes).clone(),
         )
 

@@ -18,7 +18,7 @@ from ..multi import MultiObjective
 from ..random_numbers import signed
 from ..search import Search
 from .checks import check_integers, checked_start, whole
-from .course import Course
+from .ledger import Ledger
 from .problem import Problem
 from .results import Generation, SearchResult, Watcher, says_stop
 from .run import Run
@@ -110,11 +110,11 @@ def _as_black_box(
     run, shown = Run(problem.sizes, search, seed, start=start, **limits, **own), 0
     show = callback and partial(_show, torch.set_grad_enabled(torch.is_grad_enabled())(callback))
 
-    def watch(course: Course) -> None:
+    def watch(ledger: Ledger) -> None:
         nonlocal shown
         if show:
-            show(course, isinstance(run._search, MultiObjective))
-        while report and shown < int(_PERCENT * course.share_done()):
+            show(ledger, isinstance(run._search, MultiObjective))
+        while report and shown < int(_PERCENT * ledger.share_done()):
             report(shown := shown + 1)
 
     with torch.no_grad():
@@ -132,18 +132,18 @@ def _filled_up(problem: Problem, search: Search, seed: int, start: Tensor | None
     return drawn if given is None else torch.cat([given, drawn], 1)
 
 
-def _show(callback: Watcher, course: Course, is_multi: bool) -> None:
+def _show(callback: Watcher, ledger: Ledger, is_multi: bool) -> None:
     """Show the callback all the rows, as many at a time as the memory's budget holds."""
-    own, size = course.own, course.own.algorithm.schedule.population
+    own, size = ledger.own, ledger.own.algorithm.schedule.population
     step = max(1, BUDGET // own.parents.genes[0].numel())
     for first in range(0, len(own.keys), step):
         rows = slice(first, first + step)
-        if course.generations[rows].max() == course.generation:
+        if ledger.generations[rows].max() == ledger.generation:
             genes, terms, fitness = (
                 part[rows, :, :size].flatten(1, 2).clone() for part in own.parents
             )
             seen = own.decoded(genes.long(), rows), fitness, own.genome.numbers[rows].clone()
             if says_stop(
-                callback(Generation(*seen, course.generation, terms if is_multi else None))
+                callback(Generation(*seen, ledger.generation, terms if is_multi else None))
             ):
-                course.stop(rows)
+                ledger.stop(rows)

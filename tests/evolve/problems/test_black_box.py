@@ -1,8 +1,10 @@
 """A caller's own fitness: true counts, kernels equal to torch, limits, repair and `Run`."""
 
+import lzma
 import pickle
 import signal
 import time
+from pathlib import Path
 
 import ioh
 import numpy as np
@@ -367,3 +369,21 @@ def test_a_device_reports_nan_and_a_bad_repair(gpu):
         solve(Problem(sizes, lambda *x: total(*x) * torch.nan, backend="torch"), GA(4, 2))
     with pytest.raises(ValueError, match="repair, a gene of row 0 is out of range"):
         solve(Problem(sizes, total, backend="torch", repair=lambda x, _: x + 1), GA(4, 2))
+
+
+def ones_and_changes(genes):
+    return torch.stack([genes.sum(2), genes.diff().abs().sum(2)], 2)
+
+
+@pytest.mark.parametrize("objectives", [1, 2])
+def test_a_stored_run_goes_on(objectives):
+    """Each was pickled between its fourth ask and its tell."""
+    stored = Path(__file__).parents[2] / "stored" / "runs" / f"{objectives}.pickle.xz"
+    run = pickle.loads(lzma.decompress(stored.read_bytes()))
+    before = run.result()
+    while not run.done:
+        run.tell(ones_and_changes(run.ask()[0])[..., :objectives].squeeze(2))
+    after = run.result()
+    assert 0 < before.evaluations.item() < after.evaluations.item() == 2000
+    assert after.fitness > before.fitness
+    assert after.fitness == ones_and_changes(after.genes[None])[..., :objectives].sum()

@@ -18,7 +18,7 @@ _MOST_IDLE = 10_000
 """A search that has had no child for so many generations will never spend its budget."""
 
 
-class Course:
+class Ledger:
     """With one row, a generation takes less time than a dozen calls of NumPy, so it makes few."""
 
     def __init__(self, own: populations.Populations, limits: Limits) -> None:
@@ -53,7 +53,7 @@ class Course:
         count = min(int(np.sort(own)[(len(own) - 1) // 2]), most, room)
         return rows[own >= count][: room // count], count
 
-    def advance(self, rows: Array, count: int, watch: Callable[["Course"], None] | None) -> bool:
+    def advance(self, rows: Array, count: int, watch: Callable[["Ledger"], None] | None) -> bool:
         """Note that those children have their fitness, and go on until others need one.
 
         Returns whether the host has had to wait for the device meanwhile.
@@ -83,7 +83,7 @@ class Course:
         self._idle = 0
         return has_waited
 
-    def _end_generation(self, watch: Callable[["Course"], None] | None) -> bool:
+    def _end_generation(self, watch: Callable[["Ledger"], None] | None) -> bool:
         own, limits, tolerance = self.own, self._limits, self.own.algorithm.schedule.tolerance
         self.history.note(self.generation)
         if watch:
