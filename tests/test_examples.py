@@ -12,7 +12,7 @@ from evotorch_nlp import GA, Exact, solve
 
 ROOT = Path(__file__).parents[1]
 PAGES = ["evaluator", "tagging", "searches", "chunking", "parsing", "bulk", "internals"]
-PAGES += ["pipeline", "dependencies", "own-problems"]
+PAGES += ["pipeline", "dependencies", "own-problems", "coming-from"]
 
 
 def run(name):
