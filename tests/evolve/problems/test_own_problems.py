@@ -27,7 +27,7 @@ from evotorch_nlp import (
     WeightedSum,
     solve,
 )
-from evotorch_nlp.evolve.problems import course, populations
+from evotorch_nlp.evolve.problems import ledger, populations
 from evotorch_nlp.evolve.problems import problem as problem_module
 
 SIZES = [[2] * 24, [3, 1, 5, 2], [], [40, 7, 30], [2] * 9]
@@ -148,7 +148,7 @@ def test_results_depend_on_the_seed_and_not_on_the_parts(search, monkeypatch):
     problem = Problem(SIZES, total)
     first, genes = solve(problem, search, 3), problem.sample(7, 3)
     assert not solve(problem, search, 4).genes.equal(first.genes)
-    monkeypatch.setattr(course, "BUDGET", 50)
+    monkeypatch.setattr(ledger, "BUDGET", 50)
     monkeypatch.setattr(populations, "BUDGET", 1)
     monkeypatch.setattr(problem_module, "BUDGET", 50)
     assert solve(problem, search, 3).genes.equal(first.genes)
