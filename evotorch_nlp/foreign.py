@@ -12,9 +12,11 @@ class LanguageWatch:
         self._has_warned = False
 
     def look_at(self, table: Table) -> None:
+        if self._has_warned:
+            return
         words = table.words
         if len(words) > SAMPLE:
             words = words[:: len(words) // SAMPLE].in_use()
-        if not self._has_warned and seems_foreign(words.tolist()):
+        if seems_foreign(words.tolist()):
             self._has_warned = True
             warn_caller(NOT_ENGLISH)

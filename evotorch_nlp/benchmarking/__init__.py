@@ -1,1 +1,1 @@
-"""The throughput benchmark behind `evotorch-nlp benchmark`."""
+"""The benchmark harness, and the sweep that `evotorch-nlp benchmark` runs on it."""

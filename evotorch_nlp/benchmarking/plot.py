@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from operator import attrgetter
+from pathlib import Path
 from typing import BinaryIO
 
 from matplotlib.figure import Figure
@@ -19,30 +20,30 @@ _STYLES = ["o-", "s--", "^-.", "d:"]
 
 
 def draw(results: Sequence[Measurement], file: BinaryIO, format: str) -> None:
-    """A row for each measure and a column for each varied setting, a colour for each task."""
+    """A row for each measure and a column for each varied setting, a colour for each model."""
     results = [result for result in results if not result.is_left_out]
     if not results:
         raise ValueError("every row was left out, so there is nothing to plot")
     measures = {key: name for key, name in _MEASURES.items() if any(map(attrgetter(key), results))}
     columns = list(dict.fromkeys(result.varied for result in results))
-    tasks = list(dict.fromkeys(result.task for result in results))
+    models = list(dict.fromkeys(result.model for result in results))
     places = list(dict.fromkeys((result.device, result.backend) for result in results))
     figure = Figure((2 + 3.2 * len(columns), 1.2 + 2.3 * len(measures)), layout="constrained")
     grid = figure.subplots(len(measures), len(columns), squeeze=False, sharex="col", sharey="row")
-    lines: dict[tuple[str, str, str, str], list[Measurement]] = {}
+    lines: dict[tuple[str, str, str, str | None], list[Measurement]] = {}
     for result in results:
-        key = result.varied, result.task, result.device, result.backend
+        key = result.varied, result.model, result.device, result.backend
         lines.setdefault(key, []).append(result)
     for row, (measure, (name, unit)) in zip(grid, measures.items(), strict=True):
-        for (varied, task, device, backend), line in lines.items():
+        for (varied, model, device, backend), line in lines.items():
             known = [result for result in line if getattr(result, measure)]
             axes = row[columns.index(varied)]
             axes.plot(
                 [getattr(result, varied) for result in known],
                 [getattr(result, measure) / unit for result in known],
                 _STYLES[places.index((device, backend)) % len(_STYLES)],
-                color=f"C{tasks.index(task)}",
-                label=f"{task}, {device}, {backend}",
+                color=f"C{models.index(model)}",
+                label=", ".join(filter(None, (Path(model).name, device, backend))),
             )
             axes.grid(alpha=0.3)
         row[0].set(ylabel=name, yscale="linear" if measure == "peak_bytes" else "log")
@@ -54,5 +55,5 @@ def draw(results: Sequence[Measurement], file: BinaryIO, format: str) -> None:
             axes.set_xticks(ticks, map(str, ticks))
             axes.set_xticks([], minor=True)
     handles, labels = grid[0, 0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside upper center", ncols=min(len(tasks), len(columns)))
+    figure.legend(handles, labels, loc="outside upper center", ncols=min(len(models), len(columns)))
     figure.savefig(file, format=format, dpi=100)

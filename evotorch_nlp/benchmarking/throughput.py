@@ -1,36 +1,26 @@
-"""Timing each task's search and evaluator, as one setting varies at a time."""
+"""The `benchmark` command's sweep: a model's search and evaluator, as one setting varies."""
 
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from importlib.util import find_spec
 from itertools import cycle, islice
-from math import inf
 from typing import Any, NamedTuple
 
 import torch
 
-from ..chunking import Chunker
+from ..evolve import GA, NSGA2, registry
 from ..evolve.search import Search
-from ..parsing import Parser
 from ..runtime.choice import Runtime
 from ..tagging import Tagger
-from .memory import peak_bytes, reset_peak
+from .harness import Case, Prepared, Timing, measure
+from .subjects import ANNOTATE, Place, Reached, Subject
 
-Place = tuple[str, str]
-"""A device and a backend."""
-
-TASKS: dict[str, tuple[Any, Callable[[Any, Sequence[Any], Search], object]]] = {
-    "tag": (Tagger, lambda model, *given: model.tag_sents(*given)),
-    "chunk": (Chunker, lambda model, *given: model.chunk_sents(*given)),
-    "parse": (Parser, lambda model, *given: list(map(list, model.parse_sents(*given)))),
-}
-COUNTED = 64
-"""Sentences on which evaluations are counted, apart from the timed calls."""
 _PATIENCE = 30
 """Seconds beyond the plan's that one call may be expected to take."""
 _TRAINING = 5000
+_WARM_UP = 64
 
 
 class Sweep(NamedTuple):
@@ -38,6 +28,7 @@ class Sweep(NamedTuple):
     populations: Sequence[int]
     contexts: Sequence[tuple[int, int]]
     seconds: float
+    repeats: int
     times_search: bool = True
     times_evaluator: bool = True
 
@@ -46,23 +37,35 @@ class Sweep(NamedTuple):
 class Measurement:
     task: str
     device: str
-    backend: str
+    backend: str | None
     varied: str
     """Which of the next three settings this row is about."""
     batch: int
-    population: int
+    population: int | None
     context: str | None
     tokens_per_second: float | None = None
-    """None, like the rest, if it was not asked for or one call would take too long."""
+    """A median. Like the rest, it is None if it was not asked for or a call would take too long."""
     sentences_per_second: float | None = None
     evaluations_per_second: float | None = None
     peak_bytes: int | None = None
     gene_evaluations_per_second: float | None = None
     """Words times individuals, by `problem.evaluate` alone. None if they do not fit in memory."""
+    model: str = ""
+    search: dict[str, Any] | None = None
+    accuracy: float | None = None
+    fitness: float | None = None
+    timings: dict[str, Timing] = field(default_factory=dict)
+    """The repeats, spread and CPU time of "search" and of "evaluator"."""
 
     @property
     def is_left_out(self) -> bool:
-        return self.tokens_per_second is None and self.gene_evaluations_per_second is None
+        return not self.timings
+
+
+class _Setting(NamedTuple):
+    row: Measurement
+    subject: Subject
+    search: Search | None
 
 
 def places(devices: Sequence[str], backends: Sequence[str]) -> list[Place]:
@@ -81,112 +84,123 @@ def places(devices: Sequence[str], backends: Sequence[str]) -> list[Place]:
     return list(dict.fromkeys(found))
 
 
-class Benchmark:
-    def __init__(self, words: list[list[str]], plan: Sweep) -> None:
-        self.words, self.plan = words, plan
-        self.tagged = Tagger.load().tag_sents(words)
-        self._effort: dict[tuple[Any, ...], float] = {}
+def _population_of(search: Search | None) -> int | None:
+    return getattr(getattr(search, "search", search), "population", None)
 
-    def run(self, task: str, place: Place) -> Iterator[Measurement]:
+
+def _sized_searches(subject: Subject, plan: Sweep) -> dict[int, Search]:
+    """For each population, a search under which the population has the work to do."""
+    if 0 in plan.populations:
+        raise ValueError("a population must be at least 1, not 0")
+    if subject.task == ANNOTATE:
+        return {}
+    search: Any = subject.search
+    if not hasattr(search, "population"):
+        search = NSGA2() if subject.task == "chunk" else GA()
+    # Without shortcuts the parser grows trees at random, which suits only small grammars.
+    search = search if subject.task == "parse" else replace(search, shortcuts=False)
+    if not plan.times_search:  # The evaluator takes populations that no search does.
+        return dict.fromkeys(plan.populations, search)
+    return {size: replace(search, population=size) for size in plan.populations}
+
+
+def _setting(
+    subject: Subject, place: Place, varied: str, batch: int, search: Search | None, **more: Any
+) -> _Setting:
+    device, backend = place if search else ("cpu", None)
+    row = Measurement(subject.task, device, backend, varied, batch, _population_of(search), None)
+    stored = registry.to_json(search) if search else None
+    return _Setting(replace(row, model=subject.name, search=stored, **more), subject, search)
+
+
+class Benchmark:
+    def __init__(self, plan: Sweep) -> None:
+        self.plan, self._reached = plan, dict[tuple[Any, ...], Reached]()
+
+    def run(
+        self, subject: Subject, place: Place, peers: Sequence[Subject] = ()
+    ) -> Iterator[Measurement]:
         """The rows, each measured when it is asked for. Bad settings are refused at once."""
-        model = TASKS[task][0].load(device=place[0], backend=place[1])
-        # Without shortcuts the parser grows trees at random, which suits only small grammars.
-        whole = model.search if task == "parse" else replace(model.search, shortcuts=False)
-        sized = {
-            size: replace(whole, population=size) if self.plan.times_search else whole
-            for size in self.plan.populations
-        }
-        if 0 in sized:
-            raise ValueError("a population must be at least 1, not 0")
-        return self._rows(task, place, model, sized)
+        return self._rows(subject, place, peers, _sized_searches(subject, self.plan))
 
     def _rows(
-        self, task: str, place: Place, model: Any, sized: dict[int, Search]
+        self, subject: Subject, place: Place, peers: Sequence[Subject], sized: dict[int, Search]
     ) -> Iterator[Measurement]:
-        plan, (device, backend) = self.plan, place
-        batches = sorted(set(plan.batches))
-        middle = batches[(len(batches) - 1) // 2]
-        base = Measurement(task, *place, "", middle, model.search.population, None)
-        pace = 0.0
+        plan, batches = self.plan, sorted(set(self.plan.batches))
+        paces = dict.fromkeys((one.name for one in (subject, *peers)), 0.0)
         for batch in batches:
-            case = replace(base, varied="batch", batch=batch)
-            if batch * pace <= _PATIENCE + plan.seconds:
-                case, pace = self._measure(case, model, model.search)
-            yield case
+            settings = [_setting(x, place, "batch", batch, x.search) for x in (subject, *peers)]
+            longest = (_PATIENCE + plan.seconds) / batch
+            rows = {x.row.model: x.row for x in settings}
+            for row in self._measured([x for x in settings if paces[x.row.model] <= longest]):
+                seconds = [timing.seconds for timing in row.timings.values()]
+                rows[row.model], paces[row.model] = row, max(seconds, default=0) / batch
+            yield from rows.values()
+        middle = batches[(len(batches) - 1) // 2]
         for size, search in sized.items():
-            case = replace(base, varied="population", population=size)
-            yield self._measure(case, model, search)[0]
-        for left, right in plan.contexts if task == "tag" else ():
-            examples = self.tagged[:_TRAINING]
-            counts = Tagger.train(examples, "counts", (left, right), device=device, backend=backend)
-            case = replace(base, varied="context", context=f"{left}-{right}")
-            yield self._measure(case, counts, counts.search)[0]
+            setting = _setting(subject, place, "population", middle, search, population=size)
+            yield from self._measured([setting])
+        if subject.task == "tag" and plan.contexts:
+            examples = subject.model.tag_sents(subject.text[:_TRAINING])
+            for left, right in plan.contexts:
+                model = Tagger.train(
+                    examples, "counts", (left, right), device=place[0], backend=place[1]
+                )
+                counts, context = replace(subject, model=model), f"{left}-{right}"
+                setting = _setting(counts, place, "context", middle, model.search, context=context)
+                yield from self._measured([setting])
 
-    def _measure(self, case: Measurement, model: Any, search: Search) -> tuple[Measurement, float]:
-        """The row, and the seconds that one sentence adds to its longest step."""
-        text: Sequence[Any] = self.words if case.task == "tag" else self.tagged
-        pace = 0.0
-        if self.plan.times_search:
-            case = self._search(case, model, search, text)
-            pace = 1 / (case.sentences_per_second or inf)
-        if self.plan.times_evaluator:
-            with suppress(MemoryError, torch.OutOfMemoryError):
-                rate, first = self._evaluate(model, text, case.batch, case.population)
-                case = replace(case, gene_evaluations_per_second=rate)
-                pace = max(pace, first / case.batch)
-        return case, pace
+    def _measured(self, settings: Sequence[_Setting]) -> Iterator[Measurement]:
+        plan = self.plan
+        cases = list(map(_search_case, settings)) if plan.times_search else []
+        timings = iter(measure(cases, plan.repeats, plan.seconds))
+        for setting in settings:
+            row = self._with_search(setting, next(timings)) if cases else setting.row
+            if plan.times_evaluator and row.task != ANNOTATE:
+                with suppress(MemoryError, torch.OutOfMemoryError):
+                    (timing,) = measure([_evaluator_case(setting)], plan.repeats, plan.seconds)
+                    both = row.timings | {"evaluator": timing}
+                    row = replace(row, gene_evaluations_per_second=timing.median, timings=both)
+            yield row
 
-    def _evaluate(
-        self, model: Any, text: Sequence[Any], batch: int, population: int
-    ) -> tuple[float, float]:
-        """Gene evaluations a second, and the seconds from the words to the first scores."""
-
-        def prepared(sentences: Sequence[Any]) -> Callable[[], object]:
-            problem = model.problem(sentences)
-            genes = problem.sample(population)
-
-            def call() -> object:
-                # Reading a value makes the device finish.
-                return problem.evaluate(genes).flatten()[0].item()
-
-            call()
-            return call
-
-        prepared(text[:1])  # This compiles what is needed.
-        sentences = list(islice(cycle(text), batch))
-        start = time.perf_counter()
-        call = prepared(sentences)
-        first, seconds, calls = time.perf_counter() - start, 0.0, 0
-        while not calls or seconds < self.plan.seconds:
-            start = time.perf_counter()
-            call()
-            seconds, calls = seconds + time.perf_counter() - start, calls + 1
-        return calls * population * sum(map(len, sentences)) / seconds, first
-
-    def _search(
-        self, case: Measurement, model: Any, search: Search, text: Sequence[Any]
-    ) -> Measurement:
-        call, stream, device = TASKS[case.task][1], cycle(text), torch.device(case.device)
-        sample = text[:COUNTED]
-        # Counts are the same on every device and backend. This also compiles what is needed.
-        key = case.task, case.context, search
-        if key not in self._effort:
-            evaluations = sum(record.evaluations for record in model.evolve(sample, search))
-            self._effort[key] = evaluations / sum(map(len, sample))
-        call(model, text[: min(case.batch, COUNTED)], search)
-
-        reset_peak(device)
-        seconds, tokens, sentences = 0.0, 0, 0
-        while not sentences or seconds < self.plan.seconds:
-            batch = list(islice(stream, case.batch))
-            start = time.perf_counter()
-            call(model, batch, search)  # Its result is on the host, so the device has finished.
-            seconds += time.perf_counter() - start
-            tokens, sentences = tokens + sum(map(len, batch)), sentences + len(batch)
+    def _with_search(self, setting: _Setting, timing: Timing) -> Measurement:
+        row, subject, search = setting
+        key = row.model, row.context, search  # Every device and backend reaches the same.
+        if key not in self._reached:
+            self._reached[key] = subject.reached(search)
+        accuracy, fitness, evaluations = self._reached[key]
         return replace(
-            case,
-            tokens_per_second=tokens / seconds,
-            sentences_per_second=sentences / seconds,
-            evaluations_per_second=self._effort[key] * tokens / seconds,
-            peak_bytes=peak_bytes(device),
+            row,
+            tokens_per_second=timing.median,
+            sentences_per_second=timing.median * row.batch / timing.work,
+            evaluations_per_second=evaluations and evaluations * timing.median,
+            peak_bytes=timing.peak_bytes,
+            accuracy=accuracy,
+            fitness=fitness,
+            timings={"search": timing},
         )
+
+
+def _search_case(setting: _Setting) -> Case:
+    """Each call takes the text's next sentences."""
+    row, subject, search = setting
+    stream = cycle(subject.text)
+
+    def prepare() -> Prepared:
+        batch = list(islice(stream, row.batch))
+        return partial(subject.call, batch, search), sum(map(len, batch))
+
+    warm_up = partial(subject.call, subject.text[: min(row.batch, _WARM_UP)], search)
+    return Case("search", prepare, None, row.model, search, warm_up, torch.device(row.device))
+
+
+def _evaluator_case(setting: _Setting) -> Case:
+    row, subject, _ = setting
+    sentences, population = list(islice(cycle(subject.text), row.batch)), row.population or 1
+    problem = subject.model.problem(sentences)
+    genes = problem.sample(population)
+
+    def call() -> object:  # Reading a value makes the device finish.
+        return problem.evaluate(genes).flatten()[0].item()
+
+    return Case.of("evaluator", call, population * sum(map(len, sentences)), model=row.model)

@@ -4,7 +4,6 @@ import json
 import os
 import subprocess
 import sys
-import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -23,14 +22,14 @@ from ..table.columns import Column
 from ..table.strings import Strings
 from ..table.table import FORM, Table
 from ..tagging import Tagger
-from .throughput import TASKS
+from .harness import Case, measure
+from .subjects import TASKS
 
 MOST_TOKENS = 25_000
 """The most tokens that fit in one batch of every task."""
 
 _WAITING = {torch.Tag.data_dependent_output, torch.Tag.dynamic_output_shape}
-_ROUNDS = 7
-_TIMES = "host_seconds", "table_seconds", "cpu_seconds"
+_REPEATS = 7
 
 
 @dataclass(frozen=True)
@@ -119,9 +118,9 @@ class _Replay(_Mode):
     ) -> Any:
         return operation(*args, **kwargs or {}) if operation.is_view else next(self._results)
 
-    def seconds(self, *call: Any) -> float:
+    def play(self, work: Callable[..., object], *arguments: Any) -> object:
         with _observing(lambda *_: None), self.around(lambda *_: None):
-            return _seconds(*call)
+            return work(*arguments)
 
 
 @contextmanager
@@ -138,14 +137,15 @@ def _one_batch(words: Sequence[list[str]], sentences: int) -> list[list[str]]:
     return batch[: max(1, sum(total <= MOST_TOKENS for total in accumulate(map(len, batch))))]
 
 
-def _seconds(work: Callable[..., object], *arguments: Any) -> float:
-    start = time.perf_counter()
-    work(*arguments)
-    return time.perf_counter() - start
+def _replayed(
+    meter: Meter, work: Callable[..., object], given: Callable[[], Any], *more: Any
+) -> Case:
+    return Case("host", lambda: (partial(_Replay(meter).play, work, given(), *more), 1))
 
 
-def _as_read(table: Table) -> Table:
+def _as_read(model: Any, text: Sequence[Any]) -> Table:
     """The table as a file's reader gives it: its words are in a buffer, and no Python strings."""
+    table: Table = model._table(text)
     words = Column(table.words.ids, Strings.from_utf8(*table.words.names.utf8()))
     return table.with_columns({FORM: words})
 
@@ -165,19 +165,17 @@ def _counted(task: str, batches: Sequence[list[list[str]]]) -> Iterator[Traffic]
         with meter.counting() as counts:
             call(model, text, model.search)
         with table_meter.counting():
-            model._annotate(_as_read(model._table(text)))
-        rounds = [
-            (
-                _Replay(meter).seconds(call, model, text, None),
-                _Replay(table_meter).seconds(model._annotate, _as_read(model._table(text))),
-                _seconds(call, plain, text, None),
-            )
-            for _ in range(_ROUNDS)
+            model._annotate(_as_read(model, text))
+        cases = [
+            _replayed(meter, partial(call, model), partial(list, text), None),
+            _replayed(table_meter, model._annotate, partial(_as_read, model, text)),
+            Case.of("cpu", partial(call, plain, text, None), 1),
         ]
-        times = dict(zip(_TIMES, map(min, zip(*rounds, strict=True)), strict=True))
+        host, table, cpu = (timing.seconds for timing in measure(cases, _REPEATS))
         names = "kernels", "operations", "waits", "uploads", "bytes_up", "downloads", "bytes_down"
         sizes = {"sentences": len(text), "tokens": sum(map(len, text))}
-        yield Traffic(task, **sizes, **{x: counts[x] for x in names}, **times)
+        sizes |= {name: counts[name] for name in names}
+        yield Traffic(task, **sizes, host_seconds=host, table_seconds=table, cpu_seconds=cpu)
 
 
 def check_counting() -> None:

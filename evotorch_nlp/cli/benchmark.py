@@ -1,20 +1,18 @@
 """`evotorch-nlp benchmark`."""
 
-import json
-import platform
 import re
 from collections.abc import Sequence
 from dataclasses import asdict
 from importlib.util import find_spec
-from itertools import islice
+from itertools import islice, product
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .. import __version__
 from ..atomic import replacing
 from ..corpus.files.sources import STANDARD
+from ..corpus.sentence import Sentence
 from . import options
 from .files import check_output, read_files
 
@@ -23,7 +21,9 @@ if TYPE_CHECKING:
     from ..benchmarking.traffic import Traffic
 
 _MOST_SENTENCES = 50_000
-_ROW = "{:6}{:8}{:8}{:11}{:>7}{:>11}{:>8}{:>11}{:>12}{:>14}{:>8}{:>15}"
+_ROW = "{:9}{:8}{:8}{:11}{:>7}{:>11}{:>8}{:>11}{:>12}{:>14}{:>8}{:>15}"
+_MORE = "{:>8}{:>10}{:>10}{:>10}  {}"
+_MORE_HEADER = "spread", "CPU ms", "accuracy", "fitness", "model"
 _HEADER = "task device backend varied batch population context tokens/s sentences/s evaluations/s"
 _TRAFFIC_ROW = "{:6}{:>10}{:>8}{:>9}{:>11}{:>7}{:>9}{:>10}{:>11}{:>12}{:>9}{:>10}{:>9}"
 _TRAFFIC_HEADER = (
@@ -47,9 +47,14 @@ def _items(text: str, name: str, pattern: str, wanted: str) -> list[str]:
 def benchmark(
     files: Annotated[
         list[str] | None,
-        typer.Argument(metavar="FILE", help="English text to time. By default, made-up text."),
+        typer.Argument(metavar="FILE", help="The text to time. By default, made-up English."),
     ] = None,
-    task: Annotated[str, _list_option("The tasks to time.")] = "tag,chunk,parse",
+    task: Annotated[
+        str | None,
+        _list_option(
+            "Time the bundled model for annotate, tag, chunk or parse. By default, the last three."
+        ),
+    ] = None,
     device: Annotated[str, _list_option("Devices. By default, all that are present.")] = "",
     backend: Annotated[str, _list_option("Backends. By default, all that are present.")] = "",
     batch: Annotated[str, _list_option("Sentences in one call.")] = "1,64,4096",
@@ -69,26 +74,46 @@ def benchmark(
     measure: Annotated[
         str, _list_option("The search, the evaluator alone, or a batch's traffic with a GPU.")
     ] = "search,evaluator",
+    repeats: Annotated[
+        int, typer.Option(min=1, max=1000, metavar="N", help="Timings of each row, for a median.")
+    ] = 3,
+    models: Annotated[
+        list[str] | None,
+        typer.Option("--model", metavar="MODEL", help="Time this model or pipeline. Repeatable."),
+    ] = None,
+    peers: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--peer",
+            metavar="PEER",
+            help="Time spacy=MODEL or udpipe=FILE beside a pipeline. Repeatable.",
+        ),
+    ] = None,
+    encoder: options.EncoderPlace = None,
+    precision: options.Precision = "full",
 ) -> None:
     """Measure throughput and memory on this machine."""
-    tasks = _items(task, "task", "tag|chunk|parse", "tag, chunk or parse")
+    models, peers = models or [], list(dict.fromkeys(peers or []))
+    task = ("" if models or peers else "tag,chunk,parse") if task is None else task
+    tasks = _items(task, "task", "annotate|tag|chunk|parse", "annotate, tag, chunk or parse")
     sizes = _items(batch, "batch", "[1-9][0-9]{0,5}", "a whole number from 1 to 999999")
     populations = _items(population, "population", "[0-9]{1,9}", "a whole number")
     contexts = _items(context, "context", "[0-3]-[0-3]", "a context from 0-0 to 3-3")
     measures = _items(
         measure, "measure", "search|evaluator|traffic", "search, evaluator or traffic"
     )
-    if not tasks or not sizes or not measures:
+    if not (tasks or models or peers) or not sizes or not measures:
         raise ValueError("--task, --batch and --measure each need at least one value")
     if plot and measures == ["traffic"]:
         raise ValueError("--plot draws rates: add search or evaluator to --measure")
-    kind = _check_outputs(json_file, plot, files or [])
-    words = _text(files, from_format, encoding)
+    if "traffic" in measures and (models or peers or "annotate" in tasks):
+        raise ValueError("traffic is counted only for the bundled tagger, chunker and parser")
+    kind = _check_outputs(json_file, plot, [*(files or []), *models])
+    sentences = _text(files, from_format, encoding)
+    words = [sentence.words for sentence in sentences]
 
-    from importlib.metadata import version
-
-    import torch
-
+    from ..benchmarking import machine, subjects
+    from ..benchmarking.peers import DISTRIBUTIONS
     from ..benchmarking.throughput import Benchmark, Sweep, places
     from ..benchmarking.traffic import check_counting, traffic
 
@@ -97,23 +122,26 @@ def benchmark(
     chosen = places(*(names.replace(",", " ").split() for names in (device, backend)))
     pairs = [(int(text[0]), int(text[2])) for text in contexts]
     timed = "search" in measures, "evaluator" in measures
-    plan = Sweep([*map(int, sizes)], [*map(int, populations)], pairs, seconds, *timed)
-    runner = Benchmark(words, plan)
-    runs = [runner.run(name, place) for name in tasks for place in chosen if any(timed)]
-    about = {
-        "version": __version__,
-        "torch": torch.__version__,
-        "machine": platform.machine(),
-        "threads": torch.get_num_threads(),
-        "gpus": [torch.cuda.get_device_name(i) for i in range(torch.cuda.device_count())],
-        "triton": version("triton") if find_spec("triton") and torch.cuda.is_available() else None,
-        "text": files or "made-up",
-        "tokens": sum(map(len, words)),
-    }
-    print(", ".join(f"{name} {value}" for name, value in about.items() if value), end="\n\n")
+    plan = Sweep([*map(int, sizes)], [*map(int, populations)], pairs, seconds, repeats, *timed)
+    names = list(dict.fromkeys([*map(subjects.BUNDLED.__getitem__, tasks), *models]))
+    has_pipeline = subjects.ANNOTATE in map(subjects.task_of, names)
+    if (peers or has_pipeline) and "search" not in measures:
+        raise ValueError("a pipeline has no evaluator of its own: add search to --measure")
+    names += [subjects.BUNDLED[subjects.ANNOTATE]] if peers and not has_pipeline else []
+    runner, runs = Benchmark(plan), []
+    rivals = [subjects.open_peer(name, sentences) for name in peers]
+    for name, place in product(names, chosen) if any(timed) else ():
+        subject = subjects.open_model(name, place, sentences, encoder, precision)
+        beside, rivals = (rivals, []) if subject.task == subjects.ANNOTATE else ([], rivals)
+        runs.append(runner.run(subject, place, beside))
+    about = machine.described(DISTRIBUTIONS[name.partition("=")[0]] for name in peers)
+    about |= {"text": files or "made-up", "tokens": sum(map(len, words))}
+    about |= {"repeats": repeats, "precision": precision}
+    print(machine.headline(about), end="\n\n")
     results, counts = [], []
     if runs:
-        print(_ROW.format(*_HEADER.split(), "peak MB", "gene evals/s"), flush=True)
+        header = _ROW.format(*_HEADER.split(), "peak MB", "gene evals/s")
+        print(header + _MORE.format(*_MORE_HEADER), flush=True)
     for run in runs:
         for result in run:
             results.append(result)
@@ -124,10 +152,9 @@ def benchmark(
             counts.append(count)
             print(_traffic_row(count), flush=True)
     if json_file:
-        with replacing(json_file) as file:
-            stored = about | {"results": list(map(asdict, results))}
-            stored |= {"traffic": list(map(asdict, counts))} if counts else {}
-            file.write(json.dumps(stored, indent=1).encode() + b"\n")
+        stored = about | {"results": list(map(asdict, results))}
+        stored |= {"traffic": list(map(asdict, counts))} if counts else {}
+        machine.write_json(json_file, stored)
     if plot:
         from ..benchmarking.plot import draw
 
@@ -151,24 +178,29 @@ def _check_outputs(json_file: str | None, plot: str | None, inputs: Sequence[str
     return kind
 
 
-def _text(files: list[str] | None, format: str | None, encoding: str | None) -> list[list[str]]:
+def _text(files: list[str] | None, format: str | None, encoding: str | None) -> list[Sentence]:
     from ..benchmarking.text import made_up
 
     if not files:
-        return made_up(8192)
-    filled = (list(s.words) for s in read_files(files, format, encoding) if s.words)
-    if words := list(islice(filled, _MOST_SENTENCES)):
-        return words
+        return [Sentence(words, "made-up text", 0) for words in made_up(8192)]
+    filled = (sentence for sentence in read_files(files, format, encoding) if sentence.words)
+    if sentences := list(islice(filled, _MOST_SENTENCES)):
+        return sentences
     raise ValueError("the input has no sentences to time; give other files, or none")
 
 
 def _row(result: "Measurement") -> str:
-    *settings, tokens, sentences, evaluations, peak, genes = asdict(result).values()
+    *settings, tokens, sentences, evaluations, peak, genes = list(asdict(result).values())[:12]
     rates = tokens, sentences, evaluations, peak and peak / 1e6, genes
     cells = ["-" if rate is None else f"{rate:,.{0 if rate >= 10 else 1}f}" for rate in rates]
     row = _ROW.format(*("-" if setting is None else setting for setting in settings), *cells)
-    remedy = "raise --seconds, or lower --batch or --population"
-    return f"{row}  left out: {remedy}" if result.is_left_out else row
+    if result.is_left_out:
+        remedy = "raise --seconds, or lower --batch or --population"
+        return f"{row}  {result.model} is left out: {remedy}"
+    timing = next(iter(result.timings.values()))
+    reached = ("-" if x is None else f"{x:,.2f}" for x in (result.accuracy, result.fitness))
+    cpu = f"{1000 * timing.cpu_seconds:,.2f}"
+    return row + _MORE.format(f"{timing.spread:.0%}", cpu, *reached, result.model)
 
 
 def _traffic_row(count: "Traffic") -> str:

@@ -7,13 +7,14 @@ from typer.core import TyperCommand
 from .messages import PROGRAM
 
 GROUPS = {
-    "Model": "--model --grammar --tagger --retag --columns --column --lemmas --encoder --precision "
-    "--fitness --context --intra",
+    "Model": "--model --peer --grammar --tagger --retag --columns --column --lemmas --encoder "
+    "--precision --fitness --context --intra",
     "Training": "--dev --base --teacher --unlabelled --lexicon --rare-cut --lexical",
     "Input": "--from --encoding --separator --tag-column --label-column --comments --quotes "
     "--abbreviations --text-field --markup --skip-bad",
     "Output": "--output --to --per --prefix --result-field --root-label --confidence --origin "
     "--json --plot",
+    "Rows": "--task --measure --batch --population --seconds --repeats",
     "Search": "--search --set --budget",
     "Running": "--resume --workers --scheduler --seed --device --backend",
 }

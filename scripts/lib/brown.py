@@ -1,30 +1,23 @@
 """The data of the papers' tagging experiments: training text, test text and a dictionary."""
 
-import argparse
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from itertools import chain
 from pathlib import Path
 
 from evotorch_nlp import Tagger
 from evotorch_nlp.corpus import read_tagged
 from evotorch_nlp.evolve.search import Search
-from evotorch_nlp.metrics.accuracy import Accuracy
 
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--train", type=Path, required=True, help="a tagged file")
-    parser.add_argument("--test", type=Path, required=True, help="a tagged file")
-    parser.add_argument(
-        "--dictionary", type=Path, nargs="+", required=True, help="tagged files that list the words"
-    )
+from .scores import percent_right, tags_of
 
 
 class Experiment:
-    def __init__(self, options: argparse.Namespace) -> None:
-        self.train, self.test = (list(read_tagged(p)) for p in (options.train, options.test))
+    def __init__(self, train: Path, test: Path, dictionary: Iterable[Path]) -> None:
+        self.train, self.test = (list(read_tagged(p)) for p in (train, test))
         self.words = [[word for word, _ in sentence] for sentence in self.test]
         self.lexicon: dict[str, Counter[str]] = defaultdict(Counter)
-        for path in options.dictionary:
+        for path in dictionary:
             for word, tag in chain.from_iterable(read_tagged(path)):
                 self.lexicon[word][tag] += 1
 
@@ -32,10 +25,7 @@ class Experiment:
         return Tagger.train(self.train, "counts", context, self.lexicon, backend=backend)
 
     def score(self, tagged: list[list[tuple[str, str]]]) -> float:
-        accuracy = Accuracy()
-        for gold, found in zip(self.test, tagged, strict=True):
-            accuracy.add([tag for _, tag in gold], [tag for _, tag in found])
-        return accuracy.percent
+        return percent_right(self.test, tags_of(tagged))
 
     def accuracy(self, tagger: Tagger, search: Search, seed: int = 0) -> float:
         return self.score(tagger.tag_sents(self.words, search, seed))

@@ -1,20 +1,22 @@
 """The benchmark command: what it counts and writes. No test depends on how fast anything is."""
 
 import json
+import sys
 from itertools import count
 from types import SimpleNamespace
 
+import numba
 import pytest
 import torch
 
-from evotorch_nlp import GA
-from evotorch_nlp.benchmarking import memory, throughput
+from evotorch_nlp import GA, Exact, Tagger
+from evotorch_nlp.benchmarking import harness, memory, peers, throughput
 from evotorch_nlp.benchmarking.text import made_up
 from evotorch_nlp.cli import main
 from evotorch_nlp.evolve.problems import checks
 
 TEXT = ["Old friends light the way .", "They can fish ."]
-QUICK = "--device cpu --backend numba --seconds 0"
+QUICK = "--device cpu --backend numba --seconds 0 --repeats 2"
 
 
 @pytest.fixture
@@ -25,8 +27,8 @@ def run(tmp_path, monkeypatch, capsys):
     (tmp_path / "empty.tokens").write_text("\n")
 
     def command(options, tick=2):
-        clock = SimpleNamespace(perf_counter=count(0, tick).__next__)
-        monkeypatch.setattr(throughput, "time", clock)
+        clock = SimpleNamespace(perf_counter=count(0, tick).__next__, process_time=count().__next__)
+        monkeypatch.setattr(harness, "time", clock)
         status = main(["benchmark", *options.split()])
         return status, *capsys.readouterr()
 
@@ -37,8 +39,10 @@ def test_rates_are_counts_over_the_time_of_the_calls(run, tmp_path, english):
     status, out, _ = run(
         f"in.tokens {QUICK} --batch 4,2 --population 6 --context 2-1 --json r.json --plot r.png"
     )
-    rows = json.loads((tmp_path / "r.json").read_text())["results"]
-    assert status == 0
+    stored = json.loads((tmp_path / "r.json").read_text())
+    rows = stored["results"]
+    assert status == 0 and stored["processor"] in out.splitlines()[0]
+    assert stored["versions"]["numba"] == numba.__version__
     assert [(row["task"], row["varied"]) for row in rows] == [
         *(("tag", varied) for varied in ("batch", "batch", "population", "context")),
         *((t, varied) for t in ("chunk", "parse") for varied in ("batch", "batch", "population")),
@@ -47,11 +51,71 @@ def test_rates_are_counts_over_the_time_of_the_calls(run, tmp_path, english):
         assert row["sentences_per_second"] == row["batch"] / 2
         assert row["tokens_per_second"] == 5 * row["batch"] / 2
         assert row["gene_evaluations_per_second"] == 5 * row["batch"] * row["population"] / 2
+        assert row["timings"]["search"]["rates"] == [row["tokens_per_second"]] * 2
+        assert row["accuracy"] is None and row["model"] in ("en-xpos", "en-chunker", "en-parser")
     records = english.evolve([line.split() for line in TEXT], GA(6, shortcuts=False))
     evaluations = sum(record.evaluations for record in records)
     assert rows[2]["evaluations_per_second"] == pytest.approx(evaluations / 2)
+    assert rows[2]["fitness"] == pytest.approx(sum(record.fitness for record in records) / 2)
+    assert rows[2]["search"].items() >= {"name": "ga", "population": 6, "shortcuts": False}.items()
     assert len(out.splitlines()) == 3 + len(rows)
     assert (tmp_path / "r.png").read_bytes().startswith(b"\x89PNG")
+
+
+ONE_ROW = f"{QUICK} --batch 2 --population= --context= --json r.json"
+CONLLU = "1\tOwls\t_\tNOUN\tNNS\t_\t_\t_\t_\t_\n2\thunt\t_\tSYM\tVBP\t_\t_\t_\t_\t_\n\n"
+
+
+def results(tmp_path):
+    return json.loads((tmp_path / "r.json").read_text())["results"]
+
+
+def test_a_model_of_ones_own_is_timed_and_scored_on_the_files_labels(run, tmp_path):
+    own = Tagger.train([[("Eulen", "N"), ("jagen", "V")]], "counts").with_search(Exact())
+    own.save(tmp_path / "own.model")
+    (tmp_path / "in.tagged").write_text("Eulen/N jagen/V\nEulen/N jagen/N\n")
+    assert run(f"in.tagged --model own.model --model en-xpos {ONE_ROW} --population 4")[0] == 0
+    rows = results(tmp_path)
+    assert [(row["model"], row["search"]["name"], row["accuracy"]) for row in rows] == [
+        ("own.model", "exact", 75),
+        ("own.model", "ga", 75),
+        *[("en-xpos", "ga", None)] * 2,  # These are not its tags.
+    ]
+
+
+@pytest.mark.parametrize(
+    ("task", "name", "text", "f1"),
+    [
+        ("chunk", "in.conll", "The DT B-NP\ntide NN I-NP\nturned VBD B-PP\n", 50),
+        ("parse", "in.ptb", "(S (NP (DT The) (NN tide)) (PP (VBD turned)))", 200 / 3),
+    ],
+)
+def test_chunks_and_trees_are_scored_by_f1(run, tmp_path, task, name, text, f1):
+    (tmp_path / name).write_text(text)
+    assert run(f"{name} --task {task} --measure search {ONE_ROW}")[0] == 0
+    assert [row["accuracy"] for row in results(tmp_path)] == [pytest.approx(f1)]
+
+
+def test_a_peer_takes_turns_with_a_pipeline(run, tmp_path, monkeypatch):
+    def peer(tag):
+        return peers.Peer(list, lambda words, column: [tag] * len(words))
+
+    monkeypatch.setitem(peers.PEERS, "spacy", peer)
+    (tmp_path / "in.conllu").write_text(CONLLU)
+    assert run(f"in.conllu --peer spacy=NOUN --peer spacy=X {ONE_ROW} --plot r.svg")[0] == 0
+    ours, *theirs = results(tmp_path)
+    assert (ours["model"], ours["task"], ours["accuracy"]) == ("en", "annotate", 50)
+    assert ours["fitness"] <= 0 and ours["search"]["population"] == 8
+    assert [(row["model"], row["accuracy"], row["tokens_per_second"]) for row in theirs] == [
+        ("spacy=NOUN", 50, 2),
+        ("spacy=X", 0, 2),
+    ]
+
+
+def test_a_peer_that_is_not_installed_is_named(run, monkeypatch):
+    monkeypatch.setitem(sys.modules, "ufal.udpipe", None)
+    status, _, err = run("in.tokens --peer udpipe=en.udpipe")
+    assert status == 1 and "pip install ufal.udpipe" in err
 
 
 def test_a_batch_that_would_take_too_long_is_marked_and_left_out(run):
@@ -70,7 +134,7 @@ def test_either_measure_can_be_taken_alone(run, tmp_path):
     # The evaluator takes populations that no search does.
     alone, out = rows("--measure evaluator --population 1,20000")
     assert [row["gene_evaluations_per_second"] for row in alone] == [100, 5, 100_000, 100]
-    assert out.splitlines()[5].endswith(" 100,000")
+    assert " 100,000 " in out.splitlines()[5]
     assert not any(row["tokens_per_second"] for row in alone)
     drawn = (tmp_path / "r.svg").read_text()
     assert "Gene evaluations" in drawn and "Tokens a second" not in drawn
@@ -88,7 +152,7 @@ def test_a_population_too_large_for_memory_is_marked_and_left_out(run, monkeypat
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ("--task lemmatise", "'lemmatise' is not tag, chunk or parse"),
+        ("--task lemmatise", "'lemmatise' is not annotate, tag, chunk or parse"),
         ("--batch 0", "'0' is not a whole number"),
         ("--batch=", "at least one value"),
         ("--measure speed", "'speed' is not search, evaluator or traffic"),
@@ -101,6 +165,12 @@ def test_a_population_too_large_for_memory_is_marked_and_left_out(run, monkeypat
         ("--plot r.doc", ".png, .svg or .pdf"),
         ("--plot r.png --json r.png", "the same file"),
         ("in.tokens --json in.tokens", "both an input and the output"),
+        ("--repeats 0", "--repeats"),
+        ("in.tokens --model absent.model", "absent.model"),
+        ("in.tokens --model in.tokens", "in.tokens"),
+        ("in.tokens --model en --measure evaluator", "add search to --measure"),
+        ("in.tokens --model en-upos --measure traffic", "only for the bundled"),
+        ("in.tokens --peer stanza=en", "give spacy=MODEL or udpipe=FILE"),
         ("empty.tokens", "no sentences"),
     ],
 )

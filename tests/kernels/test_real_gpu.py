@@ -5,8 +5,8 @@ import warnings
 import pytest
 
 from evotorch_nlp import Chunker, Exact, Parser, Tagger
+from evotorch_nlp.benchmarking.subjects import TASKS
 from evotorch_nlp.benchmarking.text import made_up
-from evotorch_nlp.benchmarking.throughput import TASKS
 from samples import accuracy, corpus, words
 
 pytestmark = pytest.mark.cuda

@@ -21,7 +21,7 @@ from evotorch_nlp import (
     WeightedSum,
     solve,
 )
-from evotorch_nlp.benchmarking.throughput import TASKS
+from evotorch_nlp.benchmarking.subjects import TASKS
 from evotorch_nlp.evolve.chain import bucket
 from evotorch_nlp.parsing import batches, searching
 from samples import corpus, words

@@ -6,7 +6,7 @@ import pytest
 from parser_fixtures import small, trees
 
 from evotorch_nlp import GA, NSGA2, Exact, Parser, Tagger
-from evotorch_nlp.benchmarking.throughput import TASKS
+from evotorch_nlp.benchmarking.subjects import TASKS
 from evotorch_nlp.benchmarking.traffic import Meter
 
 pytestmark = pytest.mark.usefixtures("trusted")

@@ -20,7 +20,7 @@ BEES = "S -> N V\nN -> 'bees'\nV -> 'hum'\n"
 
 @pytest.mark.parametrize("seed", range(8))
 def test_random_grammars_against_viterbi(seed):
-    tools, rng = script("benchmark_parser"), random.Random(seed)
+    tools, rng = script("suites/grammars"), random.Random(seed)
     grammar = tools["random_grammar"](rng)
     parser, viterbi = Parser.from_grammar(grammar, "cpu"), nltk.ViterbiParser(grammar)
     known = [x for rule in grammar.productions() for x in rule.rhs() if isinstance(x, str)]
@@ -40,7 +40,7 @@ def test_random_grammars_against_viterbi(seed):
 
 @pytest.mark.parametrize("islands", [1, 4])
 def test_the_papers_search_finds_the_best_parse_of_its_five_sentences(islands):
-    paper = script("lib/reproduce_parsing")
+    paper = script("papers/parsing")
     grammar, given = paper["grammar"](), [text.split() for text in paper["SENTENCES"]]
     search = Islands(replace(paper["PAPERS_GA"], population=400), islands, 15, 10)
     trees = Parser.from_grammar(grammar, "cpu").parse_sents(given, search)
