@@ -5,7 +5,7 @@ An analyser may have a tagger for XPOS. It then chooses only among the analyses 
 
 from collections import Counter, defaultdict
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -142,15 +142,19 @@ class Analyser(TaggerCore):
             own.get((normalise(word), analysis)) or usual.get(analysis, UNSET)
         )
 
+    def _lemmas(self, own: WordList | None, words: list[str], analyses: list[int]) -> list[str]:
+        learned = self._lemmatiser.lemmas(words, analyses)
+        if own is None:
+            return learned
+        tags, each = self._cells[UPOS].tolist(), zip(words, analyses, learned, strict=True)
+        return [own.get(word, tags[analysis]) or lemma for word, analysis, lemma in each]
+
     def column(self, table: Table, name: str, lemmas: WordList | None = None) -> Column:
         """One of its `columns`, for a table that has the analyses. A user's `lemmas` come first."""
         if name == LEMMA:
-            learned, tags = self._lemmatiser.lemma, self._cells[UPOS].tolist()
-            if lemmas is None:
-                return _for_each_pair(table, learned)
-            return _for_each_pair(table, lambda x, tag: lemmas.get(x, tags[tag]) or learned(x, tag))
+            return _for_each_pair(table, partial(self._lemmas, lemmas))
         if name == XPOS and self._config["xpos"]:
-            return _for_each_pair(table, self._xpos)
+            return _for_each_pair(table, lambda *pairs: list(map(self._xpos, *pairs)))
         return self._cells[name][table.columns[ANALYSIS].ids]
 
     @cached_property
@@ -158,12 +162,12 @@ class Analyser(TaggerCore):
         return {name: from_values([[cell(tag, name) for tag in self.tagset]]) for name in COLUMNS}
 
 
-def _for_each_pair(table: Table, value: Callable[[str, int], str]) -> Column:
-    """The function is called once for each distinct word and analysis."""
+def _for_each_pair(table: Table, values: Callable[[list[str], list[int]], list[str]]) -> Column:
+    """The function is given each distinct pair of a word and an analysis once."""
     words, analyses = table.words, table.columns[ANALYSIS]
     count = len(analyses.names)
     codes = words.ids.astype(np.int64) * count + analyses.ids
     pairs, ids = distinct_codes(codes, len(words.names) * count)
     word_ids, analysis_ids = np.divmod(pairs, count)
-    found = map(value, Column(word_ids, words.names).tolist(), analysis_ids.tolist())
-    return from_values([list(found)])[ids]
+    found = values(Column(word_ids, words.names).tolist(), analysis_ids.tolist())
+    return from_values([found])[ids]

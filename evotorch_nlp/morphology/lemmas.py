@@ -1,18 +1,20 @@
 """Lemmas by edit rules, which are chosen by a word, or else by its ending, and its analysis."""
 
-from bisect import bisect_left
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from difflib import SequenceMatcher
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from ..scoring.spelling import normalise
+from .endings import NO_NODE, Endings
 
 Entry = tuple[str, int, str, int]
 """A word of the training data, its analysis, a value that it had under that, and how often."""
 
-LONGEST_ENDING = 7
+_MOST_REMEMBERED = 1 << 17
 _DOUBT = 2
 """A context passes on this share of its vote, against one share for each word that it has seen."""
 _LEAST_WEIGHT = 0.002
@@ -56,12 +58,6 @@ class EditRule(NamedTuple):
 
 
 _SAME = EditRule(_KEPT, "", "", "", "")
-_LAST_LETTER = "\U0010ffff"
-_FEW_WORDS = 30
-"""Up to so many are counted before a Counter would have been made."""
-
-Votes = Iterable[tuple[int, int]]
-"""Rules by their numbers, each with the count of the words that follow it."""
 
 
 def _shared(first: str, second: str) -> int:
@@ -86,31 +82,18 @@ def entries_of(seen: Iterable[tuple[str, int, str]]) -> list[Entry]:
     return sorted(best.values())
 
 
-def _counted(rules: list[int]) -> Votes:
-    if len(rules) > _FEW_WORDS:
-        return list(Counter(rules).items())
-    return [(rule, rules.count(rule)) for rule in dict.fromkeys(rules)]
+class _Candidates(dict[int, int]):
+    """Maps `word * len(rules) + rule` to the number of the lemma that it gives, or to -1."""
 
+    def __init__(self, words: Sequence[str], rules: Sequence[EditRule]) -> None:
+        self._words, self._rules = words, rules
+        self.numbers: dict[tuple[int, str], int] = {}
+        """Each word's place with one of its lemmas, in the order of their first votes."""
 
-class _Group:
-    """Words of one kind, sorted by their small letters backwards, so that endings lie together."""
-
-    def __init__(self) -> None:
-        self.backwards: list[str] = []
-        self.rules: list[int] = []
-        self._votes: dict[str, Votes] = {}
-
-    def longest_ending(self, backwards: str) -> int:
-        """The most letters at its end that a word shares with one of these."""
-        at = bisect_left(self.backwards, backwards)
-        return max(_shared(backwards, near) for near in self.backwards[max(at - 1, 0) : at + 1])
-
-    def votes(self, ending: str) -> Votes:
-        """Those of the words with an ending, which is given backwards."""
-        if (found := self._votes.get(ending)) is None:
-            first = bisect_left(self.backwards, ending)
-            rules = self.rules[first : bisect_left(self.backwards, ending + _LAST_LETTER, first)]
-            found = self._votes[ending] = _counted(rules)
+    def __missing__(self, code: int) -> int:
+        place, rule = divmod(code, len(self._rules))
+        lemma, numbers = self._rules[rule].applied(self._words[place]), self.numbers
+        self[code] = found = numbers.setdefault((place, lemma), len(numbers)) if lemma else -1
         return found
 
 
@@ -119,7 +102,7 @@ class Lemmatiser:
 
     def __init__(self, entries: Sequence[Entry], classes: Sequence[str]) -> None:
         self._entries, self._classes = entries, classes
-        self.lemma = lru_cache(1 << 17)(self._lemma)
+        self._remembered: dict[tuple[str, int], str] = {}
 
     @cached_property
     def _known(self) -> dict[tuple[str, int | str], str]:
@@ -133,58 +116,75 @@ class Lemmatiser:
         return {(lemma, self._classes[analysis]) for _, analysis, lemma, _ in self._entries}
 
     @cached_property
-    def _groups(self) -> tuple[dict[tuple[int | str, bool], _Group], list[EditRule]]:
-        """The words of each analysis and class, with a capital or without; and all their rules."""
-        groups, numbers = defaultdict[tuple[int | str, bool], _Group](_Group), {_SAME: 0}
+    def _trie(self) -> tuple[Endings, dict[tuple[int | str, bool], int], list[EditRule]]:
+        """The endings; the root for each analysis and class, with a capital or none; the rules."""
         keys = [entry[0].lower()[::-1] for entry in self._entries]
-        for at in sorted(range(len(keys)), key=keys.__getitem__):
-            word, analysis, lemma, _ = self._entries[at]
+        order, numbers = sorted(range(len(keys)), key=keys.__getitem__), {_SAME: 0}
+        groups, roots, rules = dict[tuple[int | str, bool], int](), [], []
+        for word, analysis, lemma, _ in map(self._entries.__getitem__, order):
             is_same = word == lemma
-            rule = 0 if is_same else numbers.setdefault(EditRule.of(word, lemma), len(numbers))
+            rules.append(
+                0 if is_same else numbers.setdefault(EditRule.of(word, lemma), len(numbers))
+            )
             for kind in analysis, self._classes[analysis]:
-                group = groups[kind, word[:1].isupper()]
-                group.backwards.append(keys[at])
-                group.rules.append(rule)
-        return dict(groups), list(numbers)
+                roots.append(groups.setdefault((kind, word[:1].isupper()), len(groups)))
+        pairs, backwards = np.array(roots, np.int64).reshape(-1, 2), [keys[at] for at in order]
+        endings = Endings(backwards, pairs, len(groups), np.array(rules, np.int64))
+        return endings, groups, list(numbers)
 
-    def _contexts(self, word: str, analysis: int) -> Iterator[Votes]:
-        """The rules of the words that are like this one, the most telling first."""
-        groups, is_capital = self._groups[0], word[:1].isupper()
-        if of_class := groups.get((self._classes[analysis], is_capital)):
-            backwards, own = word.lower()[::-1][:LONGEST_ENDING], groups.get((analysis, is_capital))
-            for size in range(of_class.longest_ending(backwards), -1, -1):
-                if own:
-                    yield own.votes(backwards[:size])
-                yield of_class.votes(backwards[:size])
+    def lemmas(self, words: Sequence[str], analyses: Sequence[int]) -> list[str]:
+        if len(self._remembered) > _MOST_REMEMBERED:
+            self._remembered = {}
+        pairs, found, known = list(zip(words, analyses, strict=True)), self._remembered, self._known
+        unknown = {}
+        for pair in [pair for pair in pairs if pair not in found]:
+            word, analysis, tag = normalise(pair[0]), pair[1], self._classes[pair[1]]
+            for spelling in word, word.lower():
+                if lemma := known.get((spelling, analysis)) or known.get((spelling, tag)):
+                    found[pair] = lemma
+                    break
+            else:
+                unknown[pair] = word
+        if unknown:
+            guesses = self._guesses(list(unknown.values()), [analysis for _, analysis in unknown])
+            found.update(zip(unknown, guesses, strict=True))
+        return list(map(found.__getitem__, pairs))
 
-    def _lemma(self, given: str, analysis: int) -> str:
-        word, tag = normalise(given), self._classes[analysis]
-        for spelling in word, word.lower():
-            if lemma := self._known.get((spelling, analysis)) or self._known.get((spelling, tag)):
-                return lemma
-        return self._guess(word, analysis)
+    def _guesses(self, words: list[str], analyses: list[int]) -> list[str]:
+        """The lemma with the greatest share of the votes. One that is known counts more."""
+        groups, tags, roots = self._trie[1], [self._classes[x] for x in analyses], []
+        for place, (analysis, tag) in enumerate(zip(analyses, tags, strict=True)):
+            # If no word of its kind had a capital, the rules of the others apply.
+            if (tag, True) not in groups and (tag, False) in groups:
+                words[place] = words[place].lower()
+            is_capital = words[place][:1].isupper()
+            roots += [groups.get((kind, is_capital), NO_NODE) for kind in (analysis, tag)]
+        best, most, seen = list(words), [0.0] * len(words), self._lemmas
+        for (place, lemma), share in self._shares(words, roots):
+            share *= _KNOWN_GAIN if (lemma, tags[place]) in seen else 1
+            if share > most[place]:
+                best[place], most[place] = lemma, share
+        return best
 
-    def _guess(self, word: str, analysis: int) -> str:
-        """The contexts vote, each less than the one before. A lemma that is known counts more."""
-        (groups, rules), tag = self._groups, self._classes[analysis]
-        # If no word of its kind had a capital, the rules of the others apply.
-        if (tag, True) not in groups and (tag, False) in groups:
-            word = word.lower()
-        lemmas: dict[int, str | None] = {}
-        shares, weight = defaultdict[str, float](float), 1.0
-        for votes in self._contexts(word, analysis):
-            total = _DOUBT
-            for rule, count in votes:
-                if rule not in lemmas:
-                    lemmas[rule] = rules[rule].applied(word)
-                if lemmas[rule]:
-                    total += count
-            for rule, count in votes:
-                if lemma := lemmas[rule]:
-                    shares[lemma] += weight * count / total
-            weight *= _DOUBT / total
-            if weight < _LEAST_WEIGHT:
+    def _shares(
+        self, words: list[str], roots: list[int]
+    ) -> Iterable[tuple[tuple[int, str], float]]:
+        """Each word's contexts vote, from its longest ending on, and each less than the last."""
+        endings, _, rules = self._trie
+        paths = endings.paths([x.lower()[::-1] for x in words], np.array(roots).reshape(-1, 2))
+        candidates, weights = _Candidates(words, rules), np.ones(len(words))
+        voted, shares = [np.zeros(0, np.int64)], [np.zeros(0)]
+        for nodes in paths.T:
+            (places,) = np.nonzero((nodes != NO_NODE) & (weights >= _LEAST_WEIGHT))
+            if not len(places):
                 break
-        for lemma in shares:
-            shares[lemma] *= _KNOWN_GAIN if (lemma, tag) in self._lemmas else 1
-        return max(shares, key=shares.__getitem__, default=word)
+            owners, own_rules, counts = endings.votes(nodes[places])
+            codes = (places[owners] * len(rules) + own_rules).tolist()
+            lemmas = np.fromiter(map(candidates.__getitem__, codes), np.int64, len(codes))
+            owners, counts, lemmas = (x[lemmas >= 0] for x in (owners, counts, lemmas))
+            totals = _DOUBT + np.bincount(owners, counts, len(places))
+            voted.append(lemmas)
+            shares.append(weights[places][owners] * counts / totals[owners])
+            weights[places] *= _DOUBT / totals
+        sums = np.bincount(np.concatenate(voted), np.concatenate(shares))
+        return zip(candidates.numbers, sums.tolist(), strict=True)
