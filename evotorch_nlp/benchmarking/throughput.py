@@ -128,6 +128,8 @@ class Benchmark:
     ) -> Iterator[Measurement]:
         plan, batches = self.plan, sorted(set(self.plan.batches))
         paces = dict.fromkeys((one.name for one in (subject, *peers)), 0.0)
+        if plan.times_search:  # One sentence would not reach every kernel.
+            subject.call(subject.text[:_WARM_UP], subject.search)
         for batch in batches:
             settings = [_setting(x, place, "batch", batch, x.search) for x in (subject, *peers)]
             longest = (_PATIENCE + plan.seconds) / batch
@@ -153,6 +155,8 @@ class Benchmark:
     def _measured(self, settings: Sequence[_Setting]) -> Iterator[Measurement]:
         plan = self.plan
         cases = list(map(_search_case, settings)) if plan.times_search else []
+        for setting in settings if cases else ():
+            self._reached_by(setting)  # It comes first, since it also compiles the rarer kernels.
         timings = iter(measure(cases, plan.repeats, plan.seconds))
         for setting in settings:
             row = self._with_search(setting, next(timings)) if cases else setting.row
@@ -163,12 +167,15 @@ class Benchmark:
                     row = replace(row, gene_evaluations_per_second=timing.median, timings=both)
             yield row
 
-    def _with_search(self, setting: _Setting, timing: Timing) -> Measurement:
+    def _reached_by(self, setting: _Setting) -> Reached:
         row, subject, search = setting
         key = row.model, row.context, search  # Every device and backend reaches the same.
         if key not in self._reached:
             self._reached[key] = subject.reached(search)
-        accuracy, fitness, evaluations = self._reached[key]
+        return self._reached[key]
+
+    def _with_search(self, setting: _Setting, timing: Timing) -> Measurement:
+        row, (accuracy, fitness, evaluations) = setting.row, self._reached_by(setting)
         return replace(
             row,
             tokens_per_second=timing.median,

@@ -27,6 +27,8 @@ _IDEOGRAPHS = 0x2E80
 
 def _is_spelled(word: str) -> bool:
     """Of letters and accents only. Styled letters and phonetic signs occur in English text too."""
+    if word.isascii():
+        return word.isalpha()
     kinds = {unicodedata.category(character)[0] for character in word}
     is_phonetic = any("\u0250" <= character <= "\u02ff" for character in word)
     return kinds <= {"L", "M"} and ord(word[0]) not in STYLED and not is_phonetic
@@ -39,7 +41,7 @@ def seems_foreign(words: Sequence[str]) -> bool:
         return False
     known = strange = 0
     for word in set(words):  # Names show nothing, so a word with a capital does not count.
-        if len(word) > 1 and _is_spelled(word) and not word[0].isupper():
+        if len(word) > 1 and not word[0].isupper() and _is_spelled(word):
             if word in _FOREIGN or not (word.isascii() and (len(word) < 3 or is_known(word))):
                 strange += len(word) // 2 if ord(word[0]) >= _IDEOGRAPHS else 1
             else:

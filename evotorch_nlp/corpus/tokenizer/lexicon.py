@@ -23,7 +23,8 @@ def _entries() -> frozenset[str]:
 
 def is_known(word: str) -> bool:
     """Whether the word is listed, in any case, or is a regular form of one that is."""
-    word = _folded(word)
+    if (word := _folded(word)) in _entries():
+        return True
     stems = (word.removesuffix(new) + old for new, old in _ENDINGS if word.endswith(new))
     forms = [word, *(stem for stem in stems if len(stem) > 3)]
     return any(form in _entries() or form.capitalize() in _entries() for form in forms)
