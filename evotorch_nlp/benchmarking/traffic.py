@@ -160,8 +160,9 @@ def _counted(task: str, batches: Sequence[list[list[str]]]) -> Iterator[Traffic]
             Meter(),
             Meter(),
         )
-        # This arranges the weights, and checks the kernels.
-        call(model, [text[0][:2]], model.search)
+        # A replay must repeat the counted call's operations. So this call does what is done only
+        # once: it checks the kernels, and arranges each table that this batch needs.
+        call(model, text, model.search)
         with meter.counting() as counts:
             call(model, text, model.search)
         with table_meter.counting():
@@ -202,7 +203,8 @@ def traffic(
         done = subprocess.run(command, input=given, env=environment, capture_output=True, text=True)
         if done.returncode:
             cause = done.stderr.strip().rpartition("\n")[2] or f"status {done.returncode}"
-            raise ChildProcessError(f"Triton's interpreter failed ({cause}); lower --batch")
+            remedy = "; if memory ran out, lower --batch" if done.returncode < 0 else ""
+            raise ChildProcessError(f"Triton's interpreter failed ({cause}){remedy}")
         yield from (Traffic(**row) for row in json.loads(done.stdout))
 
 

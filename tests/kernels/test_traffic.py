@@ -8,6 +8,7 @@ from parser_fixtures import small, trees
 from evotorch_nlp import GA, NSGA2, Exact, Parser, Tagger
 from evotorch_nlp.benchmarking.subjects import TASKS
 from evotorch_nlp.benchmarking.traffic import Meter
+from evotorch_nlp.benchmarking.traffic import traffic as counted
 
 pytestmark = pytest.mark.usefixtures("trusted")
 
@@ -88,3 +89,8 @@ def test_the_benchmark_counts_without_a_gpu(command_line, monkeypatch, tmp_path)
     assert (one["bytes_down"], three["bytes_down"]) == (6, 13)  # A byte for each word and gap
     assert "bytes up" in lines[2] and lines[4].split()[3] == str(three["kernels"])
     assert "--plot" in command_line(f"benchmark {options} --plot a.png", status=1).err
+
+
+def test_the_benchmark_counts_a_batch_whose_tree_evolves():
+    (found,) = counted(["parse"], [["He", "said", "the", "is"]], [1])
+    assert found.waits > 1 and found.kernels > 0 and found.host_seconds > 0
