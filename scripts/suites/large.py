@@ -9,7 +9,7 @@ from unittest.mock import patch
 
 from evotorch_nlp import Parser, Tagger, storage
 from evotorch_nlp.benchmarking.harness import Case, Timing
-from evotorch_nlp.scoring.encoder import reader
+from evotorch_nlp.scoring.encoder import products, reader
 from lib.bench import Bench, Text, tokens, words_of
 from lib.scores import TagSents
 from peers.plain_loop import plain_loop
@@ -90,7 +90,7 @@ def rounding(bench: Bench) -> None:
 
     usual, others = results(len(text)), {"One sentence a call": results(1)}
     unshared: Any = patch.object(reader.AdaptedEncoder, "_open", {})
-    with unshared, patch.object(reader, "can_pack", lambda: False):
+    with unshared, patch.object(products, "can_pack", lambda: False):
         others["Another library's products"] = results(len(text))
     rows = []
     for name, found in others.items():
