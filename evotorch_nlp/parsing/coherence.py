@@ -2,6 +2,10 @@
 
 The span network scores each phrase alone, so its best tree may have a verb straight under a noun
 phrase. Here each two neighbouring children of a phrase, its edges included, have a cost under it.
+That is 0.35 nats for each nat by which the training trees have the pair less often than chance
+would. Only pairs that fall short by 3 nats or more, and are at most one in 100,000, cost anything,
+so a small treebank gives few costs.
+
 A child is numbered 0 for an edge, then by the phrases' names, then by the tags, and last comes any
 unknown tag. A parent is numbered 0 for the root, and then by the names.
 """
@@ -90,17 +94,24 @@ def incoherence(
     first, end = torch.cat([whole * 0, first, word], 2), torch.cat([whole, end, word + 1], 2)
     is_node = torch.cat([whole > 0, names != NO_NAME, word < whole], 2)
     place, parents = torch.arange(kind.shape[2], device=tags.device), 1 + names.shape[2]
-    above = is_node[..., None, :parents] & (place[:parents] < place[:, None])
-    above &= (first[..., None, :parents] <= first[..., None]) & (
-        end[..., None] <= end[..., None, :parents]
+    size, is_parent = tags.shape[1] + 1, is_node[..., :parents].long()
+    opened, closed = (
+        kind.new_zeros(*kind.shape[:2], size).scatter_add_(2, x[..., :parents], is_parent).cumsum(2)
+        for x in (first, end)
     )
-    parent, is_child = (above * place[:parents]).amax(3), is_node & (place > 0)
-    # Each child is listed under its parent and its end, where the next finds it by its start.
-    cell = parent * (tags.shape[1] + 1)
-    table = kind.new_full((*kind.shape[:2], parents * (tags.shape[1] + 1)), EDGE)
-    table.scatter_(2, (cell + end) * is_child, kind * is_child)
-    own = kind.gather(2, parent)
-    before = model.costs[own, table.gather(2, cell + first), kind].long()
+    # A node's ancestors are the phrases that have opened before it, and have not closed.
+    depth = torch.cat([is_parent.cumsum(2) - 1, opened[..., :-1]], 2) - closed.gather(2, first)
+    # In the order of depth and first word, a node follows the sibling before it, and its parent
+    # is the last node of the depth above that starts no later.
+    keys = (depth * size + first).where(is_node, len(place) * size)
+    ordered, order = keys.sort(dim=2, stable=True)
+    previous, parent = (
+        order.gather(2, (torch.searchsorted(ordered, x) - 1).clamp(min=0))
+        for x in (keys, keys - size + 1)
+    )
+    parent, is_child = parent * (parent < parents), is_node & (place > 0)
+    own, sibling = kind.gather(2, parent), kind.gather(2, previous)
+    before = model.costs[own, sibling.where(first > first.gather(2, parent), EDGE), kind].long()
     after = model.costs[own, kind, EDGE] * (end == end.gather(2, parent))
     return ((before + after) * is_child).sum(2) * COST_UNIT
 

@@ -17,7 +17,7 @@ from evotorch_nlp_kernels.cpu.parsing.genes import CHAIN
 from ..corpus.formats.ptb import unescape
 from ..drawn_tree import DrawnTree
 from ..runtime.choice import Runtime
-from ..runtime.transfers import upload
+from ..runtime.transfers import on_host, upload
 from ..scoring.spelling import normalise
 from ..table.arrays import ranges
 from ..table.strings import Strings
@@ -128,7 +128,7 @@ class ParseSpace:
 
 
 def arrays(*tensors: Tensor) -> Iterable[np.ndarray[Any, Any]]:
-    return (tensor.cpu().contiguous().numpy() for tensor in tensors)
+    return map(on_host, tensors)
 
 
 class ParseModel(ABC):

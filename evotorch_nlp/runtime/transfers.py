@@ -77,6 +77,13 @@ def download(ids: Tensor, most: int) -> Array:
     return found.numpy().astype(np.int64)
 
 
+def on_host(tensor: Tensor) -> Array:
+    """A tensor of any type as an array. The thread waits for all of the device's work."""
+    if tell := observer.get():
+        tell("download", tensor.nbytes)
+    return tensor.cpu().contiguous().numpy()
+
+
 def has_float64(device: torch.device) -> bool:
     return device.type != "mps"
 

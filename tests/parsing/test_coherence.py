@@ -91,3 +91,13 @@ def test_only_what_a_large_treebank_never_has_costs_anything():
 def test_a_bundled_parser_has_the_term():
     for name in "en-parser", "en-parser-large":
         assert storage.unpack(storage.locate(name).read_bytes(), "parser", "")[1][COHERENCE].any()
+
+
+def test_the_definition_agrees_with_the_kernel_on_deep_and_long_trees(english):
+    words = "I said , that the owls in the barn by the sea which we saw had , to be left ( alone )"
+    shuffled = [random.Random(seed).sample(words.split(), 4 * seed + 1) for seed in range(6)]
+    given = english.tag_sents([words.split() * 2, *shuffled])
+    kernel, definition = (Parser.load(backend=name) for name in ("numba", "torch"))
+    found = trees(kernel, given, Exact())
+    assert definition.fitness(found) == kernel.fitness(found)
+    assert trees(definition, given) == trees(kernel, given) != found

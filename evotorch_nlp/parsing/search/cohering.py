@@ -17,6 +17,7 @@ from ...evolve.genome import Genome, Individuals
 from ...evolve.loop import Algorithm, Course, State
 from ...evolve.random_numbers import Stream, fold, random
 from ...runtime.operation import Operation
+from ...runtime.transfers import on_host, upload_together
 from ..coherence import COST_UNIT
 from ..model import Candidates, ParseModel, ParseSpace, arrays
 from ..phrases import END, FIRST, LABEL, compact
@@ -93,8 +94,8 @@ def _(
         kernels.Term(costs, parts, tags, lengths, COST_UNIT),
         (search.population, search.generations),
     )
-    found = kernels.evolve(term, tuple(arrays(*candidates)), fold(keys, 0).numpy(), *sizes)
-    genes, history = map(torch.from_numpy, found)
+    found = kernels.evolve(term, tuple(arrays(*candidates)), on_host(fold(keys, 0)), *sizes)
+    genes, history = upload_together(found, keys.device)
     evaluations = (candidates.counts + search.population) * (search.generations + 1)
     return genes, Course(torch.full_like(keys, search.generations), evaluations, history)
 
@@ -104,7 +105,10 @@ def evolve(
 ) -> tuple[Tensor, Course]:
     """From the chart's trees `[B, G, 3]`, to trees that are at least as fit."""
     candidates = model.candidates(space, tables)
-    genes, course = _choose(space, search, model, candidates, keys)
+    # This search has no Triton kernel, and its definition holds every node of every child. So
+    # a GPU leaves it to the host.
+    choose = _choose.on_numba if space.runtime.backend == "triton" else _choose
+    genes, course = choose(space, search, model, candidates, keys)
     spans = _tables(candidates, genes[:, None])[:, 0]
     is_whole = spans[..., END] - spans[..., FIRST] == space.lengths[:, None]
     top = tables[:, :1].clone()
