@@ -8,14 +8,14 @@ two versions of it do not meet.
 import sys
 from pathlib import Path
 
-from numba.core.caching import UserProvidedCacheLocator
+from numba.core.caching import _CacheLocator
 
 
 def link(kernels: Path, cache: Path) -> None:
     for package in kernels.rglob("__init__.py"):
         shared = cache / "-".join(package.parent.relative_to(kernels).parts)
         shared.mkdir(parents=True, exist_ok=True)
-        own = cache / UserProvidedCacheLocator.get_suitable_cache_subpath(str(package))
+        own = cache / _CacheLocator.get_suitable_cache_subpath(str(package))
         if not own.exists():
             own.symlink_to(shared.name)
 
