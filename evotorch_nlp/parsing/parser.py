@@ -265,7 +265,7 @@ class Parser(Task[ParseModel], ParserI):
         seconds = 24e-6 if self.fitness_model == "learned" else 0
         is_packed = packed.takes(search) and seconds
         checks = searching.checks(self._model) if is_packed else []
-        return Workload(self._name, core_seconds=seconds, launches=94, checks=checks)
+        return Workload(self._name, core_seconds=seconds, launches=400, checks=checks)
 
     def _group_size(self, call: Call[ParseModel], has_starts: bool) -> int:
         return _MOST_TOKENS
