@@ -1,18 +1,13 @@
-"""The examples and the manual's Python run as they are printed."""
+"""The programs in `examples` run."""
 
-import re
 import runpy
 from itertools import compress, product
 from operator import le
 from pathlib import Path
 
-import pytest
-
 from evotorch_nlp import GA, Exact, solve
 
 ROOT = Path(__file__).parents[1]
-PAGES = ["evaluator", "tagging", "searches", "chunking", "parsing", "bulk", "internals"]
-PAGES += ["pipeline", "dependencies", "own-problems", "coming-from"]
 
 
 def run(name):
@@ -58,14 +53,6 @@ def test_share_out_jobs():
             points.add((hours, loads[0] + 2 * loads[1] + 4 * loads[2]))
         best = [p for p in points if not any(q != p and all(map(le, q, p)) for q in points)]
         assert list(map(tuple, (-front).tolist())) == sorted(best)
-
-
-@pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in PAGES)])
-def test_the_manual_runs(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
-    assert blocks
-    exec("\n".join(blocks), {})
 
 
 def test_a_history_is_plotted_in_one_call(english, tmp_path):

@@ -1,4 +1,8 @@
-"""The chunk genome and its operators. A gene is a word's label, and every individual is valid."""
+"""The chunk genome and its operators. A gene is a word's label, and every individual is valid.
+
+Parents win binary tournaments. One-point crossover reopens a chunk that the cut has severed.
+Mutation relabels a chunk, splits it, merges it with the one before, or moves a boundary by a word.
+"""
 
 from collections.abc import Iterator
 from functools import cached_property

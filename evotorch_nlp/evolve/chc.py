@@ -21,7 +21,8 @@ from .selection import displace
 class CHC(Search):
     """Random pairs that differ enough swap half of their differences, and the best survive.
 
-    The threshold for "enough" falls whenever no child survives. Below zero, the population
+    A pair mates if half its distance exceeds a threshold, which starts at a quarter of the bits of
+    the ambiguous genes. It falls by one whenever no child survives. Below zero, the population
     restarts from its best individual.
 
     Args:

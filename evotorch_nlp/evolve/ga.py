@@ -31,6 +31,10 @@ _STREAMS = range(Stream.SELECT, Stream.MUTATE + 1)
 class GA(Search):
     """A genetic algorithm: proportional selection, one-point crossover, mutation by gene.
 
+    Parents are drawn in proportion to their fitness above the worst, after linear scaling. A pair
+    is cut at one point, most likely before a gene that scores poorly. A child that was crossed or
+    mutated replaces an individual, most likely an unfit one, and never the best.
+
     Args:
         population: individuals for each sentence.
         generations: the most to run.

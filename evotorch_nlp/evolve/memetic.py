@@ -42,7 +42,11 @@ _STREAMS = range(Stream.DRAW, Stream.MUTATE + 1)
 class Memetic(Search):
     """A hill climber beside a genetic algorithm. The one that is gaining gets most of the children.
 
-    It needs no tuning, and suits bits as well as genes of many alleles.
+    It needs no tuning, and suits bits as well as genes of many alleles. While the best fitness
+    rises, the climber has seven eighths of the children. They change each gene in turn, a few genes
+    or a block of neighbours, or they swap two alleles, and one joins the last harmless changes.
+    After a stall it has three eighths. The pool breeds the rest by tournaments, uniform or
+    two-point crossover and the same mutations, and the newer individual wins a tie.
 
     Args:
         population: the individuals of each row, and its children in each generation.

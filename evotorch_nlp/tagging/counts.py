@@ -1,4 +1,10 @@
-"""The papers' model: a dictionary of candidate tags, and counts of tags in their contexts."""
+"""The papers' model: a dictionary of candidate tags, and counts of tags in their contexts.
+
+A context has NULL beyond the sentence. A tag that is no candidate can still be scored or forced,
+with its ratio capped at 1. Evolution gives an unknown word the tag that is seen most often between
+its neighbours' most frequent tags. If its context holds another unknown word, it draws by the
+tags' overall counts.
+"""
 
 import math
 from collections import Counter

@@ -1,4 +1,13 @@
-"""Base phrases, derived from a tree by the rules in docs/chunking.md."""
+"""Base phrases, derived from a tree after the conventions of CoNLL-2000.
+
+- A WH phrase counts as its plain kind, and NML, NX, NAC and QP count as NP.
+- A word belongs to the chunk of its own phrase, which also takes in the modifiers before its head.
+  A word with no such phrase gets a chunk by its tag, except for "not".
+- A compound, a date, and a title with a name are each one noun phrase.
+- Nested verb phrases join into one verb group.
+- A possessive ending opens the noun phrase that is possessed.
+- Punctuation and coordinators never begin or end a chunk.
+"""
 
 from collections.abc import Iterator
 from itertools import accumulate, groupby

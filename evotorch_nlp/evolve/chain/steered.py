@@ -1,4 +1,11 @@
-"""Searching whole spans from given starts, with a caller's own code in the loop."""
+"""Searching whole spans from given starts, with a caller's own code in the loop.
+
+Draws by weight seldom meet a rule that the model is against. So a local search first repairs the
+model's own answer. It tries every change of one gene (the best 8,192 in a long sentence), and some
+hundreds of bold variants, for rules that pay only when fully met. Whole sentences then evolve from
+the result. Without a callback, a sentence is spared that if it now has the most extra fitness that
+the local search met, and one change or none gave that much.
+"""
 
 from collections.abc import Callable
 from typing import Protocol, TypeVar

@@ -1,6 +1,11 @@
 """The searches for several objectives on a caller's own problem, whose objectives are floats.
 
 Crowding may drop the individual with the best weighted sum, so one more place, the last, keeps it.
+
+Most children come from uniform crossover. To stretch the front, NSGA-II and SPEA2 breed half of
+them from individuals that lead in one objective. A child is mutated with the chance 5 * mutation,
+or if it equals a parent. Most mutations change one gene, and each of ten more with the chance
+`mutation`. The others swap two alleles or change a block.
 """
 
 import torch

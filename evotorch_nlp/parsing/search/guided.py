@@ -1,4 +1,15 @@
-"""The default search: the last best tree, its mutants and new trees are crossed in a pool."""
+"""The default search: the last best tree, its mutants and new trees are crossed in a pool.
+
+1. Guided growth draws bracketings in proportion to the product of their spans' odds, by inside
+   sums. A treebank grammar has its own guide for those odds, a learned model flattens its fitness,
+   and under a written grammar they are even.
+2. Pooled crossover is same-span crossover over the whole population at once. It takes every span
+   that any individual uses, and finds the best tree and rules within just those.
+3. The next generation is that tree and its offspring. Each descends from it with the chance
+   `crossover`, and then has one subtree regrown with the chance `mutation`. The others grow anew.
+4. While a sentence has no parse, its pool accumulates. If it has none at the end, one more
+   generation pools every span.
+"""
 
 from typing import NamedTuple
 

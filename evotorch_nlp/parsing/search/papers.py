@@ -1,4 +1,17 @@
-"""The search of Araujo (2000; 2003, section IV)."""
+"""The search of Araujo (2000; 2003, section IV).
+
+- Growth goes top down, by probability among the rules that fit the span's length. A split falls,
+  where it can, at a word that may begin the right child.
+- Fitness is w * coherence + (1 - w) * log probability, with w falling from 0.99 to 0.9. Coherence
+  is the log of the share of genes whose whole subtree the rules explain, after each other gene has
+  paid a penalty divided by its depth.
+- Crossover swaps the innermost phrase around a random word that has the same span and symbol in
+  both parents. If there is none, each parent has either half regrown, and the best of four is kept.
+- Mutation regrows one gene's subtree.
+
+`crossover` and `mutation` are the shares of the population that each makes in a generation. The
+answer is the best coherent individual that was ever met, and never an incoherent one.
+"""
 
 from functools import partial
 from typing import NamedTuple

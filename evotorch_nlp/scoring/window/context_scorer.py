@@ -5,6 +5,8 @@ runs from the left and one from the right. Where the window leaves a token unsur
 reads both, with the hidden layers of the token and its two neighbours, and corrects the scores.
 
 A summary is a running maximum, so it is exact in integers and needs no loop over the words.
+Training charges for each active pair of hidden units. The kernels skip the silent pairs, which pays
+for the second look.
 """
 
 from functools import cached_property

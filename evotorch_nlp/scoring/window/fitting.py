@@ -1,4 +1,8 @@
-"""Training the window network."""
+"""Training the window network.
+
+The network and the tables of tag pairs learn together by pseudo-likelihood, with some sentences in
+upper or lower case. Less text gets more epochs, smaller batches and more dropout.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
