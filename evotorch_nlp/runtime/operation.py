@@ -26,12 +26,18 @@ class Operation(Generic[Arguments, Returned]):
         update_wrapper(self, definition)
         self.definition = self.on_numba = self.on_triton = definition
         self.check: KernelCheck | None = None
+        self._numba_backends = {"numba"}
         names = list(inspect.signature(definition).parameters)
         self._place = names.index("runtime") if "runtime" in names else 0
 
     def numba(self, launch: Callable[Arguments, Returned]) -> None:
         """Decorate the function that starts the Numba kernel."""
         self.on_numba = launch
+
+    def on_host(self, launch: Callable[Arguments, Returned]) -> None:
+        """As `numba`, for a function that also copies from and to a GPU, and so serves Triton."""
+        self.numba(launch)
+        self._numba_backends.add("triton")
 
     def triton(
         self, check: KernelCheck, variant: Callable[..., tuple[Hashable, ...] | None] = _only
@@ -50,7 +56,7 @@ class Operation(Generic[Arguments, Returned]):
     def __call__(self, *arguments: Arguments.args, **named: Arguments.kwargs) -> Returned:
         holder: Any = arguments[self._place]
         runtime = getattr(holder, "runtime", holder)
-        if runtime.backend == "numba":
+        if runtime.backend in self._numba_backends:
             return self.on_numba(*arguments, **named)
         if runtime.backend == "triton" and self.check:
             variant = self._variant(*arguments, **named)

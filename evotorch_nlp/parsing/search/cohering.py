@@ -84,7 +84,7 @@ def _choose(
     return best.genes, course
 
 
-@_choose.numba
+@_choose.on_host  # The definition holds every node of every child, too much for a GPU's batch.
 def _(
     space: ParseSpace, search: GA, model: ParseModel, candidates: Candidates, keys: Tensor
 ) -> tuple[Tensor, Course]:
@@ -105,10 +105,7 @@ def evolve(
 ) -> tuple[Tensor, Course]:
     """From the chart's trees `[B, G, 3]`, to trees that are at least as fit."""
     candidates = model.candidates(space, tables)
-    # This search has no Triton kernel, and its definition holds every node of every child. So
-    # a GPU leaves it to the host.
-    choose = _choose.on_numba if space.runtime.backend == "triton" else _choose
-    genes, course = choose(space, search, model, candidates, keys)
+    genes, course = _choose(space, search, model, candidates, keys)
     spans = _tables(candidates, genes[:, None])[:, 0]
     is_whole = spans[..., END] - spans[..., FIRST] == space.lengths[:, None]
     top = tables[:, :1].clone()
