@@ -14,6 +14,7 @@ from types import SimpleNamespace
 
 import torch
 from torch import Tensor
+from torch.multiprocessing.reductions import StorageWeakRef
 from torch.overrides import TorchFunctionMode
 from torch.utils._python_dispatch import TorchDispatchMode, _disable_current_modes
 
@@ -27,6 +28,9 @@ _FROM_DATA = {"tensor", "as_tensor", "new_tensor", "asarray"}
 _ANY_DEVICE = {"__set__", "_has_compatible_shallow_copy_type", "view_as", "expand_as"}
 _NONDETERMINISTIC = {"put", "put_", "histc", "median", "kthvalue", "index_reduce", "index_reduce_"}
 _state = threading.local()
+_marks = {"on_gpu": {}, "is_locked": {}}
+"""Storages by their address, which the weak reference keeps from being used again. An attribute
+of the storage would not do: in torch 2.6 the garbage collector can clear it."""
 
 
 def _tensors(value):
@@ -38,13 +42,20 @@ def _tensors(value):
 
 
 def _has(tensor, mark):
-    return getattr(tensor.untyped_storage(), mark, False)
+    return tensor.untyped_storage()._cdata in _marks[mark]
 
 
 def _marked(result, mark="on_gpu"):
-    for tensor in _tensors(result):
-        setattr(tensor.untyped_storage(), mark, True)
+    for storage in map(Tensor.untyped_storage, _tensors(result)):
+        if storage._cdata not in _marks[mark]:
+            _marks[mark][storage._cdata] = StorageWeakRef(storage)
     return result
+
+
+def _forget_freed():
+    for marks in _marks.values():
+        for address in [address for address, storage in marks.items() if storage.expired()]:
+            del marks[address]
 
 
 def _where(what):
@@ -259,6 +270,7 @@ class SimulatedGPU:
     @contextmanager
     def installed(self, monkeypatch):
         """Make `torch.cuda` report this one GPU, to this thread and to those that it starts."""
+        _forget_freed()
         answers = {"is_available": self.device == GPU, "device_count": 1, "current_device": 0}
         answers |= {"memory_reserved": 0, "memory_allocated": 0, "get_device_name": "Simulated"}
         answers |= {"synchronize": None, "is_current_stream_capturing": False}
@@ -267,6 +279,7 @@ class SimulatedGPU:
         for name, answer in answers.items():
             monkeypatch.setattr(torch.cuda, name, lambda *_, answer=answer: answer)
         monkeypatch.setattr(torch.cuda, "mem_get_info", lambda *_: (self.free, 16 << 30))
+        monkeypatch.setattr(torch.backends.cudnn, "is_acceptable", lambda _: False)
         monkeypatch.setattr(torch, "Generator", _Generator)
         monkeypatch.setattr(torch.backends.mps, "is_available", lambda: self.device == MPS)
         if find_spec("triton"):

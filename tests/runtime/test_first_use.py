@@ -57,7 +57,7 @@ def info(capsys, *options):
 
 def test_a_kernel_is_tried_once_before_its_first_job(model, kernel, gpu):
     calls, tagger = kernel(None), Tagger.load(model, "cuda")
-    with warnings.catch_warnings(action="error"):
+    with warnings.catch_warnings(action="error", category=RuntimeWarning):
         tagger.tag_sents(TEXT[:1], SEARCH), tagger.tag_sents(TEXT[:2], SEARCH)
     assert calls == [5, 1, 2]
     assert tagger.backend == "triton"
@@ -69,7 +69,8 @@ def test_auto_falls_back_to_torch_with_one_warning(model, kernel, gpu, fault, wo
     with pytest.warns(RuntimeWarning, match=words) as caught:
         found = [tagger.tag_sents(TEXT, SEARCH) for _ in range(2)]
     assert found == [Tagger.load(model, "cpu").tag_sents(TEXT, SEARCH)] * 2
-    assert (len(caught), len(calls), tagger.backend) == (1, 1, "torch")
+    ours = [x for x in caught if x.category is RuntimeWarning]  # An old interpreter has others.
+    assert (len(ours), len(calls), tagger.backend) == (1, 1, "torch")
     with pytest.raises(ValueError, match=f"{words}.*use backend 'torch'"):
         Tagger.load(model, "cuda", "triton").tag_sents(TEXT, SEARCH)
 

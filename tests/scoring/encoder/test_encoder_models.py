@@ -197,6 +197,8 @@ def test_a_real_gpu_trains_and_agrees_with_the_cpu(kind, encoder, tmp_path):
     ],
 )
 def test_other_families_of_encoder_learn(tmp_path, family, settings):
+    if family == "modernbert":  # It may call torch.compile, which needs torch's own Triton.
+        pytest.importorskip("torch._inductor.utils", exc_type=ImportError)
     folder = make_encoder(tmp_path / "encoder", family, num_hidden_layers=6, **settings)
     tagger = Tagger.train(gold := GOLD[Tagger][:12], encoder=folder)
     assert tagger._config["pretrained"]["layers"] == (None if family in ("albert", "xlm") else 5)
