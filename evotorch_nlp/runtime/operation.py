@@ -26,7 +26,6 @@ class Operation(Generic[Arguments, Returned]):
         update_wrapper(self, definition)
         self.definition = self.on_numba = self.on_triton = definition
         self.check: KernelCheck | None = None
-        self._numba_backends = {"numba"}
         names = list(inspect.signature(definition).parameters)
         self._place = names.index("runtime") if "runtime" in names else 0
 
@@ -34,10 +33,9 @@ class Operation(Generic[Arguments, Returned]):
         """Decorate the function that starts the Numba kernel."""
         self.on_numba = launch
 
-    def on_host(self, launch: Callable[Arguments, Returned]) -> None:
+    def host(self, launch: Callable[Arguments, Returned]) -> None:
         """As `numba`, for a function that also copies from and to a GPU, and so serves Triton."""
-        self.numba(launch)
-        self._numba_backends.add("triton")
+        self.on_numba = self.on_triton = launch
 
     def triton(
         self, check: KernelCheck, variant: Callable[..., tuple[Hashable, ...] | None] = _only
@@ -56,9 +54,11 @@ class Operation(Generic[Arguments, Returned]):
     def __call__(self, *arguments: Arguments.args, **named: Arguments.kwargs) -> Returned:
         holder: Any = arguments[self._place]
         runtime = getattr(holder, "runtime", holder)
-        if runtime.backend in self._numba_backends:
+        if runtime.backend == "numba":
             return self.on_numba(*arguments, **named)
-        if runtime.backend == "triton" and self.check:
+        if runtime.backend == "triton":
+            if self.check is None:  # With no kernel to check, this is the definition or the host's.
+                return self.on_triton(*arguments, **named)
             variant = self._variant(*arguments, **named)
             if variant is not None and may_use(runtime, self.check, *variant):
                 return self.on_triton(*arguments, **named)

@@ -84,7 +84,7 @@ def _choose(
     return best.genes, course
 
 
-@_choose.on_host  # The definition holds every node of every child, too much for a GPU's batch.
+@_choose.host  # The definition holds every node of every child, too much for a GPU's batch.
 def _(
     space: ParseSpace, search: GA, model: ParseModel, candidates: Candidates, keys: Tensor
 ) -> tuple[Tensor, Course]:
