@@ -2,10 +2,6 @@
 
 The span network scores each phrase alone, so its best tree may have a verb straight under a noun
 phrase. Here each two neighbouring children of a phrase, its edges included, have a cost under it.
-That is 0.35 nats for each nat by which the training trees have the pair less often than chance
-would. Only pairs that fall short by 3 nats or more, and are at most one in 100,000, cost anything,
-so a small treebank gives few costs.
-
 A child is numbered 0 for an edge, then by the phrases' names, then by the tags, and last comes any
 unknown tag. A parent is numbered 0 for the root, and then by the names.
 """
