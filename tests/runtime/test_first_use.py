@@ -13,6 +13,9 @@ from samples import corpus, words
 
 pytest.importorskip("triton")
 
+OLD_INTERPRETER = "Conversion of an array with ndim > 0 to a scalar"
+"""NumPy warns so about the interpreter of Triton 3.5."""
+
 TEXT, SEARCH = words(corpus(5, seed=2)), GA(generations=1, shortcuts=False)
 
 
@@ -57,7 +60,8 @@ def info(capsys, *options):
 
 def test_a_kernel_is_tried_once_before_its_first_job(model, kernel, gpu):
     calls, tagger = kernel(None), Tagger.load(model, "cuda")
-    with warnings.catch_warnings(action="error", category=RuntimeWarning):
+    with warnings.catch_warnings(action="error"):
+        warnings.filterwarnings("ignore", OLD_INTERPRETER, DeprecationWarning)
         tagger.tag_sents(TEXT[:1], SEARCH), tagger.tag_sents(TEXT[:2], SEARCH)
     assert calls == [5, 1, 2]
     assert tagger.backend == "triton"
@@ -69,7 +73,7 @@ def test_auto_falls_back_to_torch_with_one_warning(model, kernel, gpu, fault, wo
     with pytest.warns(RuntimeWarning, match=words) as caught:
         found = [tagger.tag_sents(TEXT, SEARCH) for _ in range(2)]
     assert found == [Tagger.load(model, "cpu").tag_sents(TEXT, SEARCH)] * 2
-    ours = [x for x in caught if x.category is RuntimeWarning]  # An old interpreter has others.
+    ours = [x for x in caught if not str(x.message).startswith(OLD_INTERPRETER)]
     assert (len(ours), len(calls), tagger.backend) == (1, 1, "torch")
     with pytest.raises(ValueError, match=f"{words}.*use backend 'torch'"):
         Tagger.load(model, "cuda", "triton").tag_sents(TEXT, SEARCH)
